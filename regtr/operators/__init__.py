@@ -1,0 +1,1 @@
+"""Forward maps, their Jacobians, and the metrics that measure unknowns."""

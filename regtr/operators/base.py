@@ -1,0 +1,89 @@
+"""The forward map F and its Jacobian J, as a matrix or matrix-free."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Apply: TypeAlias = Callable[[Array], Array]
+
+EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class MatrixFree:
+    """A linear map known by its products. `J @ v` and `J.T @ r` work as they do for a matrix.
+
+    `dense` builds the matrix, where there is a quicker way than one product a column. `circulant` is given
+    where the map is close to a symmetric convolution C: `circulant(f)` applies f(C), with f acting on C's
+    real eigenvalues, which makes a preconditioner.
+    """
+
+    shape: tuple[int, int]
+    apply: Apply
+    adjoint: Apply
+    dense: Callable[[], Array] | None = None
+    circulant: Callable[[Apply], Apply] | None = None
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self.apply(vector)
+
+    @property
+    def T(self) -> MatrixFree:
+        return MatrixFree((self.shape[1], self.shape[0]), self.adjoint, self.apply)
+
+
+Jacobian: TypeAlias = Array | MatrixFree
+
+
+def to_dense(jacobian: Jacobian) -> Array:
+    if isinstance(jacobian, np.ndarray):
+        return jacobian
+    if jacobian.dense is not None:
+        return jacobian.dense()
+    m, n = jacobian.shape
+    if m < n:
+        return to_dense(jacobian.T).T
+    return np.column_stack([jacobian @ np.eye(1, n, j)[0] for j in range(n)])
+
+
+def norm(vector: Array) -> float:
+    return float(np.linalg.norm(vector))
+
+
+class Operator(ABC):
+    """F from n unknowns to m data, both flat vectors.
+
+    Constructors allocate nothing large, so that `memory` can refuse a problem first. Where F is undefined,
+    `forward` returns non-finite values and raises nothing.
+    """
+
+    shape: tuple[int, int]  # (m, n)
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        """J at x. `accuracy` is the relative error that the caller tolerates in exchange for speed.
+
+        The result stays valid whatever is evaluated later, and its adjoint is exact to rounding.
+        """
+
+    def expect(self, low: float, high: float) -> None:  # noqa: B027
+        """A hint that unknowns will lie in about this range; it never changes a result's accuracy."""
+
+    def memory(self) -> int:
+        """Bytes at the peak of `forward` and `jacobian`, with one Jacobian held."""
+        return 16 * self.shape[0] * self.shape[1]
+
+    def describe(self) -> str:
+        """How F is evaluated, in a few words for the user."""
+        return "direct"
