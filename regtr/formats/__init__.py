@@ -1,1 +1,8 @@
-"""."""
+"""Users' tables and grids: reading them whatever wrote them, and writing files for other programs."""
+
+from regtr.formats.dataset import Dataset, ReadOptions
+from regtr.formats.lattice import Lattice, as_grid
+from regtr.formats.read import read_data
+from regtr.formats.write import csv_text, write_grid
+
+__all__ = ["Dataset", "Lattice", "ReadOptions", "as_grid", "csv_text", "read_data", "write_grid"]

@@ -1,0 +1,63 @@
+"""What a reader is asked for and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regtr import limits
+from regtr.errors import InputError
+
+Floats = NDArray[np.float64]
+Wanted = Mapping[str, str | int | None]
+"""A role's column: its name, its number from 1, or None where the user did not say."""
+
+COORDINATES = ("x", "y", "t")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The config's keys under `problem.data` that settle what a file leaves ambiguous."""
+
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    skip_rows: int = 0
+    missing: tuple[str | float, ...] = ()
+
+
+@dataclass
+class Dataset:
+    """One column for each role asked for, in the file's order. Coordinates are finite; blanks are NaN."""
+
+    columns: dict[str, Floats]
+    format: str
+    blanks: int = 0
+    notes: list[str] = field(default_factory=list)
+    lines: NDArray[np.int64] | None = None
+    """The line, or the spreadsheet row, that each row came from."""
+    geographic: bool | None = None
+    """True where the file says that its coordinates are degrees."""
+    height: float | None = None
+    """The height of observation in km, where the file's header states one."""
+
+
+def check_size(values: int) -> None:
+    """Refuse what a header claims before any memory is set aside for it."""
+    if values > limits.DATA_VALUES:
+        raise InputError(
+            f"the file claims to hold {values:,} values, and the limit is {limits.DATA_VALUES:,}. "
+            "If it is not damaged, cut out the part that you need."
+        )
+
+
+def damaged(kind: str, detail: object, line: int | None = None) -> InputError:
+    reason = " ".join(str(detail).split())[:200].rstrip(".") or type(detail).__name__
+    return InputError(f"this {kind} is cut short or damaged ({reason}). Copy or export it again.", line=line)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
