@@ -1,0 +1,72 @@
+"""Work cut into cache-sized blocks and spread over threads.
+
+NumPy and the FFT release the interpreter lock, so threads suffice. The cuts depend on the problem alone and
+results are combined in order, so no number depends on how many threads there are.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import TypeVar
+
+import numpy as np
+
+from regtr import machine
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+BLOCK = 2**15  # values in a block: a formula's few temporaries then stay in a core's own cache
+
+_state = threading.local()
+
+
+def cut(count: int, width: int = 1, size: int = BLOCK) -> list[slice]:
+    """Slices of `count` rows, each row `width` long, that hold about `size` values apiece."""
+    pieces = -(-count // max(1, size // max(1, width)))
+    return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
+
+@lru_cache(maxsize=4)
+def _pool(process: int, workers: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(workers, thread_name_prefix="regtr")
+
+
+def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`work` on every item, in parallel, with floating-point warnings off: callers look at the values."""
+    # Waking a thread costs about as much as a block, and a worker that waited for workers could deadlock.
+    serial = len(items) < 4 or getattr(_state, "inside", False)
+    helpers = 0 if serial else machine.threads() - 1
+    if helpers == 0:
+        with np.errstate(all="ignore"):
+            return [work(item) for item in items]
+
+    results: dict[int, Result] = {}
+    waiting = list(range(len(items)))[::-1]
+
+    def drain() -> None:
+        _state.inside = True
+        try:
+            with np.errstate(all="ignore"):
+                while True:
+                    try:
+                        index = waiting.pop()
+                    except IndexError:
+                        return
+                    results[index] = work(items[index])
+        finally:
+            _state.inside = False
+            waiting.clear()  # after an error or Ctrl-C, the other threads stop too
+
+    pool = _pool(os.getpid(), helpers)
+    futures = [pool.submit(drain) for _ in range(min(helpers, len(items) - 1))]
+    drain()
+    for future in futures:
+        if not future.cancel():
+            future.result()
+    return [results[index] for index in range(len(items))]

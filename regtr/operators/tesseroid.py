@@ -1,0 +1,152 @@
+"""The radial attraction of one cell on a sphere, in the units and terms of `cells`.
+
+A slice at radius a attracts a station at radius r, an angle ψ away, with a²(r − a·cos ψ)/ℓ³ per steradian,
+where ℓ is the distance between them. Far cells take a 2×2 Gauss rule. No fixed rule serves a near cell, since
+the integrand tends to a spike as the slice rises to the station. But a whole cap around the station attracts
+with 2π·P(ψ), where
+
+    P(ψ) = (a/r)²·((a − r·cos ψ)/ℓ + sign(r − a)),
+
+so by Stokes' theorem the cell attracts with ∮ P(ψ) dα around its edge, α being the azimuth from the station.
+That integrand is bounded at every depth, and its points are graded towards the station.
+
+A cell is placed by its longitude less the station's, its latitude, and the station's latitude, in radians.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from regtr.operators.base import Array
+from regtr.operators.cells import Cell, Place, off_zero
+
+EARTH_RADIUS = 6378.137  # km
+
+_NEAR = 5.0  # in cell sides: beyond it the 2×2 rule is good to about 1e-5 of the cell's attraction
+_EDGE_RULE = leggauss(12)
+
+
+def _haversine(longitude: Array, latitude: Array, station: Array) -> Array:
+    """sin²(ψ/2)."""
+    across = np.cos(latitude) * np.cos(station)
+    return np.sin((latitude - station) / 2) ** 2 + across * np.sin(longitude / 2) ** 2
+
+
+def _graded(low: Array, high: Array, centre: Array, scale: Array) -> tuple[Array, Array]:
+    """Points and weights on [low, high], along a new first axis, that crowd within `scale` of `centre`."""
+    # An edge through the station itself subtends no angle there, and needs no grading.
+    scale = np.where(scale < 1e-9 * (high - low), high - low, scale)
+    start, end = np.arcsinh((low - centre) / scale), np.arcsinh((high - centre) / scale)
+    middle = np.where((start < 0) & (end > 0), 0.0, (start + end) / 2)
+    t, w = ((_EDGE_RULE[0] + 1) / 2)[:, None], (_EDGE_RULE[1] / 2)[:, None]
+    angle = np.concatenate([start + (middle - start) * t, middle + (end - middle) * t])
+    weight = np.concatenate([(middle - start) * w, (end - middle) * w])
+    return centre + scale * np.sinh(angle), scale * np.cosh(angle) * weight
+
+
+@dataclass(frozen=True)
+class Tesseroid(Cell):
+    width: float  # in longitude
+    length: float  # in latitude
+    radius: float  # of the stations, km
+    name = "tesseroids"
+    closed_form = False
+
+    def sheet(self, place: Place, d: Array) -> Array:
+        return self.sheets(place)(d)
+
+    def sheets(self, place: Place) -> Callable[[Array], Array]:
+        """`sheet` as a function of depth alone, with the trigonometry done once."""
+        longitude, latitude, station = place
+        south, north = self._sides(latitude)
+        points = []
+        for side in (-1, 1):
+            at = (south + north) / 2 + side * (north - south) / 12**0.5
+            area = np.cos(at) * (north - south) * self.width / 4
+            points += [(_haversine(longitude + k * self.width / 12**0.5, at, station), area) for k in (-1, 1)]
+
+        # Stokes' theorem fails for a cell that holds the station's antipode, hence the upper limit.
+        reach = min(_NEAR * max(self.width, self.length), 1.7)
+        near = _haversine(*place) < np.sin(reach / 2) ** 2 * (1 + 1e-9)
+        if not near.any():
+            return lambda d: self._attraction(points, d)
+        haversine, turn = self._outline(*(np.broadcast_to(part, near.shape)[near] for part in place))
+
+        def sheet(d: Array) -> Array:
+            total = self._attraction(points, d)
+            depth = off_zero(np.broadcast_to(d, total.shape)[..., near])[..., None, :]
+            r, a = self.radius, self.radius - depth
+            cap = (2 * r * haversine - depth) / np.sqrt(depth * depth + 4 * r * a * haversine)
+            total[..., near] = ((a / r) ** 2 * (cap + np.sign(depth)) * turn).sum(axis=-2)
+            return total
+
+        return sheet
+
+    def clearance(self, place: Place) -> Array:
+        longitude, latitude, station = place
+        east = (np.abs(_wrapped(longitude)) - self.width / 2) * np.cos(station)
+        north = np.abs(latitude - station) - self.length / 2
+        return self.radius / 2 * np.minimum(np.abs(np.maximum(east, north)), 1.0)
+
+    def _sides(self, latitude: Array) -> tuple[Array, Array]:
+        half = self.length / 2
+        return np.maximum(latitude - half, -np.pi / 2), np.minimum(latitude + half, np.pi / 2)
+
+    def _attraction(self, points: list[tuple[Array, Array]], d: Array) -> Array:
+        """Of point masses, each given by sin²(ψ/2) and its solid angle."""
+        a = self.radius - d
+        total = np.zeros(())
+        for haversine, area in points:
+            square = 4 * self.radius * a * haversine + d * d
+            total = total + (2 * a * haversine + d) * (area * a * a) / (square * np.sqrt(square))
+        return total
+
+    def _outline(self, longitude: Array, latitude: Array, station: Array) -> tuple[Array, Array]:
+        """sin²(ψ/2) and dα at points around each cell, shaped (points, cells)."""
+        longitude = _wrapped(longitude)
+        west, east = longitude - self.width / 2, longitude + self.width / 2
+        south, north = self._sides(latitude)
+        sin0, cos0 = np.sin(station), np.cos(station)
+        haversines, turns = [], []
+
+        def add(lon: Array, lat: Array, swept: Array) -> None:
+            haversine = _haversine(lon, lat, station)
+            haversines.append(haversine)
+            turns.append(swept / np.maximum(4 * haversine * (1 - haversine), 1e-300))
+
+        for sign, lon in ((1, east), (-1, west)):
+            lon = np.where(np.abs(lon) < 1e-9 * self.width, 0.0, lon)
+            nearest = np.arctan2(sin0, cos0 * np.cos(lon))
+            lat, step = _graded(south, north, nearest, np.abs(np.sin(lon) * cos0))
+            add(lon, lat, sign * np.sin(lon) * cos0 * step)
+        for sign, lat in ((1, south), (-1, north)):
+            lat = np.where(np.abs(lat - station) < 1e-9 * self.length, station, lat)
+            cos = np.cos(lat)
+            scale = np.minimum(np.abs(lat - station) / np.sqrt(np.abs(cos * cos0) + 1e-300), 1.0)
+            lon, step = _graded(west, east, np.zeros(()), scale)
+            swept = 2 * cos * sin0 * np.sin(lon / 2) ** 2 - np.sin(lat - station) * np.cos(lon)
+            add(lon, lat, sign * cos * swept * step)
+        return np.concatenate(haversines), np.concatenate(turns)
+
+
+class RadialLine(Tesseroid):
+    """A cell's mass gathered on the radius through its centre."""
+
+    name = "radial line cells"
+    singular = True
+
+    def sheets(self, place: Place) -> Callable[[Array], Array]:
+        south, north = self._sides(place[1])
+        points = [(_haversine(*place), (np.sin(north) - np.sin(south)) * self.width)]
+        return lambda d: self._attraction(points, d)
+
+    def clearance(self, place: Place) -> Array:
+        return self.radius * np.sqrt(_haversine(*place))
+
+
+def _wrapped(longitude: Array) -> Array:
+    return longitude - 2 * np.pi * np.round(longitude / (2 * np.pi))
