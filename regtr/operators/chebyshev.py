@@ -17,6 +17,7 @@ from numpy.polynomial import chebyshev
 
 from regtr.operators.base import Apply, Array
 
+_PANEL = 256  # points in a matrix product: too few for BLAS to start threads that would compete with ours
 _NARROWEST = 1e-13  # of the interval: a piece this narrow holds a jump, and adds nothing to an integral
 
 
@@ -118,9 +119,11 @@ class Piecewise:
         low, high = self.breaks[index : index + 2]
         series = self.series[index]
         count = max(2, series.shape[1])
-        table: Array = np.empty((count, len(points)), dtype)
+        panels = -(-len(points) // _PANEL)
+        table: Array = np.empty((count, panels * _PANEL), dtype)
         table[0] = 1
-        table[1] = (points - (low + high) / 2) * (2 / (high - low))
+        table[1, : len(points)] = (points - (low + high) / 2) * (2 / (high - low))
+        table[1, len(points) :] = 0
         # T(k + j) = 2·T(k)·T(j) − T(k − j) doubles the table in two calls.
         k = 1
         while k + 1 < count:
@@ -128,7 +131,12 @@ class Piecewise:
             np.multiply(table[1 : len(new) + 1], 2 * table[k], out=new)
             new -= table[k - len(new) : k][::-1]
             k *= 2
-        return series.astype(dtype, copy=False) @ table[: series.shape[1]]
+        values: Array = np.empty((len(series), panels * _PANEL), dtype)
+        stacked = [
+            a.reshape(len(a), panels, _PANEL).swapaxes(0, 1) for a in (table[: series.shape[1]], values)
+        ]
+        np.matmul(series.astype(dtype, copy=False), stacked[0], out=stacked[1])
+        return values[:, : len(points)]
 
     def trimmed(self, sizes: Array, tolerance: float) -> Piecewise:
         """The first len(sizes) functions, less the coefficients that add nothing to Σ sizes_k·|f_k|."""

@@ -125,7 +125,7 @@ class Tesseroid(Cell):
             add(lon, lat, sign * np.sin(lon) * cos0 * step)
         for sign, lat in ((1, south), (-1, north)):
             lat = np.where(np.abs(lat - station) < 1e-9 * self.length, station, lat)
-            cos = np.cos(lat)
+            cos = np.where(np.abs(lat) < np.pi / 2 - 1e-12, np.cos(lat), 0.0)  # an edge at a pole is a point
             scale = np.minimum(np.abs(lat - station) / np.sqrt(np.abs(cos * cos0) + 1e-300), 1.0)
             lon, step = _graded(west, east, np.zeros(()), scale)
             swept = 2 * cos * sin0 * np.sin(lon / 2) ** 2 - np.sin(lat - station) * np.cos(lon)

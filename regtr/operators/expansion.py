@@ -1,0 +1,91 @@
+"""The separation g(offset, u) ≈ Σ_k G_k(offset)·φ_k(u), for u in an interval.
+
+Chebyshev interpolation in u gives such a sum, but each term costs an FFT, and half as many will do. The SVD
+of g, probed at the Chebyshev nodes, gives the best functions φ_k, as combinations of those polynomials and in
+order of importance, so a looser tolerance just stops sooner. The G_k then follow from matching g at as many
+well-chosen nodes as there are terms, which are the only values of u at which all offsets are evaluated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import linalg
+
+from regtr.operators.base import Array
+from regtr.operators.chebyshev import Piecewise, coefficients, nodes, resolve
+from regtr.operators.convolution import Convolutions, Layout
+
+MAX_TERMS = 64
+_SINGLE_PRECISION = 5e-6  # the finest accuracy that float32 transforms keep
+
+
+@dataclass
+class Expansion:
+    basis: Piecewise  # φ_k
+    sizes: Array  # each term's largest share of the kernel, per unit of φ_k
+    errors: Array  # the relative error left by 1, 2, ... terms
+    probes: Array  # the layout's measurements of each G_k: (measurements, terms)
+    convolutions: Convolutions  # with the G_k, whose spectra are at most about 1
+    _reductions: dict[int, tuple[Piecewise, Convolutions]] = field(default_factory=dict, init=False)
+
+    def within(self, accuracy: float) -> tuple[Piecewise, Convolutions]:
+        """The cheapest basis and convolutions that are this accurate."""
+        if accuracy <= 10 * self.errors[-1]:
+            return self.basis, self.convolutions
+        level = int(np.floor(2 * np.log10(min(accuracy, 0.1)) + 1e-9))
+        if level not in self._reductions:
+            accuracy = 10 ** (level / 2)
+            terms = int(np.argmax(self.errors <= accuracy)) + 1
+            self._reductions = {
+                level: (
+                    self.basis.trimmed(self.sizes[:terms], accuracy / 10),
+                    self.convolutions.reduced(terms, accuracy / 10, precision(accuracy)),
+                )
+            }
+        return self._reductions[level]
+
+
+def precision(accuracy: float) -> type:
+    return np.float32 if accuracy >= _SINGLE_PRECISION else np.float64
+
+
+def expand(
+    layout: Layout, breaks: Sequence[float], *, count: int, tolerance: float, budget: int
+) -> Expansion | None:
+    """The expansion from breaks[0] to breaks[-1], or None if `budget` probes of `count` nodes find none."""
+    pieces = resolve(
+        layout.probe, breaks, count=count, degree=count - 4, tolerance=tolerance / 4, budget=budget
+    )
+    if pieces is None:
+        return None
+    u = np.concatenate([nodes(low, high, count) for low, high, _ in pieces])
+    # Judge the error at each u against the kernel there, unless the kernel just passes through zero.
+    norms = np.array([np.abs(values).sum(axis=0) for *_, values in pieces])
+    scale = np.maximum(norms, 1e-2 * norms.max(axis=1, keepdims=True)).ravel()
+    scale[scale == 0] = scale.max() or 1.0
+    residual = np.concatenate([values for *_, values in pieces], axis=1) / scale
+
+    # The QR-iteration driver: the default one can fail to converge on singular values at rounding level.
+    left, singular, right = linalg.svd(residual, full_matrices=False, lapack_driver="gesvd")
+    errors: list[float] = []
+    while not errors or errors[-1] > tolerance:
+        k = len(errors)
+        if k == min(MAX_TERMS, len(singular)):
+            return None
+        residual -= np.outer(singular[k] * left[:, k], right[k])
+        errors.append(np.abs(residual).sum(axis=0).max())
+
+    terms = len(errors)
+    peaks = np.abs(right[:terms]).max(axis=1)
+    skeleton = linalg.qr(right[:terms], mode="r", pivoting=True)[1][:terms]
+    functions = right[:terms] / peaks[:, None]
+    mix = np.linalg.inv(functions[:, skeleton]).T / scale[skeleton]
+    series = [coefficients(part) for part in np.split(functions * scale, len(pieces), axis=1)]
+    basis = Piecewise(np.array([breaks[0], *(high for _, high, _ in pieces)]), series)
+    probes = left[:, :terms] * singular[:terms] * peaks
+    sizes = np.abs(probes).sum(axis=0)
+    convolutions = layout.convolutions(u[skeleton], mix, tolerance / 10)
+    return Expansion(basis.trimmed(sizes, tolerance / 100), sizes, np.array(errors), probes, convolutions)

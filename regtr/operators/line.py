@@ -1,0 +1,135 @@
+"""Stations and sources on one evenly spaced lattice, in one dimension. The kernel need not be even."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from regtr.operators.base import EPS, Apply, Array
+from regtr.operators.blocks import cut, each
+from regtr.operators.convolution import Convolutions, Coupling, Layout, Spectrum
+from regtr.operators.plane import sine_filter
+
+_PROBES = 128
+_FINEST = 8  # lattice points to a step between sources
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Station i lies at first + step·stations[i] from the first source, and source j at step·stride·j."""
+
+    first: float
+    step: float
+    stations: NDArray[np.intp]
+    stride: int
+    sources: int
+
+    @classmethod
+    def find(cls, t: Array, s: Array) -> Lattice | None:
+        """The coarsest lattice that holds the stations t, in any order, and the evenly spaced sources s."""
+        if len(s) < 2 or not s[-1] > s[0]:
+            return None
+        spacing = (s[-1] - s[0]) / (len(s) - 1)
+        slack = 1e-10 * spacing + 8 * EPS * max(np.abs(t).max(), np.abs(s).max())
+        if not np.abs(s - s[0] - spacing * np.arange(len(s))).max() <= slack:
+            return None
+        for stride in range(1, _FINEST + 1):
+            step = spacing / stride
+            index = np.round((t - t.min()) / step)
+            if index.max() > 2 * _FINEST * (len(t) + len(s)):
+                return None
+            if np.abs(t - t.min() - step * index).max() <= slack:
+                return cls(t.min() - s[0], step, index.astype(np.intp), stride, len(s))
+        return None
+
+    @property
+    def behind(self) -> int:
+        return (self.sources - 1) * self.stride
+
+    @property
+    def size(self) -> int:
+        """How many different offsets there are."""
+        return self.behind + int(self.stations.max()) + 1
+
+    def offsets(self) -> Array:
+        offsets = self.first + self.step * (np.arange(self.size) - self.behind)
+        # A kernel may test t ≥ s, so a station on a source must see exactly zero.
+        return np.where(np.abs(offsets) < 1e-9 * self.step, 0.0, offsets)
+
+
+class Line(Layout):
+    def __init__(
+        self, kernel: Callable[[Array, Array], Array], lattice: Lattice, *, even: bool = False
+    ) -> None:
+        """`kernel(t − s, u)` broadcasts."""
+        self._kernel = kernel
+        self._lattice = lattice
+        self._period = int(fft.next_fast_len(lattice.size, real=True))
+        aligned = lattice.stride == 1 and abs(lattice.first) < 1e-9 * lattice.step
+        self.symmetric = even and aligned and np.array_equal(lattice.stations, np.arange(lattice.sources))
+
+    @cached_property
+    def _offsets(self) -> Array:
+        return self._lattice.offsets()
+
+    @cached_property
+    def _signs(self) -> Array:
+        return np.random.default_rng(0).choice([-1.0, 1.0], self._lattice.size)
+
+    def _sample(self, u: Array) -> Array:
+        values = np.empty((len(u), len(self._offsets)))
+
+        def fill(some: slice) -> None:
+            values[some] = self._kernel(self._offsets, u[some, None])
+
+        each(fill, cut(*values.shape))
+        return values
+
+    def probe(self, u: Array) -> Array:
+        # A user's kernel may have a narrow feature anywhere, so every offset counts, in sums with random signs.
+        values = self._sample(u)
+        size = values.shape[1]
+        whole = size - size % _PROBES
+        signs = self._signs[:whole].reshape(-1, _PROBES)
+        with np.errstate(all="ignore"):
+            sums = np.einsum("ubp,bp->pu", values[:, :whole].reshape(len(u), -1, _PROBES), signs)
+            sums[: size - whole] += (values[:, whole:] * self._signs[whole:]).T
+        return sums * np.sqrt(max(1, size / _PROBES))
+
+    def convolutions(self, u: Array, mix: Array, tolerance: float) -> Convolutions:
+        lattice = self._lattice
+        spectra = fft.rfft(np.einsum("kl,ld->kd", mix, self._sample(u)), self._period)
+        stations = lattice.stations + lattice.behind
+        return Convolutions(_Product(spectra), (1, lattice.sources), self._period, lattice.stride, stations)
+
+    def circulant(self, u: float, factor: float, function: Apply) -> Apply:
+        kernel = factor * self._sample(np.array([u]))[0, self._lattice.behind :]
+        return sine_filter(kernel, function)
+
+    def memory(self, terms: int) -> int:
+        return 8 * self._period * (6 * terms + 64)
+
+
+class _Product(Coupling):
+    def __init__(self, spectra: Spectrum) -> None:
+        self._spectra = spectra
+        self.terms, self.band = spectra.shape
+
+    def gather(self, fields: Spectrum) -> Spectrum:
+        fields *= self._spectra[:, None]
+        return fields.sum(axis=0)
+
+    def spread(self, data: Spectrum) -> Spectrum:
+        return self._conjugates[:, None] * data
+
+    @cached_property
+    def _conjugates(self) -> Spectrum:
+        return self._spectra.conj()
+
+    def reduced(self, terms: int, tolerance: float, dtype: type) -> Coupling:
+        return _Product(self._spectra[:terms].astype(np.result_type(dtype, np.complex64), copy=False))
