@@ -1,6 +1,8 @@
 """What a reader is asked for and what it returns."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -45,6 +47,12 @@ class Dataset:
     """The height of observation in km, where the file's header states one."""
 
 
+def grid_columns(x: Floats, y: Floats, layers: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Grids shaped (ny, nx) as a table with a row for each node."""
+    flat = {role: layer.ravel() for role, layer in layers.items()}
+    return {"x": np.tile(x, y.size), "y": np.repeat(y, x.size), **flat}
+
+
 def check_size(values: int) -> None:
     """Refuse what a header claims before any memory is set aside for it."""
     if values > limits.DATA_VALUES:
@@ -57,6 +65,19 @@ def check_size(values: int) -> None:
 def damaged(kind: str, detail: object, line: int | None = None) -> InputError:
     reason = " ".join(str(detail).split())[:200].rstrip(".") or type(detail).__name__
     return InputError(f"this {kind} is cut short or damaged ({reason}). Copy or export it again.", line=line)
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Libraries meet a damaged file with any exception at all, and with warnings that say no more."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise damaged(kind, error) from None
 
 
 def counted(number: int, noun: str) -> str:

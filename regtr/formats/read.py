@@ -1,22 +1,144 @@
-"""Recognize a file by its content and read it."""
+"""Recognize a file by its content and hand it to its reader."""
 
+import gzip
+import io
+import re
+import stat
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
+from regtr import limits
+from regtr.errors import InputError
+from regtr.formats import arrays, grids, matlab, netcdf
+from regtr.formats.blanks import settle_blanks
+from regtr.formats.dataset import Dataset, ReadOptions, Wanted, parsing
+from regtr.formats.spreadsheet import read_xlsx
+from regtr.formats.table import read_table
+from regtr.text import LEGACY_ENCODING, decode, guess_encoding
 
-from regtr.formats.columns import choose
-from regtr.formats.dataset import Dataset, ReadOptions, Wanted
-from regtr.text import decode
+_DEFAULTS = ReadOptions()
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted Excel workbook. Save it as plain .xlsx or as CSV",
+    b"II*\0": "a TIFF image. Convert it with `gdal_translate -of netCDF`",
+    b"MM\0*": "a TIFF image. Convert it with `gdal_translate -of netCDF`",
+    b"PAR1\x15": "a Parquet table. Save it as CSV",
+    b"%PDF-": "a PDF document. Save the table as CSV",
+    b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch it with `git lfs pull`",
+}
+_CODE_PAGES = (LEGACY_ENCODING, "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950")
+_CODE_PAGES_OF_DOS_AND_MAC = ("cp850", "cp866", "mac_roman")
 
 
-def read_data(path: Path, columns: Wanted, options: ReadOptions = ReadOptions()) -> Dataset:  # noqa: B008
-    """Read the columns that play the given roles."""
-    lines = decode(path.read_bytes(), path, options.encoding).replace(",", " ").strip().split("\n")
-    first = next(i for i, line in enumerate(lines) if line.strip()[:1] in set("+-.0123456789"))
-    table = np.loadtxt(lines[first:], ndmin=2)
-    names = lines[first - 1].lstrip("#").split() if first else []
-    names = names if len(names) == table.shape[1] else [""] * table.shape[1]
-    choice = choose(names, range(len(names)), columns)
-    found = {role: table[:, i] for role, i in choice.index.items()}
-    blanks = int(np.isnan(table).any(axis=1).sum())
-    return Dataset(found, "text table", blanks, choice.notes, geographic=choice.geographic)
+def read_data(path: Path, columns: Wanted, options: ReadOptions = _DEFAULTS) -> Dataset:
+    """Read the columns that play the given roles from a table, a grid or a file of arrays.
+
+    `columns` maps each role ("x", "y", "t", "value", "sigma", "height", "depth") to a column's name, its
+    number from 1, or None to have it found. Whatever is wrong with the file raises `InputError`.
+    """
+    try:
+        raw = _load(Path(path))
+        if dataset := _read_binary(raw, columns, options):
+            # A table has already told its literal NaNs from its empty cells.
+            return settle_blanks(dataset, options, "y" in columns or dataset.lines is not None)
+        return settle_blanks(_read_text(raw, columns, options), options, nan_is_blank=True)
+    except InputError as error:
+        error.file = str(path)
+        raise
+
+
+def _load(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):  # a pipe or a device might never end
+            what = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+            raise InputError(f"this is {what}. Name a data file.")
+        _check_bytes(status.st_size)
+        raw = path.read_bytes()
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError("there is no such file.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}.") from None
+
+    if raw.startswith(b"\x1f\x8b"):
+        with parsing("gzip file"), gzip.open(io.BytesIO(raw)) as stream:
+            size = 0
+            while piece := stream.read(2**20):  # measured before any of it is kept
+                _check_bytes(size := size + len(piece))
+            stream.seek(0)
+            raw = stream.read()
+    if not raw:
+        raise InputError("the file is empty.")
+    return raw
+
+
+def _check_bytes(size: int) -> None:
+    if size > limits.DATA_FILE_BYTES:
+        raise InputError(
+            f"the file is larger than the limit of {limits.DATA_FILE_BYTES:,} bytes. "
+            "Cut out the part that you need."
+        )
+
+
+def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset | None:
+    """The data of a binary format, or None if the file has no known signature."""
+    if raw[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        return netcdf.read_classic(raw, wanted, options)
+    if raw.startswith(_HDF5):
+        return netcdf.read_netcdf4(raw, wanted, options)
+    if raw.startswith(b"MATLAB 7.3 MAT"):
+        return matlab.read_mat73(raw, wanted, options)
+    if raw.startswith(b"MATLAB 5.0 MAT") or matlab.is_version4(raw):
+        return matlab.read_mat(raw, wanted, options)
+    if raw.startswith(b"DSBB"):
+        return grids.read_surfer6(raw, wanted)
+    if raw.startswith(b"DSRB"):
+        return grids.read_surfer7(raw, wanted)
+    if raw.startswith(b"\x93NUMPY"):
+        return arrays.read_npy(raw, wanted, options)
+    if raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with parsing("workbook or archive"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            members = archive.namelist()
+        if "xl/workbook.xml" in members:
+            return read_xlsx(raw, wanted, options)
+        if any(member.endswith(".npy") for member in members):
+            return arrays.read_npz(raw, wanted, options)
+        raise InputError("this zip archive is neither .xlsx nor .npz. Unpack it, or save the table as CSV.")
+    for signature, what in _UNREAD.items():
+        if raw.startswith(signature):
+            raise InputError(f"this is {what}.")
+    return None
+
+
+def _read_text(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
+    page = None
+    if not options.encoding and guess_encoding(raw) == LEGACY_ENCODING:
+        page = _code_page(raw, wanted)
+    text = decode(raw, None, options.encoding or (None if page == LEGACY_ENCODING else page))
+    head = text[:20_000]
+    if re.match(r"\s*DSAA\s", head):
+        return grids.read_surfer_ascii(text, wanted)
+    if grids.ESRI_LINE.match(head) and re.search(r"(?im)^[ \t]*ncols\s", head):
+        return grids.read_esri(text, wanted)
+    if grids.ICGEM_END.search(head) or re.match(r"\s*generating_institute\s", head):
+        return grids.read_icgem(text, wanted)
+    if re.match(r"\s*<(?:!doctype|html|\?xml)", head, re.IGNORECASE):
+        raise InputError("this is a web page or XML, not a table. If it was downloaded, fetch the raw file.")
+    dataset = read_table(text, wanted, options)
+    if page:
+        dataset.notes.append(f"The file is not UTF-8 and was read as {page}. `data.encoding` names another.")
+    return dataset
+
+
+def _code_page(raw: bytes, wanted: Wanted) -> str:
+    """The code page in which the file has the column names that the user gave. Numbers are alike in all."""
+    names = [name.casefold() for name in wanted.values() if isinstance(name, str) and not name.isascii()]
+    for page in _CODE_PAGES + _CODE_PAGES_OF_DOS_AND_MAC if names else ():
+        with suppress(UnicodeDecodeError):
+            head = raw.decode(page)[:100_000].casefold()
+            if all(name in head for name in names):
+                return page
+    return LEGACY_ENCODING

@@ -1,0 +1,214 @@
+"""Text tables in any dialect.
+
+The text is read in blocks. NumPy's parser takes a block if it can, which is nearly always; any other
+block is read cell by cell, and that path alone words the errors.
+"""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regtr.errors import InputError
+from regtr.formats import cells, rows
+from regtr.formats.columns import choose, label
+from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, counted
+from regtr.formats.layout import Layout, find_layout
+
+Block = tuple[Floats, NDArray[np.int64]]
+"""The needed columns of some rows, and the rows' line numbers."""
+
+
+def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
+    text = rows.join_quoted_lines(text)
+    layout = find_layout(text, wanted, options)
+    choice = choose(layout.names, layout.numeric, wanted)
+    needed = list(choice.index.values())
+    check_size(text.count("\n") * len(needed))
+
+    mark = options.decimal or _decimal_mark(layout, needed)
+    missing = cells.missing_words(options.missing)
+    notes = layout.notes + choice.notes
+    readers = {}
+    for i in needed:
+        name = label(layout.names, i)
+        grouped = _has_thousands(layout, i, mark)
+        if grouped and not options.decimal:
+            notes.append(f"Read '{cells.OTHER_MARK[mark]}' in {name} as a thousands separator.")
+        readers[i] = cells.CellReader(
+            name, mark, grouped or bool(options.decimal), missing, "y" in wanted or "nan" in missing
+        )
+
+    parser = _Parser(layout, readers)
+    parts = list(parser.parse(text))
+    if parser.comments:
+        notes.append(
+            f"Skipped {counted(len(parser.comments), 'comment line')} among the rows, "
+            f"from line {parser.comments[0]}."
+        )
+    delimiter = rows.DELIMITER_NAMES.get(layout.delimiter, f"'{layout.delimiter}'")
+    return Dataset(
+        {role: np.concatenate([values[k] for values, _ in parts]) for k, role in enumerate(choice.index)},
+        f"{delimiter}-separated table{' with decimal commas' if mark == ',' else ''}",
+        notes=notes,
+        lines=np.concatenate([lines for _, lines in parts]),
+        geographic=choice.geographic,
+    )
+
+
+def _sampled(layout: Layout, column: int) -> list[tuple[int, str]]:
+    found = [(line, cells.tidy(row[column])) for line, row in layout.sample if column < len(row)]
+    return [(line, text) for line, text in found if cells.is_number(text)]
+
+
+def _decimal_mark(layout: Layout, needed: Sequence[int]) -> str:
+    """The decimal mark that the needed columns prove, or else the other columns."""
+    for columns in (needed, layout.numeric):
+        proven = [cells.proven_mark(text) for i in columns for _, text in _sampled(layout, i)]
+        if any(proven):
+            return "," if proven.count(",") > proven.count(".") else "."
+    for i in needed:
+        sample = _sampled(layout, i)
+        # Semicolons suggest a locale in which 950 and 1.050 are neighbours.
+        suspect = layout.delimiter == ";" and any(re.fullmatch(r"[+-]?[0-9]{2,3}", t) for _, t in sample)
+        for line, text in sample:
+            if "," in text or (suspect and "." in text):
+                raise cells.ambiguous(text, label(layout.names, i), line)
+    return "."
+
+
+def _has_thousands(layout: Layout, column: int, mark: str) -> bool:
+    """Whether a column shows that the other mark groups digits, as in 1,234.5, or in 950 beside 1,050."""
+    texts = [text for _, text in _sampled(layout, column)]
+    grouped = [t for t in texts if cells.OTHER_MARK[mark] in t and cells.spelled(t, mark) is not None]
+    if any(cells.proven_mark(text) for text in grouped):
+        return True
+    whole = not any(mark in text for text in texts)
+    return bool(grouped) and whole and len(grouped) < len(texts)
+
+
+@dataclass
+class _Parser:
+    layout: Layout
+    readers: dict[int, cells.CellReader]
+
+    def __post_init__(self) -> None:
+        self.comments: list[int] = []
+        self.any_reader = next(iter(self.readers.values()))
+
+    def parse(self, text: str) -> Iterator[Block]:
+        start = 0
+        for _ in range(self.layout.first_line - 1):
+            start = text.index("\n", start) + 1
+        first = self.layout.first_line
+        for block in rows.blocks(text, start):
+            lines = block.split("\n")
+            numbers = np.arange(first, first + len(lines), dtype=np.int64)
+            first += len(lines)
+            if "" in lines or any(mark in block for mark in rows.COMMENT_MARKS):
+                lines, numbers = self._content(lines, numbers)
+                block = "\n".join(lines)
+            values = self._quickly(block, lines) if lines else None
+            yield self._carefully(lines, numbers) if values is None else (values, numbers)
+
+    def _content(self, lines: list[str], numbers: NDArray[np.int64]) -> tuple[list[str], NDArray[np.int64]]:
+        kept = []
+        for i, line in enumerate(lines):
+            if line[:1].isdigit() or (line and not rows.is_comment(line)):
+                kept.append(i)
+            elif line:
+                self.comments.append(int(numbers[i]))
+        return [lines[i] for i in kept], numbers[kept]
+
+    def _quickly(self, block: str, lines: list[str]) -> Floats | None:
+        """The block through NumPy, or None if anything in it needs a closer look."""
+        plain = block
+        if self.any_reader.mark == ",":
+            if self.layout.delimiter == ",":
+                return None
+            plain = block.replace(".", "_").replace(",", ".")  # a point must now fail to parse
+        values = self._load(lines if plain is block else plain.split("\n"))
+        if values is None:
+            values = self._load(self._respelled(plain).split("\n"))
+        if values is None or values.shape[1] != len(lines):
+            return None
+        if np.isfinite(values).all():
+            return values
+        # A row with nothing in it may be an empty row rather than a blank value.
+        usable = self.any_reader.nan_is_blank and not np.isnan(values).all(axis=0).any()
+        return values if usable and not np.isinf(values).any() else None
+
+    def _respelled(self, block: str) -> str:
+        """The commonest departures from NumPy's spelling, undone."""
+        for old, new in (("−", "-"), ("D+", "E+"), ("D-", "E-")):
+            block = block.replace(old, new)
+        delimiter = self.layout.delimiter
+        block = f"\n{block}\n"
+        for word in ("", "NA", "N/A", "#N/A", "null", "-", "*"):
+            if (word and word in block) or (not word and delimiter != rows.SPACE):
+                for left, right in ((delimiter, "\n"), (delimiter, delimiter), ("\n", delimiter)):
+                    block = block.replace(f"{left}{word}{right}", f"{left}nan{right}")
+        return block[1:-1]
+
+    def _load(self, lines: list[str]) -> Floats | None:
+        delimiter = self.layout.delimiter
+        first = rows.split(lines[0], delimiter)
+        if not len(self.layout.names) <= len(first) <= len(self.layout.names) + (delimiter != rows.SPACE):
+            return None
+        # A field for every cell makes NumPy check each row's length. Unneeded ones keep their first letters.
+        fields = [(str(i), "f8" if i in self.readers else "U4") for i in range(len(first))]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about a block of nothing but spaces
+                table = np.loadtxt(
+                    lines,
+                    dtype=fields,
+                    delimiter=None if delimiter == rows.SPACE else delimiter,
+                    comments=None,
+                    quotechar='"',
+                    ndmin=1,
+                )
+        except ValueError:
+            return None
+        if len(first) > len(self.layout.names) and not np.isin(table[fields[-1][0]], ["", "nan"]).all():
+            return None
+        return np.array([table[str(i)] for i in self.readers])
+
+    def _carefully(self, lines: list[str], numbers: NDArray[np.int64]) -> Block:
+        values, kept = [], []
+        for number, line in zip(numbers.tolist(), lines, strict=True):
+            row = rows.split(line, self.layout.delimiter)
+            if not "".join(row).strip():
+                continue
+            if len(row) != len(self.layout.names):
+                self._check_length(row, line, number)
+            values.append([reader.read(row[i], number) for i, reader in self.readers.items()])
+            kept.append(number)
+        return np.array(values, dtype=float).reshape(-1, len(self.readers)).T, np.array(kept, dtype=np.int64)
+
+    def _check_length(self, row: list[str], line: str, number: int) -> None:
+        """Pass a row of another length only if no needed cell can have moved."""
+        layout, last = self.layout, max(self.readers)
+        width = len(layout.names)
+        extra = rows.trimmed(row[width:])
+        if len(row) > width and not extra:
+            return
+        only_numbers_before = all(i in layout.numeric for i in range(last))
+        if len(row) < width:
+            fine = len(row) > max(last, layout.numeric[-1])
+        else:  # a remark, or one with delimiters in it
+            fine = only_numbers_before and not all(map(cells.is_number, row[last + 1 : width] + extra[:1]))
+        if fine:
+            return
+        if len(row) < width:
+            cure = "If the file is not cut short, write NA for a missing value"
+        else:
+            cure = "Put quotes around a cell that holds the delimiter"
+        raise InputError(
+            f"this row has {counted(len(row), 'cell')} and the table has {width}: '{line.strip()[:60]}'. "
+            f"{cure}; start a line that is not data with #, or pass over leading ones with `data.skip_rows`.",
+            line=number,
+        )
