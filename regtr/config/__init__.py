@@ -1,1 +1,1 @@
-"""."""
+"""Configs: YAML loading, overrides, the schema, and formulas."""
