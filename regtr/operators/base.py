@@ -32,6 +32,10 @@ class MatrixFree:
     dense: Callable[[], Array] | None = None
     circulant: Callable[[Apply], Apply] | None = None
 
+    @classmethod
+    def symmetric(cls, size: int, apply: Apply) -> MatrixFree:
+        return cls((size, size), apply, apply)
+
     def __matmul__(self, vector: Array) -> Array:
         return self.apply(vector)
 
@@ -66,6 +70,7 @@ class Operator(ABC):
     """
 
     shape: tuple[int, int]  # (m, n)
+    is_separable = False  # F is a sum of terms with one unknown each, as a kernel sum is
 
     @abstractmethod
     def forward(self, x: Array) -> Array: ...
@@ -76,6 +81,26 @@ class Operator(ABC):
 
         The result stays valid whatever is evaluated later, and its adjoint is exact to rounding.
         """
+
+    def curvature(self, x: Array, residual: Array) -> MatrixFree:
+        """Σ rᵢ∇²Fᵢ, the Hessian's second-order term, by second-order differences of the exact Jᵀr.
+
+        For a separable F it is diagonal, and one direction gives all of it. The differences are one-sided
+        there, since a basin's floor may lie at the surface and can only go down.
+        """
+        scale = EPS ** (1 / 3) * (float(np.abs(x).max()) or 1.0)
+
+        def gradient(shift: Array | float) -> Array:
+            return self.jacobian(x + shift).T @ residual
+
+        def along(v: Array) -> Array:
+            h = scale / (float(np.abs(v).max()) or 1.0)
+            return (gradient(h * v) - gradient(-h * v)) / (2 * h)
+
+        if not self.is_separable:
+            return MatrixFree.symmetric(x.size, along)
+        diagonal = (4 * gradient(scale) - 3 * gradient(0.0) - gradient(2 * scale)) / (2 * scale)
+        return MatrixFree.symmetric(x.size, lambda v: diagonal * v)
 
     def expect(self, low: float, high: float) -> None:  # noqa: B027
         """A hint that unknowns will lie in about this range; it never changes a result's accuracy."""

@@ -1,0 +1,100 @@
+"""Operators made from others: a linear map before or after, or a perturbation beside."""
+
+from typing import Any
+
+import numpy as np
+
+from regtr.operators.base import Array, Jacobian, MatrixFree, Operator, to_dense
+
+
+class Wrapper(Operator):
+    def __init__(self, inner: Operator, shape: tuple[int, int]) -> None:
+        self.inner, self.shape = inner, shape
+
+    def expect(self, low: float, high: float) -> None:
+        self.inner.expect(low, high)
+
+    def memory(self) -> int:
+        return self.inner.memory()
+
+    def describe(self) -> str:
+        return self.inner.describe()
+
+
+class Interpolated(Wrapper):
+    """F(Bx), where B, a dense or sparse matrix, carries the unknowns to the points at which F needs them."""
+
+    def __init__(self, inner: Operator, basis: Any) -> None:
+        super().__init__(inner, (inner.shape[0], basis.shape[1]))
+        self._basis, self._transposed = basis, basis.T
+
+    def forward(self, x: Array) -> Array:
+        return self.inner.forward(self._basis @ x)
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        inner = self.inner.jacobian(self._basis @ x, accuracy)
+        if isinstance(inner, np.ndarray):
+            return (self._transposed @ inner.T).T
+        return MatrixFree(
+            self.shape, lambda v: inner @ (self._basis @ v), lambda r: self._transposed @ (inner.T @ r)
+        )
+
+    def curvature(self, x: Array, residual: Array) -> MatrixFree:
+        inner = self.inner.curvature(self._basis @ x, residual)
+        return MatrixFree.symmetric(x.size, lambda v: self._transposed @ (inner @ (self._basis @ v)))
+
+
+class Sampled(Wrapper):
+    """SF(x), where the sparse matrix S picks, interpolates or weighs the values that were measured."""
+
+    def __init__(self, inner: Operator, sampling: Any) -> None:
+        super().__init__(inner, (sampling.shape[0], inner.shape[1]))
+        self._sampling, self._transposed = sampling, sampling.T
+
+    def forward(self, x: Array) -> Array:
+        return self._sampling @ self.inner.forward(x)
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        inner = self.inner.jacobian(x, accuracy)
+        if isinstance(inner, np.ndarray):
+            return self._sampling @ inner
+        return MatrixFree(
+            self.shape, lambda v: self._sampling @ (inner @ v), lambda r: inner.T @ (self._transposed @ r)
+        )
+
+    def curvature(self, x: Array, residual: Array) -> MatrixFree:
+        return self.inner.curvature(x, self._transposed @ residual)
+
+
+class Perturbed(Wrapper):
+    """F(x) + Ex with ‖E‖ = `size`. E is random signs, a cosine transform and a shuffle: full rank, never stored."""
+
+    def __init__(self, inner: Operator, size: float, random: np.random.Generator) -> None:
+        from scipy.fft import dct, idct
+
+        super().__init__(inner, inner.shape)
+        m, n = inner.shape
+        order = max(m, n)
+        signs, rows = size * random.choice([-1.0, 1.0], n), random.permutation(order)[:m]
+
+        def adjoint(r: Array) -> Array:
+            return signs * idct(np.bincount(rows, r, order), norm="ortho")[:n]
+
+        self._error = MatrixFree(self.shape, lambda v: dct(signs * v, n=order, norm="ortho")[rows], adjoint)
+        self._dense: Array | None = None
+
+    def forward(self, x: Array) -> Array:
+        return self.inner.forward(x) + self._error @ x
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        inner, error = self.inner.jacobian(x, accuracy), self._error
+        if isinstance(inner, MatrixFree):
+            return MatrixFree(
+                self.shape, lambda v: inner @ v + error @ v, lambda r: inner.T @ r + error.T @ r
+            )
+        if self._dense is None:
+            self._dense = to_dense(error)
+        return inner + self._dense
+
+    def curvature(self, x: Array, residual: Array) -> MatrixFree:
+        return self.inner.curvature(x, residual)

@@ -1,0 +1,29 @@
+"""Where the unknowns lie: on a line or a grid, each with the weight of the part that it stands for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regtr.operators.base import Array
+
+
+@dataclass(frozen=True)
+class Space:
+    axes: tuple[Array, ...]  # ascending positions in one unit of length: (s,), or (y, x) evenly spaced
+    weights: Array  # flat and positive, with mean 1
+
+    @classmethod
+    def of(cls, *axes: Array, weights: Array | None = None) -> Space:
+        flat = np.ones(np.prod([axis.size for axis in axes])) if weights is None else np.ravel(weights)
+        return cls(axes, flat / flat.mean())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def length(self) -> float:
+        """The longest side."""
+        return float(max(axis[-1] - axis[0] for axis in self.axes)) or 1.0

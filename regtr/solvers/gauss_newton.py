@@ -1,0 +1,68 @@
+"""Gauss–Newton methods that pull towards a prior ξ, with S = Jᵀr + α(x − ξ).
+
+Two-stage (Vasin, Akimova & Miniakhmetova 2013): x₊ = P(x − γ(JᵀJ + βI)⁻¹S), where P projects onto the
+bounds. `frozen` keeps J at the start: nowhere (their 8), in the matrix (10), or in S too (11).
+
+IRGN (Bakushinsky & Leonov 2014, 3 and 7) is the case γ = 1, β = α_k, with α_k falling to 0.
+"""
+
+from itertools import count
+
+from regtr.operators.base import Array, norm
+from regtr.solvers.outcome import Iterate, Iterates
+from regtr.solvers.scales import Schedule, cautious_step, default_q, geometric, relative_noise
+from regtr.solvers.task import Task
+
+
+def irgn(task: Task, *, alpha: Schedule | None = None, prior: Array | None = None) -> Iterates:
+    alpha = alpha or geometric(_first_alpha(task))
+    yield from two_stage_gauss_newton(task, alpha=alpha, prior=prior)
+
+
+def two_stage_gauss_newton(
+    task: Task,
+    *,
+    alpha: Schedule | None = None,
+    beta: Schedule | None = None,
+    gamma: float = 1.0,
+    frozen: str = "none",
+    prior: Array | None = None,
+) -> Iterates:
+    if alpha is None:
+        first = _first_alpha(task)
+        # So small that the regularized equation's own residual lies below δ; β's descent does the rest.
+        fixed = 1e-3 * first * relative_noise(task) ** 2
+        damping = beta or (lambda k: max(geometric(first)(k), fixed))
+        alpha, beta = (lambda k: min(fixed, damping(k))), damping
+    beta = beta or alpha
+    prior = task.start if prior is None else prior
+    point, model = task.first, None
+    for k in count():
+        a, b = alpha(k), beta(k)
+        pull = a * (point.x - prior)
+        if model is None or frozen == "none":
+            model = task.model(point, hold=False, precise=True)
+            p = model.pulled_step(b, pull)
+        else:
+            jacobian = model.jacobian if frozen == "all" else task.jacobian(point, precise=True)
+            gradient = model.pull_back(jacobian.T @ point.residual) + task.metric.to_unit(pull)
+            p = -model.to_unknowns(model.solve(gradient, b))
+        new, is_clipped, is_halved = task.move(point, gamma * p)
+        yield Iterate(
+            new,
+            alpha=a,
+            q=norm(point.residual + model.jacobian @ (new.x - point.x)) / point.norm if point.norm else None,
+            step=task.metric.norm(new.x - point.x),
+            is_held_back=is_halved,
+            prior=prior,
+            is_clipped=is_clipped,
+            is_modified=is_halved or a != b or gamma != 1 or (frozen != "none" and k > 0),
+        )
+        point = new
+
+
+def _first_alpha(task: Task) -> float:
+    model = task.model(task.first)
+    step = cautious_step(model, default_q(task.tau))
+    task.require_progress(task.first, model, step)
+    return step.alpha

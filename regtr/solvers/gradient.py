@@ -1,0 +1,69 @@
+"""Gradient methods, x₊ = P(x − μS) with S = Jᵀr + α(x − ξ): (5), (6) and (7) of Vasin et al. (2013).
+
+Landweber takes a fixed μ < 1/(‖J‖² + α), steepest descent μ = ‖S‖²/(‖JS‖² + α‖S‖²), and minimal error
+μ = ‖r‖²/‖S‖² with α = 0. P projects onto the bounds, and unknowns pressed against one are left out of S.
+"""
+
+from collections.abc import Callable
+from itertools import count
+
+from regtr.operators.base import Array, norm
+from regtr.solvers.local_model import LocalModel
+from regtr.solvers.outcome import Halt, Iterate, Iterates
+from regtr.solvers.scales import Schedule
+from regtr.solvers.task import Task
+
+
+def landweber(
+    task: Task, *, alpha: Schedule | None = None, step_size: float | None = None, prior: Array | None = None
+) -> Iterates:
+    top = 0.0
+
+    def mu(model: LocalModel, direction: Array, a: float, k: int) -> float:
+        nonlocal top
+        if step_size is None and (k < 20 or k % 10 == 0):  # ‖J‖ changes quickly at first, and then hardly
+            top = model.top()
+        return step_size or 0.95 / (top + a)
+
+    return _descend(task, mu, alpha, prior)
+
+
+def steepest_descent(task: Task, *, alpha: Schedule | None = None, prior: Array | None = None) -> Iterates:
+    def mu(model: LocalModel, direction: Array, a: float, k: int) -> float:
+        return 1 / (norm(model.apply(direction / norm(direction))) ** 2 + a)
+
+    return _descend(task, mu, alpha, prior)
+
+
+def minimal_error(task: Task) -> Iterates:
+    def mu(model: LocalModel, direction: Array, a: float, k: int) -> float:
+        return (norm(model.residual) / norm(direction)) ** 2
+
+    return _descend(task, mu, None, None)
+
+
+def _descend(
+    task: Task,
+    mu: Callable[[LocalModel, Array, float, int], float],
+    alpha: Schedule | None,
+    prior: Array | None,
+) -> Iterates:
+    prior = task.start if prior is None else prior
+    point = task.first
+    for k in count():
+        a = alpha(k) if alpha else 0.0
+        model = task.model(point, hold=a == 0, kind="krylov")
+        direction = model.gradient + a * task.metric.to_unit(point.x - prior) if a else model.gradient
+        if norm(direction) == 0:
+            status = "converged" if task.stop == "stationary" else "stalled"
+            raise Halt(
+                status, "The gradient is zero here. If that is no solution, choose another `initial_guess`."
+            )
+        new, is_clipped, is_halved = task.move(
+            point, -mu(model, direction, a, k) * model.to_unknowns(direction)
+        )
+        step = task.metric.norm(new.x - point.x)
+        yield Iterate(
+            new, alpha=a if alpha else None, step=step, is_held_back=is_halved, is_clipped=is_clipped
+        )
+        point = new

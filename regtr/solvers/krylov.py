@@ -1,0 +1,157 @@
+"""The local model without a matrix: Golub–Kahan bidiagonalization, started from the residual.
+
+After k steps J̃V = UB, with B lower bidiagonal of shape (k + 1, k) and r = ‖r‖·U[:, 0]. The small SVD of B
+answers each question as the full one would, and the space grows until the answer stands: the damped normal
+equations' residual is a·b·|y_k|, with a and b the next entries of B, and over α it bounds the step's error.
+The space does not depend on α, so rejected steps reuse it. V is reorthogonalized; U is not kept.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from regtr.operators.base import EPS, Apply, Array, MatrixFree, norm
+from regtr.solvers.local_model import LocalModel, Question, Step
+from regtr.solvers.secular import Spectrum
+
+_BASIS_BYTES = 2**29
+
+
+def max_dimension(n: int) -> int:
+    """The most basis vectors of length n that are kept."""
+    return min(n, 600, max(40, _BASIS_BYTES // (8 * n)))
+
+
+class Basis:
+    """Orthonormal vectors, as rows. The pages of rows never written cost no memory."""
+
+    def __init__(self, n: int) -> None:
+        self._rows = np.empty((max_dimension(n) + 1, n))
+        self.size = 0
+
+    def __getitem__(self, index: Any) -> Array:
+        return self._rows[: self.size][index]
+
+    def add(self, vector: Array) -> float:
+        """Append the vector's part outside the span, and return that part's norm."""
+        length = norm(vector)
+        for _ in range(2 if self.size else 0):  # a second pass is needed only after cancellation
+            before, vector = length, vector - (self[:] @ vector) @ self[:]
+            length = norm(vector)
+            if length > 0.7 * before:
+                break
+        np.divide(vector, length or 1.0, out=self._rows[self.size])
+        self.size += 1
+        return length
+
+
+class KrylovModel(LocalModel):
+    tolerance = 1e-10  # the step's relative error; the task sets it
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._basis: Basis | None = None
+        self._diagonal: list[float] = []  # one entry ahead of the other
+        self._below: list[float] = []
+        self._u = self.residual / (norm(self.residual) or 1.0)
+
+    def _space(self) -> Basis:
+        if self._basis is None:
+            self._basis = Basis(self.jacobian.shape[1])
+            self._diagonal.append(self._basis.add(self.gradient) / (norm(self.residual) or 1.0))
+            self._extend()
+        return self._basis
+
+    def _extend(self) -> None:
+        basis = self._space()
+        u = self.apply(basis[-1]) - self._diagonal[-1] * self._u
+        self._below.append(norm(u))
+        self._u = u / (self._below[-1] or 1.0)
+        self._diagonal.append(basis.add(self.adjoint(self._u) - self._below[-1] * basis[-1]))
+
+    def _is_exhausted(self) -> bool:
+        m, n = self.jacobian.shape
+        is_invariant = min(self._diagonal[-1], self._below[-1]) <= 10 * EPS * max(
+            *self._diagonal, *self._below
+        )
+        return is_invariant or len(self._below) >= min(m, max_dimension(n))
+
+    def _project(self) -> tuple[Spectrum, Array]:
+        self._space()
+        k = len(self._below)
+        bidiagonal = np.zeros((k + 1, k))
+        bidiagonal.flat[:: k + 1] = self._diagonal[:k]
+        bidiagonal.flat[k :: k + 1] = self._below
+        u, s, vt = np.linalg.svd(bidiagonal)
+        c = norm(self.residual) * u[0]
+        return Spectrum(s, c[:k], abs(c[k])), vt
+
+    def _grow(self, is_enough: Callable[[Spectrum, Array], bool], stride: int = 8) -> tuple[Spectrum, Array]:
+        """Extend the space until `is_enough`; it is asked less often as its own SVD grows costly."""
+        while True:
+            spectrum, vt = self._project()
+            if is_enough(spectrum, vt) or self._is_exhausted():
+                return spectrum, vt
+            for _ in range(1 + len(self._below) // stride if len(self._below) >= 2 * stride else 1):
+                if not self._is_exhausted():
+                    self._extend()
+
+    def _leak(self, y: Array) -> float:
+        """The norm of what J̃ᵀJ̃Vy has outside the space."""
+        return self._diagonal[-1] * self._below[-1] * abs(y[-1])
+
+    def top(self) -> float:
+        return self._grow(lambda spectrum, vt: self._leak(vt[0]) <= self.tolerance * spectrum.top)[0].top
+
+    def answer(self, question: Question) -> Step:
+        probes = []
+        known = len(self._below)
+
+        def is_enough(spectrum: Spectrum, vt: Array) -> bool:
+            probes.append(question(spectrum)[-1])
+            y = probes[-1].z @ vt
+            self.counts.note_inner([probes[-1].alpha] * (len(self._below) - known - noted[0]))
+            noted[0] = len(self._below) - known
+            return self._leak(y) <= self.tolerance * (probes[-1].alpha or spectrum.s[-1] ** 2) * norm(y)
+
+        noted = [0]
+        vt = self._grow(is_enough)[1]
+        return self._step(probes[-1], (probes[-1].z @ vt) @ self._space()[:-1])
+
+    def truncated_step(self, q: float) -> Step | None:
+        """The first conjugate-gradient (CGNE) iterate with ‖r + Jp‖ ≤ q‖r‖, if there is one."""
+        target = q * norm(self.residual)
+        spectrum, vt = self._grow(lambda spectrum, _: spectrum.rest <= target, stride=64)
+        self.counts.note_inner([np.nan] * len(self._below))
+        probe = spectrum.probe(0.0)
+        is_reached = spectrum.rest <= target and spectrum.s[-1] ** 2 > EPS * spectrum.top
+        return self._step(probe, (probe.z @ vt) @ self._space()[:-1]) if is_reached else None
+
+    def solve(self, vector: Array, beta: float) -> Array:
+        """Conjugate gradients, since this right-hand side lies outside the residual's Krylov space."""
+        precondition = self._preconditioner(beta)
+        solution, residual = np.zeros_like(vector), vector
+        direction = precondition(residual)
+        size = float(residual @ direction)
+        for _ in range(max(50, min(20 * vector.size, 3000))):
+            # The error is at most the residual over β; rounding limits how small that can be made.
+            if norm(residual) <= max(
+                self.tolerance * beta * norm(solution), 1e-4 * self.tolerance * norm(vector)
+            ):
+                break
+            image = self.adjoint(self.apply(direction)) + beta * direction
+            self.counts.note_inner([beta])
+            if not (bend := float(direction @ image)) > 0:
+                break
+            solution, residual = solution + size / bend * direction, residual - size / bend * image
+            smoothed = precondition(residual)
+            previous, size = size, float(residual @ smoothed)
+            direction = smoothed + size / previous * direction
+        return solution
+
+    def _preconditioner(self, beta: float) -> Apply:
+        jacobian = self.jacobian
+        if isinstance(jacobian, MatrixFree) and jacobian.circulant and self.metric.is_diagonal and beta > 0:
+            return jacobian.circulant(lambda eigenvalues: 1 / (eigenvalues**2 + beta))
+        return lambda vector: vector

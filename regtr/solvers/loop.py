@@ -1,0 +1,73 @@
+"""The one loop: it draws iterates from a solver, and owns stopping, failures and interrupts."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from regtr.errors import InputError
+from regtr.solvers.outcome import Halt, Iterate, Iterates, Status
+from regtr.solvers.stopping import Rule, Verdict
+from regtr.solvers.task import Task
+
+_BLOW_UP = 1e8  # times the first residual
+
+# Sees k, the iterate, and the α of each inner iteration that led to it.
+Observer = Callable[[int, Iterate, list[float]], None]
+
+
+@dataclass(frozen=True)
+class Ending:
+    verdict: Verdict
+    iterations: int
+    error: BaseException | None = None  # what interrupted or broke the run, for callers that pass it on
+
+
+def require_finite_start(task: Task) -> None:
+    with np.errstate(all="ignore"):
+        if not math.isfinite(task.first.norm):
+            raise InputError(
+                "F is not finite at the initial guess; start away from the singularity",
+                key="problem.initial_guess",
+            )
+
+
+def run(task: Task, iterates: Iterates, rule: Rule, max_iterations: int, observe: Observer) -> Ending:
+    """Iterate until the rule or the solver stops. Whatever ends the run, the last iterate is returned."""
+    require_finite_start(task)
+    k, iterate = 0, Iterate(task.first, accepted=None)
+
+    def ending(status: Status, message: str) -> Verdict:
+        return Verdict(status, message, k, iterate.point)
+
+    try:
+        with np.errstate(all="ignore"):  # overflow is judged by its results
+            while True:
+                inner, task.counts.inner = task.counts.inner, []
+                observe(k, iterate, inner)
+                if verdict := rule.judge(k, iterate):
+                    return Ending(verdict, k)
+                if iterate.point.norm > _BLOW_UP * task.first.norm > 0:
+                    raise Halt(
+                        "diverged", "The residual has blown up. Raise alpha or beta, or lower the step."
+                    )
+                if k >= max_iterations:
+                    raise Halt(
+                        "max_iterations",
+                        f"The stopping rule was not met in {k} iterations; the residual is "
+                        f"{iterate.point.norm:.4g}. Raise `max_iterations`, or check the noise level.",
+                    )
+                k, iterate = k + 1, next(iterates)
+    except Halt as halt:
+        return Ending(rule.settle(ending(halt.status, halt.message)), k)
+    except KeyboardInterrupt as interrupt:
+        return Ending(ending("interrupted", f"Interrupted after {k} iterations."), k, interrupt)
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        message = f"The arithmetic broke down ({error}). Rescale the problem, or add `bounds`."
+        return Ending(rule.settle(ending("failed", message)), k, error)
+    except Exception as error:
+        message = (
+            str(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"
+        )
+        return Ending(ending("failed", message), k, error)

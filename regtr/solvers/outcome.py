@@ -1,0 +1,57 @@
+"""What solvers and the loop tell each other."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from regtr.operators.base import Array
+
+Status: TypeAlias = Literal[
+    "converged", "completed", "max_iterations", "stalled", "diverged", "interrupted", "failed"
+]
+
+
+@dataclass(frozen=True)
+class Point:
+    x: Array
+    residual: Array  # F(x) − y
+    norm: float  # of the residual; infinite where F is not finite
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """An iterate and the step that led to it. None stands for what a method does not have."""
+
+    point: Point
+    accepted: bool | None = True
+    alpha: float | None = None
+    radius: float | None = None
+    ratio: float | None = None  # actual over predicted reduction
+    q: float | None = None
+    step: float | None = None  # its length in the metric
+    is_held_back: bool = False  # by a radius or a back-off, so that its shortness says nothing of convergence
+    prior: Array | None = None  # ξ, where the step is ξ − (JᵀJ + αI)⁻¹Jᵀ(r − J(x − ξ)), perhaps projected
+    is_clipped: bool = False  # by the bounds
+    is_modified: bool = False  # in another way that the error bound's proof does not cover
+
+
+Iterates: TypeAlias = Iterator[Iterate]
+
+
+class Halt(Exception):
+    """Raised by a solver that ends by itself. The message says what happened and what to try."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status, self.message = status, message
+
+
+@dataclass
+class Counts:
+    evaluations: int = 0  # of F
+    jacobians: int = 0
+    factorizations: int = 0
+    inner: list[float] = field(default_factory=list)  # the α of each inner iteration since the last iterate
+
+    def note_inner(self, alphas: Iterable[float]) -> None:
+        self.inner.extend(alphas)

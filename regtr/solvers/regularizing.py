@@ -1,0 +1,161 @@
+"""Regularizing trust regions: Bellavia, Morini & Riccietti (2016), and the elliptical form.
+
+The radius is kept so small that the step stays on the boundary and leaves most of the linearized residual,
+‖r + Jp‖ ≥ q‖r‖ (the q-condition). An iteration shrinks the radius until a step is accepted.
+
+- `proven`: Δ = min(C_max, (1 − q)/‖B‖)·‖g‖, which guarantees the q-condition; B = JᵀJ and g = Jᵀr.
+- `practical`: Δ = μ‖r‖, with μ divided by 6 after a step below q and doubled after one above νq.
+- Elliptical, for data that no x can fit: the region is ‖B^(−1/2)p‖ ≤ Δ = μ‖B^(1/2)g‖, and the q-condition
+  is ‖Bp + g‖ ≥ q‖g‖. In J's singular vectors p = −s³c/(s⁴ + λ), where c = Uᵀr, so B^(−1/2)p is the damped
+  step for the singular values s² and residual c, and Bp + g is the damped residual for s² and sc.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from regtr.operators.base import Array, norm
+from regtr.solvers.local_model import LocalModel, Step
+from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
+from regtr.solvers.scales import cautious_step, default_q
+from regtr.solvers.secular import Probe, Spectrum, solve_for_radius, solve_for_residual
+from regtr.solvers.task import Task, Trial
+from regtr.solvers.trust_region import check_predicted
+
+
+def regularizing_trust_region(
+    task: Task,
+    *,
+    q: float | None = None,
+    mu0: float | None = None,
+    radius_rule: str = "practical",
+    c_max: float | None = None,
+    nu: float = 1.1,
+    eta: float = 0.25,
+    shrink: float = 1 / 6,
+    min_predicted: float | None = None,
+) -> Iterates:
+    q = q or default_q(task.tau)
+    point, mu, alpha = task.first, mu0, 0.0
+    while True:
+        model = task.model(point)
+        if radius_rule == "proven":
+            radius = min(c_max or math.inf, (1 - q) / (model.top() or 1.0)) * norm(model.gradient)
+        else:
+            radius = mu * point.norm if mu else cautious_step(model, q).length
+        step = model.step_for_radius(radius := radius or 1.0, guess=alpha)
+        if mu0 is None and step.residual < q**2 * point.norm:  # two steps' worth at once would fit noise
+            step = cautious_step(model, q)
+            radius = step.length
+        check_predicted(step, min_predicted)
+        step, trial, radius = _shrink_until_accepted(
+            task, point, model, step, radius, model.step_for_radius, eta, shrink
+        )
+        yield _iterate(point, model, step, trial, radius)
+        mu = _next_mu(min(radius, 2 * step.length) / point.norm, trial.q, q, nu)
+        point, alpha = trial.point, step.alpha
+
+
+def elliptical_trust_region(
+    task: Task,
+    *,
+    q: float | None = None,
+    mu0: float | None = None,
+    gradient_factor: float | None = None,
+    nu: float = 1.1,
+    eta: float = 0.25,
+    shrink: float = 1 / 6,
+) -> Iterates:
+    q = q or default_q(task.tau)
+    factor = gradient_factor or 1 / math.sqrt(task.data.size)
+    point, mu = task.first, mu0
+    while True:
+        model = task.model(point)
+        gradient = norm(model.gradient)
+        limit = factor * math.sqrt(model.top()) * task.noise_level(point.x)
+        if task.stop == "discrepancy" and 0 < limit >= gradient:
+            raise Halt(
+                "converged",
+                f"The gradient {gradient:.3g} is no larger than noise makes it ({limit:.3g}). "
+                f"The residual is {point.norm:.4g}.",
+            )
+        ellipse = _Ellipse(model)
+        scale = norm(model.apply(model.gradient))
+        step = ellipse.step_for_radius(radius := mu * scale) if mu and scale else None
+        if step is None or (mu0 is None and ellipse.q < q**2):
+            step = ellipse.step_for_q(q)
+            radius = step.length
+        step, trial, radius = _shrink_until_accepted(
+            task, point, model, step, radius, ellipse.step_for_radius, eta, shrink
+        )
+        yield replace(
+            _iterate(point, model, step, trial, radius), alpha=step.alpha**2, q=ellipse.q, prior=None
+        )
+        mu = _next_mu(min(radius, 2 * step.length) / scale, ellipse.q, q, nu)
+        point = trial.point
+
+
+def _shrink_until_accepted(
+    task: Task,
+    point: Point,
+    model: LocalModel,
+    step: Step,
+    radius: float,
+    step_for_radius: Callable[[float], Step],
+    eta: float,
+    shrink: float,
+) -> tuple[Step, Trial, float]:
+    while True:
+        task.require_progress(point, model, step)
+        trial = task.attempt(point, model, step)
+        if trial.ratio >= eta:
+            return step, trial, radius
+        radius = shrink * min(radius, step.length)
+        step = step_for_radius(radius)
+
+
+def _next_mu(mu: float, reached: float, q: float, nu: float) -> float:
+    if reached < q * (1 - 1e-4):  # the margin keeps a step that aimed at q itself from depending on rounding
+        return mu / 6
+    # With q near 1, νq would lie above 1 and the radius could never grow.
+    return 2 * mu if reached > min(nu * q, (1 + q) / 2) else mu
+
+
+def _iterate(point: Point, model: LocalModel, step: Step, trial: Trial, radius: float) -> Iterate:
+    return Iterate(
+        trial.point,
+        alpha=step.alpha,
+        radius=radius,
+        ratio=trial.ratio,
+        q=trial.q,
+        step=trial.length,
+        is_held_back=step.length > 0.99 * radius,
+        prior=point.x,
+        is_clipped=trial.is_clipped,
+        is_modified=model.free is not None,
+    )
+
+
+class _Ellipse:
+    """The elliptical questions to the local model. A step's `alpha` is √λ, which compares with s² as α does."""
+
+    def __init__(self, model: LocalModel) -> None:
+        self._model = model
+        self.q = 1.0  # ‖Bp + g‖/‖g‖ of the latest step
+
+    def step_for_radius(self, radius: float) -> Step:
+        return self._ask(lambda s, c: solve_for_radius(Spectrum(s**2, c, 0.0), radius))
+
+    def step_for_q(self, q: float) -> Step:
+        return self._ask(lambda s, c: solve_for_residual(Spectrum(s**2, s * c, 0.0), q * norm(s * c) or 1.0))
+
+    def _ask(self, find_lambda: Callable[[Array, Array], list[Probe]]) -> Step:
+        def question(spectrum: Spectrum) -> list[Probe]:
+            s, c = spectrum.s, spectrum.c
+            probes = find_lambda(s, c)
+            probe = Spectrum(s**2, c, spectrum.rest).probe(probes[-1].alpha)
+            self.q = norm(s * (c + s**2 * probe.z)) / (norm(s * c) or 1.0)
+            probes[-1] = probe._replace(z=s * probe.z)
+            return [each._replace(alpha=math.sqrt(each.alpha)) for each in probes]
+
+        return self._model.answer(question)

@@ -1,0 +1,37 @@
+"""Default parameters from the problem's own scale, so that results do not depend on units."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from regtr.operators.base import norm
+from regtr.solvers.local_model import LocalModel, Step
+from regtr.solvers.task import Task
+
+Schedule: TypeAlias = Callable[[int], float]  # a parameter's value at step k, counted from 0
+
+DECAY = 2 / 3  # of a default schedule, each step
+
+
+def default_q(tau: float) -> float:
+    """Just above 1/τ, as the convergence proofs need, and always below 1."""
+    return min(1.1 / tau, (1 + 1 / tau) / 2, 0.999)
+
+
+def cautious_step(model: LocalModel, q: float) -> Step:
+    """The step that meets the q-condition exactly; where none does, one that surely stays above it."""
+    return model.step_for_q(q) or model.step_for_alpha(q / (1 - q) * model.top())
+
+
+def relative_noise(task: Task) -> float:
+    """δ over the first residual: the part of it that no solver should remove."""
+    return min(task.noise_level(task.start) / (task.first.norm or 1.0), 1.0)
+
+
+def cauchy_length(model: LocalModel) -> float:
+    """The distance along the gradient to the model's minimum."""
+    size = norm(model.gradient)
+    return size / norm(model.apply(model.gradient / size)) ** 2 if size else 0.0
+
+
+def geometric(first: float) -> Schedule:
+    return lambda k: first * DECAY**k

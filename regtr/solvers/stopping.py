@@ -1,0 +1,92 @@
+"""Rules that decide when to stop, and at which iterate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from regtr.operators.base import norm
+from regtr.solvers.outcome import Iterate, Point, Status
+from regtr.solvers.task import Task
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    message: str
+    k: int  # the iterate that is the result
+    point: Point
+
+
+class Rule:
+    """The base rule never stops; it serves solvers that end by themselves."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    def judge(self, k: int, iterate: Iterate) -> Verdict | None:
+        """See iterate k, the start included, and stop or go on."""
+        return None
+
+    def settle(self, ending: Verdict) -> Verdict:
+        """The verdict where the iteration ended before the rule stopped it."""
+        return ending
+
+
+class Iterations(Rule):
+    def settle(self, ending: Verdict) -> Verdict:
+        if ending.status != "max_iterations":
+            return ending
+        return Verdict("completed", f"Took the {ending.k} iterations asked for.", ending.k, ending.point)
+
+
+class Discrepancy(Rule):
+    """Stop at the first residual of at most τδ."""
+
+    def __init__(self, task: Task, patience: int) -> None:
+        super().__init__(task)
+        self._patience = patience
+        self._mark = (0, math.inf)  # where the residual last changed noticeably
+
+    def judge(self, k: int, iterate: Iterate) -> Verdict | None:
+        point = iterate.point
+        target = self.task.tau * self.task.noise_level(point.x)
+        if point.norm <= target:
+            return Verdict(
+                "converged", f"The residual {point.norm:.4g} is within τδ = {target:.4g}.", k, point
+            )
+        if abs(point.norm - self._mark[1]) > 1e-3 * point.norm:
+            self._mark = k, point.norm
+        if k - self._mark[0] < self._patience:
+            return None
+        return Verdict(
+            "stalled",
+            f"The residual has stayed at {point.norm:.4g} for {self._patience} iterations, above τδ = {target:.4g}. "
+            "Raise the noise level, lower a fixed `alpha`, or try another `initial_guess`.",
+            k,
+            point,
+        )
+
+
+class Stationary(Rule):
+    """Stop when the data are met, or a full step no longer moves any unknown, to a relative tolerance."""
+
+    def __init__(self, task: Task, tolerance: float) -> None:
+        super().__init__(task)
+        self._tolerance = tolerance
+        self._last = task.start
+
+    def judge(self, k: int, iterate: Iterate) -> Verdict | None:
+        point, tolerance = iterate.point, self._tolerance
+        last, self._last = self._last, point.x
+        if point.norm <= max(tolerance * norm(self.task.data), tolerance**2 * self.task.first.norm):
+            return Verdict(
+                "converged", f"The residual {point.norm:.4g} meets the data to {tolerance:g}.", k, point
+            )
+        size = np.abs(point.x)
+        is_still = np.all(np.abs(point.x - last) <= tolerance * (size + math.sqrt(tolerance) * size.max()))
+        if iterate.accepted and not iterate.is_held_back and is_still:
+            return Verdict(
+                "converged", f"The step changes no unknown by more than {tolerance:g} of it.", k, point
+            )
+        return None

@@ -1,0 +1,163 @@
+"""What a solver is given: F, the data, a start, a metric and bounds, and the moves that all methods share."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from regtr.operators.base import EPS, Array, Jacobian, Mask, Operator, norm
+from regtr.operators.metrics import Metric
+from regtr.operators.space import Space
+from regtr.solvers.krylov import KrylovModel
+from regtr.solvers.local_model import CholeskyModel, LocalModel, Step, SvdModel
+from regtr.solvers.outcome import Counts, Halt, Point
+
+_SVD_SIZE = 128  # up to here an SVD is quicker than the dozen Krylov steps that a regularized step takes
+_SVD_SIZE_UNDAMPED = 1000  # without noise α falls to 0, and Krylov spaces grow to full size
+_CHEAP_SIZE = 512  # below this, accuracy costs less than the interpreter does
+_PRECISE_SIZE = 5000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A step, projected onto the bounds and evaluated."""
+
+    point: Point
+    length: float
+    q: float  # ‖r + Jp‖/‖r‖
+    predicted: float
+    ratio: float  # −∞ where the step is of no use
+    is_clipped: bool
+
+
+@dataclass
+class Task:
+    operator: Operator
+    data: Array
+    start: Array
+    space: Space
+    metric: Metric
+    lower: Array | float = -math.inf
+    upper: Array | float = math.inf
+    delta: float | None = None  # stated or estimated; None where the stopping rule needs none
+    operator_error: float = 0.0
+    tau: float = 1.5
+    stop: str = "discrepancy"
+    subproblem: str = "auto"
+    metric_length: float | None = None
+    is_precise: bool = False  # steps must be exact, as the error bound assumes
+    counts: Counts = field(default_factory=Counts)
+    curve: dict[str, Array] = field(default_factory=dict)  # a parameter rule leaves its curve here
+
+    @cached_property
+    def first(self) -> Point:
+        return self.evaluate(self.start)
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def evaluate(self, x: Array) -> Point:
+        self.counts.evaluations += 1
+        residual = self.operator.forward(x) - self.data if np.isfinite(x).all() else self.data * np.nan
+        size = norm(residual)
+        return Point(x, residual, size if math.isfinite(size) else math.inf)
+
+    def project(self, x: Array) -> Array:
+        return np.clip(x, self.lower, self.upper) if self.is_bounded else x
+
+    def noise_level(self, x: Array) -> float:
+        """δ, and with an error h in the operator δ + h‖x‖."""
+        return (self.delta or 0.0) + (self.operator_error * norm(x) if self.operator_error else 0.0)
+
+    def jacobian(self, point: Point, precise: bool = False) -> Jacobian:
+        """J; on a large problem only as accurate as the residual that is left calls for."""
+        self.counts.jacobians += 1
+        if self._tolerance(precise) < 1e-6:
+            return self.operator.jacobian(point.x)
+        return self.operator.jacobian(point.x, min(1e-2, 0.1 * point.norm / (self.first.norm or 1.0)))
+
+    def _tolerance(self, precise: bool) -> float:
+        """The relative error allowed in a step. Outer iterations correct it, so large problems save much."""
+        n = self.start.size
+        if self.is_precise or n <= (_PRECISE_SIZE if precise else _CHEAP_SIZE):
+            return 1e-10
+        return 0.03
+
+    def free(self, point: Point, gradient: Array) -> Mask | None:
+        """The unknowns that may move: all but those that the gradient presses against a bound."""
+        held = ((point.x <= self.lower) & (gradient > 0)) | ((point.x >= self.upper) & (gradient < 0))
+        return ~held if held.any() else None
+
+    def model(self, point: Point, *, hold: bool = True, precise: bool = False, kind: str = "") -> LocalModel:
+        """The local model. With `hold`, unknowns pressed against a bound stay there."""
+        jacobian = self.jacobian(point, precise)
+        free = None
+        if hold and self.is_bounded and ((point.x <= self.lower) | (point.x >= self.upper)).any():
+            free = self.free(point, jacobian.T @ point.residual)
+        kind = kind or self.subproblem
+        if kind == "auto":
+            limit = _SVD_SIZE_UNDAMPED if self.stop == "stationary" or self.delta == 0 else _SVD_SIZE
+            kind = "svd" if isinstance(jacobian, np.ndarray) and min(jacobian.shape) <= limit else "krylov"
+        arguments = (jacobian, point.residual, self.metric, self.counts, free)
+        if kind != "krylov":
+            return SvdModel(*arguments) if kind == "svd" else CholeskyModel(*arguments)
+        model = KrylovModel(*arguments)
+        model.tolerance = self._tolerance(precise)
+        return model
+
+    def attempt(self, point: Point, model: LocalModel, step: Step) -> Trial:
+        """Try a step. One that the bounds cut short is judged by what the model predicts for the cut step."""
+        x = self.project(unclipped := point.x + step.p)
+        is_clipped = x is not unclipped and not np.array_equal(x, unclipped)
+        residual, predicted = step.residual, step.predicted
+        if is_clipped or math.isnan(residual):
+            image = model.jacobian @ (x - point.x)
+            residual = norm(point.residual + image)
+            if is_clipped:
+                predicted = -float(image @ (point.residual + 0.5 * image))
+        new = self.evaluate(x)
+        actual = 0.5 * float((point.residual - new.residual) @ (point.residual + new.residual))
+        ratio = actual / predicted if predicted > 0 and math.isfinite(actual) else -math.inf
+        return Trial(new, self.metric.norm(x - point.x), residual / point.norm, predicted, ratio, is_clipped)
+
+    def move(self, point: Point, p: Array) -> tuple[Point, bool, bool]:
+        """x + p, projected; halved until F is finite there. Also whether it was clipped, and halved."""
+        for halvings in range(40):
+            unclipped = point.x + 0.5**halvings * p
+            new = self.evaluate(self.project(unclipped))
+            if math.isfinite(new.norm):
+                return new, not np.array_equal(new.x, unclipped), halvings > 0
+        raise Halt("diverged", "F is not finite anywhere along the step. Add `bounds`, or start elsewhere.")
+
+    def require_progress(self, point: Point, model: LocalModel, step: Step) -> None:
+        """Halt where the step can lower the residual by no more than rounding."""
+        if step.predicted > EPS * point.norm**2 and not np.array_equal(point.x + step.p, point.x):
+            return
+        is_flat = self._is_stationary(point, model)
+        if is_flat and self.stop == "stationary":
+            raise Halt(
+                "converged", f"No step lowers the residual {point.norm:.4g}: the iterate is stationary."
+            )
+        if not is_flat:
+            advice = "The gradient does not vanish: test the Jacobian with `regtr check`, or add `bounds`."
+        elif point.x is self.start and model.top() == 0:
+            advice = "The Jacobian is zero at the start; choose another `initial_guess`."
+        else:
+            advice = (
+                "This is a least-squares minimum, so the noise level is too low, the bounds are too tight, "
+                "or the minimum is a local one. Raise the noise level, or try another `initial_guess`."
+            )
+        raise Halt("stalled", f"No step lowers the residual {point.norm:.4g}. {advice}")
+
+    def _is_stationary(self, point: Point, model: LocalModel) -> bool:
+        """Whether the residual is at rounding level, or at a right angle to J's columns, whatever their scales."""
+        if point.norm <= math.sqrt(EPS) * max(self.first.norm, norm(self.data)):
+            return True
+        sizes = (
+            math.sqrt(model.top()) if isinstance(model, KrylovModel) else np.linalg.norm(model.matrix, axis=0)
+        )
+        return bool(np.all(np.abs(model.gradient) <= 1e-3 * sizes * point.norm))

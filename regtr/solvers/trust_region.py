@@ -1,0 +1,91 @@
+"""The standard trust region: Algorithm 1.1 of Wang & Yuan, Inverse Problems 21 (2005), 821.
+
+Each iteration minimizes the model within the radius Δ, then accepts or rejects the step and resizes Δ by the
+ratio of actual to predicted reduction. What regularizes it in practice is the floor under α, the paper's α₀.
+"""
+
+import math
+
+from regtr.solvers.hessian import SecantTerm, newton_step
+from regtr.solvers.local_model import LocalModel, Step
+from regtr.solvers.outcome import Halt, Iterate, Iterates
+from regtr.solvers.scales import cauchy_length, cautious_step, default_q
+from regtr.solvers.task import Task
+
+
+def trust_region(
+    task: Task,
+    *,
+    initial_radius: float | None = None,
+    min_alpha: float | str = "auto",
+    hessian: str = "gauss_newton",
+    tau0: float = 0.0,
+    tau1: float = 2.0,
+    tau2: float = 0.25,
+    tau3: float = 0.25,
+    tau4: float = 0.5,
+    min_predicted: float | None = None,
+) -> Iterates:
+    point = task.first
+    model = task.model(point)
+    radius = initial_radius or _first_radius(task, model)
+    secant = SecantTerm()
+    while True:
+        floor = _floor(task, model, point.norm) if isinstance(min_alpha, str) else min_alpha
+        if hessian == "gauss_newton":
+            step_for = model.step_for_radius
+        else:
+            term = task.operator.curvature(point.x, point.residual).apply if hessian == "exact" else secant
+            step_for = newton_step(model, term)
+        accepted = False
+        while not accepted:
+            step = step_for(radius, floor)
+            check_predicted(step, min_predicted)
+            task.require_progress(point, model, step)
+            trial = task.attempt(point, model, step)
+            accepted = trial.ratio > tau0
+            yield Iterate(
+                trial.point if accepted else point,
+                accepted,
+                alpha=step.alpha,
+                radius=radius,
+                ratio=trial.ratio,
+                q=trial.q,
+                step=trial.length,
+                is_held_back=step.length > 0.99 * radius,
+                prior=point.x,
+                is_clipped=trial.is_clipped,
+                is_modified=model.free is not None or hessian != "gauss_newton",
+            )
+            # Within the paper's interval [τ₃‖ξ‖, τ₄Δ]; a radius left above the step would only repeat it.
+            if trial.ratio < tau2:
+                radius = tau4 * radius if tau4 * radius < step.length else tau3 * step.length
+            elif step.length * tau1 > radius:
+                radius *= tau1
+        previous, model = model, task.model(trial.point)
+        if hessian == "quasi_newton":
+            secant.update(trial.point.x - point.x, previous, model)
+        point = trial.point
+
+
+def _first_radius(task: Task, model: LocalModel) -> float:
+    if (
+        task.stop == "stationary"
+    ):  # nothing to regularize: the start's own size is the best guess of the scale
+        return task.metric.norm(task.start) or cauchy_length(model) or 1.0
+    return cautious_step(model, default_q(task.tau)).length or 1.0
+
+
+def _floor(task: Task, model: LocalModel, residual: float) -> float:
+    """The α below which a step would fit noise, or take so much at once that the linearization errs as much."""
+    if task.stop == "stationary":
+        return 0.0
+    level = task.noise_level(task.start) * math.sqrt(task.tau) if task.stop == "discrepancy" else 0.0
+    return cautious_step(model, min(max(level / residual, 0.5), 0.999)).alpha
+
+
+def check_predicted(step: Step, min_predicted: float | None) -> None:
+    if min_predicted is not None and step.predicted <= min_predicted:
+        raise Halt(
+            "converged", f"The predicted reduction {step.predicted:.3g} is at most {min_predicted:.3g}."
+        )
