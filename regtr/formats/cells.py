@@ -69,7 +69,7 @@ def missing_words(markers: Iterable[str | float]) -> frozenset[str]:
 
 def marker_value(marker: str | float) -> float | None:
     """The finite number that a missing-value marker stands for, if it is one."""
-    value = spelled(tidy(marker), ".") if isinstance(marker, str) else float(marker)
+    value = spelled(text := tidy(str(marker)), proven_mark(text) or ".")
     return value if value is not None and math.isfinite(value) else None
 
 

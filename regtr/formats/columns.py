@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from regtr.errors import InputError, suggest
-from regtr.formats.dataset import Wanted, counted
+from regtr.formats.dataset import COORDINATES, Wanted, counted
 
 LONGITUDE = {"lon", "long", "lng", "longitude"}
 LATITUDE = {"lat", "latitude"}
 _ALONG = {"distance", "dist", "offset", "position", "chainage"}
 # Names that plainly are a role, besides the role's own. "z" is none: it may be a height or the value.
+# The roles are in the order that unnamed columns are taken to have.
 _SYNONYMS = {
     "x": LONGITUDE | {"easting", "east", "utmx", "xutm", "utme", "xcoord"},
     "y": LATITUDE | {"northing", "north", "utmy", "yutm", "utmn", "ycoord"},
@@ -57,7 +58,8 @@ def matches(name: str, names: Sequence[str]) -> list[int]:
     for ours, theirs in ((str.strip, str.strip), (str.casefold, str.casefold), (fold, fold), (fold, stem)):
         if (key := ours(name)) and (found := [i for i, other in enumerate(names) if theirs(other) == key]):
             return found
-    return []
+    same = next((group for group in (LONGITUDE, LATITUDE) if fold(name) in group), set())
+    return [i for i, other in enumerate(names) if stem(other) in same]
 
 
 def label(names: Sequence[str], index: int) -> str:
@@ -96,9 +98,14 @@ def choose(names: Sequence[str], numeric: Sequence[int], wanted: Wanted, ordered
             if fold(names[named[0]]) != role:
                 notes.append(f"Took {label(names, named[0])} as {role}, by its name.")
 
-    if rest := [role for role in wanted if role not in index]:
+    if rest := [role for role in _SYNONYMS if role in wanted and role not in index]:
         free = [i for i in numeric if i not in index.values()]
-        if len(free) != len(rest) or (len(rest) > 1 and not ordered):
+        # A title such as 'Gravity profile' can pass for a header, and must not turn the usual order round.
+        guessed = [index[role] for role in index if wanted[role] is None and role not in COORDINATES]
+        turned = any(
+            role in COORDINATES and i > j for role, i in zip(rest, free, strict=False) for j in guessed
+        )
+        if len(free) != len(rest) or (turned if ordered else len(rest) > 1):
             keys = " and ".join(f"`data.{role}`" for role in rest)
             problem = "too few columns hold numbers for" if len(free) < len(rest) else "cannot tell which is"
             raise InputError(

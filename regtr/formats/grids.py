@@ -23,7 +23,7 @@ from regtr.formats.dataset import (
 _SPACE = re.compile(r"\s")
 _SURFER_BLANK = 1.7014e38  # Surfer's 1.70141e38, less what single precision may take off it
 _ESRI_KEYS = "ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|d[xy]|nodata_value"
-ESRI_LINE = re.compile(rf"\s*({_ESRI_KEYS})[ \t]+(\S*[0-9]\S*|-?nan)[ \t]*(?:\n|$)", re.IGNORECASE)
+ESRI_LINE = re.compile(rf"\s*({_ESRI_KEYS})[ \t]+([-+.,]*[0-9]\S*|-?nan)[ \t]*(?:\n|$)", re.IGNORECASE)
 ICGEM_END = re.compile(r"^[ \t]*end_of_head.*\n?", re.MULTILINE)
 
 

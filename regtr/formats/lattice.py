@@ -32,7 +32,7 @@ def as_grid(x: ArrayLike, y: ArrayLike) -> Lattice | None:
     along = _axis(np.asarray(y, dtype=float).ravel()) if across else None
     if across is None or along is None:
         return None
-    (x_nodes, column), (y_nodes, row) = across, along
+    (x_nodes, column, x_merged), (y_nodes, row, y_merged) = across, along
     nodes = x_nodes.size * y_nodes.size
     if column.size < _MIN_FILL * nodes:
         return None
@@ -43,11 +43,14 @@ def as_grid(x: ArrayLike, y: ArrayLike) -> Lattice | None:
     # A diagonal traverse has a row and a column for each of its points.
     if filled < _MIN_FILL * nodes or filled <= max(x_nodes.size, y_nodes.size):
         return None
+    # Beside one stray coordinate, a whole survey looks like a single node printed in many ways.
+    if (x_merged or y_merged) and filled < 0.75 * index.size:
+        return None
     return Lattice(x_nodes, y_nodes, index)
 
 
-def _axis(values: Floats) -> tuple[Floats, NDArray[np.intp]] | None:
-    """Evenly spaced nodes that the values lie on, and the node of each value."""
+def _axis(values: Floats) -> tuple[Floats, NDArray[np.intp], bool] | None:
+    """Evenly spaced nodes under the values, the node of each value, and whether unequal ones share one."""
     levels = np.unique(values)
     if levels.size < 2 or not np.abs(levels).max() < 1e150:
         return None
@@ -60,7 +63,7 @@ def _axis(values: Floats) -> tuple[Floats, NDArray[np.intp]] | None:
         nodes = _fit(levels, gaps, smallest)
         if nodes is not None:
             step = (nodes[-1] - nodes[0]) / (nodes.size - 1)
-            return nodes, np.rint((values - nodes[0]) / step).astype(np.intp)
+            return nodes, np.rint((values - nodes[0]) / step).astype(np.intp), smallest > ordered[0]
     return None
 
 

@@ -109,11 +109,11 @@ class _Shape:
             if any(kinds) and 2 * sum(kinds) >= len(kinds):
                 self.numeric.append(i)
 
-    def is_data(self, cells: list[str]) -> bool:
+    def is_data(self, cells: list[str], stated: Sequence[str]) -> bool:
         if len(cells) <= self.numeric[-1] or (self.delimiter == rows.SPACE and len(cells) < self.length):
             return False
         filled = [cells[i] for i in self.numeric if tidy(cells[i]) not in self.missing]
-        return bool(filled) and all(map(is_number, filled))
+        return bool(filled) and all(map(is_number, filled)) and not _has(stated, filled)
 
     def is_blank(self, cells: list[str]) -> bool:
         return all(i < len(cells) and tidy(cells[i]) in self.missing for i in self.numeric)
@@ -156,7 +156,7 @@ def _header(
 ) -> tuple[list[str], int, list[str]]:
     """The columns' names, the first line of data, and notes on what was passed over."""
     cut = [rows.split(line, shape.delimiter) for _, line in top]
-    clean = next((i for i, cells in enumerate(cut) if shape.is_data(cells) and not _has(stated, cells)), 0)
+    clean = next((i for i, cells in enumerate(cut) if shape.is_data(cells, stated)), 0)
 
     header: int | None = None
     names: list[str] = []
@@ -216,7 +216,7 @@ def _commented_names(comments: Sequence[str], shape: _Shape, stated: Sequence[st
     recent = comments[-200:]
     for distance, comment in enumerate(reversed(recent)):
         line = _LEAD_IN.sub("", comment.lstrip(rows.COMMENT_MARKS + " "))
-        names = shape.names(line, loosely=True) or shape.names(comment)
+        names = shape.names(line, loosely=True)
         if names is None or any(map(is_number, names)):
             continue
         if _PROSE.search(line) and not _has(stated, names) and not all(map(is_plain, names[:2])):

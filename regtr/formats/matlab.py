@@ -15,6 +15,7 @@ import numpy as np
 
 from regtr import limits
 from regtr.errors import InputError, import_extra
+from regtr.formats import hdf5
 from regtr.formats.arrays import Variable, from_variables
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, check_size, parsing
 
@@ -37,15 +38,17 @@ def read_mat73(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
     variables = {}
 
     def add(path: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or path.startswith("#") or item.external or item.is_virtual:
+        if not isinstance(item, h5py.Dataset) or path.startswith("#"):
             return
         if item.attrs.get("MATLAB_class") not in (b"char", "char") and "MATLAB_empty" not in item.attrs:
             # MATLAB stores columns first.
             variables[path.replace("/", ".")] = Variable(item.shape[::-1], lambda: item[()].T)
 
-    with parsing(kind), h5py.File(io.BytesIO(raw), "r") as file:
-        file.visititems(add)
-        return from_variables(variables, kind, wanted, options)
+    with parsing(kind):
+        hdf5.vet(raw, h5py)
+        with h5py.File(io.BytesIO(raw), "r") as file:
+            file.visititems(add)
+            return from_variables(variables, kind, wanted, options)
 
 
 def is_version4(raw: bytes) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from regtr.errors import InputError, import_extra, suggest
+from regtr.formats import hdf5
 from regtr.formats.arrays import Variable, from_variables
 from regtr.formats.columns import LATITUDE, LONGITUDE, matches, plays, stem
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, grid_columns, parsing
@@ -79,13 +80,8 @@ def read_netcdf4(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
     h5netcdf = import_extra("h5netcdf", "geo", "Reading a netCDF-4 file")
     kind = "netCDF-4 file"
 
-    def refuse_links(_: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual):
-            raise InputError("this file takes its values from other files. Save it as one netCDF file.")
-
     with parsing(kind):
-        with h5py.File(io.BytesIO(raw), "r") as plain:
-            plain.visititems(refuse_links)
+        hdf5.vet(raw, h5py)
         with h5netcdf.File(io.BytesIO(raw), "r", phony_dims="sort") as file:
             variables = {
                 name: _Stored(v.dimensions, v.shape, dict(v.attrs), partial(v.__getitem__, ...))
@@ -116,9 +112,8 @@ def _read(variables: dict[str, _Stored], kind: str, wanted: Wanted, options: Rea
             f"the grid has the dimensions {', '.join(main.axes)}. Save one two-dimensional slice."
         )
     y, x = main.axes
-    if _runs("x", y, variables[y], wanted) > _runs("x", x, variables[x], wanted) or _runs(
-        "y", x, variables[x], wanted
-    ) > _runs("y", y, variables[y], wanted):
+    runs = {(role, axis): _runs(role, axis, variables[axis], wanted) for role in "xy" for axis in (x, y)}
+    if runs["x", y] + runs["y", x] > runs["x", x] + runs["y", y]:
         x, y = y, x
     for role, axis in (("x", x), ("y", y)):
         if isinstance(column := wanted[role], str) and not matches(column, [axis]):

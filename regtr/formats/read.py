@@ -10,7 +10,7 @@ from pathlib import Path
 
 from regtr import limits
 from regtr.errors import InputError
-from regtr.formats import arrays, grids, matlab, netcdf
+from regtr.formats import arrays, grids, hdf5, matlab, netcdf
 from regtr.formats.blanks import settle_blanks
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, parsing
 from regtr.formats.spreadsheet import read_xlsx
@@ -18,7 +18,6 @@ from regtr.formats.table import read_table
 from regtr.text import LEGACY_ENCODING, decode, guess_encoding
 
 _DEFAULTS = ReadOptions()
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted Excel workbook. Save it as plain .xlsx or as CSV",
     b"II*\0": "a TIFF image. Convert it with `gdal_translate -of netCDF`",
@@ -87,7 +86,7 @@ def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset | 
     """The data of a binary format, or None if the file has no known signature."""
     if raw[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
         return netcdf.read_classic(raw, wanted, options)
-    if raw.startswith(_HDF5):
+    if raw.startswith(hdf5.SIGNATURE):
         return netcdf.read_netcdf4(raw, wanted, options)
     if raw.startswith(b"MATLAB 7.3 MAT"):
         return matlab.read_mat73(raw, wanted, options)

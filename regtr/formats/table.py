@@ -18,6 +18,11 @@ from regtr.formats.columns import choose, label
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, counted
 from regtr.formats.layout import Layout, find_layout
 
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|итого|mean|average|avg|median|mittelwert|moyenne"
+    r"|min(?:imum)?|max(?:imum)?|std|stdev|count):?"
+)
+
 Block = tuple[Floats, NDArray[np.int64]]
 """The needed columns of some rows, and the rows' line numbers."""
 
@@ -27,7 +32,8 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
     layout = find_layout(text, wanted, options)
     choice = choose(layout.names, layout.numeric, wanted)
     needed = list(choice.index.values())
-    check_size(text.count("\n") * len(needed))
+    line_count = text.count("\n") + 1
+    check_size(line_count * len(needed))
 
     mark = options.decimal or _decimal_mark(layout, needed)
     missing = cells.missing_words(options.missing)
@@ -44,6 +50,8 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
 
     parser = _Parser(layout, readers)
     parts = list(parser.parse(text))
+    lines = np.concatenate([numbers for _, numbers in parts])
+    _refuse_summary(text, line_count, lines, layout.delimiter)
     if parser.comments:
         notes.append(
             f"Skipped {counted(len(parser.comments), 'comment line')} among the rows, "
@@ -54,9 +62,31 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
         {role: np.concatenate([values[k] for values, _ in parts]) for k, role in enumerate(choice.index)},
         f"{delimiter}-separated table{' with decimal commas' if mark == ',' else ''}",
         notes=notes,
-        lines=np.concatenate([lines for _, lines in parts]),
+        lines=lines,
         geographic=choice.geographic,
     )
+
+
+def _refuse_summary(text: str, line_count: int, lines: NDArray[np.int64], delimiter: str) -> None:
+    """A closing 'Total' row would pass for a station when its label is in a column that is not read."""
+    tail = text[-20_000:].split("\n")[len(text) > 20_000 :]
+    found = None
+    for number in lines[:-11:-1].tolist():
+        if line_count - number >= len(tail):
+            break
+        row = rows.split(tail[number - line_count - 1], delimiter)
+        word = next((cell.strip() for cell in row if cell.strip()), "")
+        if not _SUMMARY.fullmatch(word.lower()):
+            break
+        found = number, word
+    else:
+        return  # every row is labelled so, which makes it a kind of measurement
+    if found:
+        raise InputError(
+            f"this row is labelled '{found[1]}' and looks like a summary of the others. "
+            "Remove it, start it with #, or rename it if it is a measurement.",
+            line=found[0],
+        )
 
 
 def _sampled(layout: Layout, column: int) -> list[tuple[int, str]]:

@@ -1,0 +1,188 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from regtr.errors import InputError
+
+X, VALUE = [0, 950, 1200], [1.5, -2.25, 1234.5]
+ROWS = "0,1.5\n950,-2.25\n1200,1234.5\n"
+SPACED = ROWS.replace(",", " ")
+SAME_TABLE = {
+    "no header": ROWS,
+    "no final line end": ROWS.strip(),
+    "stray case and spaces": " X , Value \n" + ROWS,
+    "columns by name": "value,x\n1.5,0\n-2.25,950\n1234.5,1200\n",
+    "names in a comment": "# value x\n# made on Monday\n1.5 0\n-2.25 950\n1234.5 1200\n",
+    "comma names over spaces": "# Columns: value, x\n1.5 0\n-2.25 950\n1234.5 1200\n",
+    "titles": "Survey of 2024\nStations,3\n\nx,value\n" + ROWS,
+    "padded title": "Survey,\n,\nx,value\n" + ROWS + ",\n",
+    "title and no header": "Gravity survey of the basin\n" + SPACED,
+    "units row": "x,value\nm,mGal\n" + ROWS,
+    "units in names": "Distance (m)  Anomaly (mGal)\n" + SPACED,
+    "rule": "x value\n--- -----\n" + SPACED,
+    "sep line": "sep=;\nx;value\n0;1,5\n950;-2,25\n1200;1234,5\n",
+    "decimal commas and spaces": "0 1,5\n950 -2,25\n1200 1234,5\n",
+    "quoted decimal commas": 'x,value\n0,"1,5"\n950,"-2,25"\n1200,"1234,5"\n',
+    "trailing delimiters": "x;value;\n0;1.5;\n950;-2.25;\n1200;1234.5\n",
+    "thousands": 'x,value\n0,1.5\n950,-2.25\n"1,200","1,234.5"\n',
+    "German thousands": "x;value\n0;1,5\n950;-2,25\n1.200;1.234,5\n",
+    "French thousands": "x;value\n0;1,5\n950;-2,25\n1\u202f200;1\xa0234,5\n",
+    "Fortran": "0.0D+00 1.5d0\n9.5D+02 -2.25D+00\n1.2D3 1.2345D+03\n",
+    "Unicode minus": ROWS.replace("-", "−"),
+    "text columns": (
+        'id,x,value,note\nSt 1,0,1.5,"a, b"\nSt 2,950,-2.25,"two\nlines"\nSt 3,1200,1234.5,5" pipe\n'
+    ),
+    "remarks": "0 1.5 # base\n950 -2.25 windy day\n% aside\n1200 1234.5\n",
+    "tabs as padding": "0\t\t1.5\n950\t\t-2.25\n1200\t1234.5\n",
+    "pandas index": ",x,value\n0,0,1.5\n1,950,-2.25\n2,1200,1234.5\n",
+    "R row names": '"x" "value"\n"a" 0 1.5\n"b" 950 -2.25\n"c" 1200 1234.5\n',
+}
+
+
+@pytest.mark.parametrize("name", SAME_TABLE)
+def test_one_table_as_people_save_it(read, name):
+    data = read(SAME_TABLE[name])
+    assert_array_equal(data.columns["x"], X)
+    assert_array_equal(data.columns["value"], VALUE)
+
+
+@settings(max_examples=120)
+@given(
+    rows=st.lists(st.tuples(*[st.integers(-(10**8), 10**8)] * 3), min_size=1, max_size=8),
+    marks=st.sampled_from([(d, m) for d in (",", ", ", ";", "\t", " ", "   ", "|") for m in ".,"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    header=st.sampled_from([None, "", "# "]),
+    title=st.sampled_from(["", "# Höhe über NN\n", "Gravity survey of the northern basin\n\n"]),
+    form=st.sampled_from([".4f", "+.4f", ".9E", "D"]),
+    quoted=st.booleans(),
+)
+def test_every_dialect_gives_the_same_numbers(read, rows, marks, encoding, end, header, title, form, quoted):
+    delimiter, mark = marks
+    table = np.array(rows) / 10**4
+
+    def cell(value):
+        text = f"{value:.9E}".replace("E", "D") if form == "D" else format(value, form)
+        text = text.replace(".", mark)
+        return f'"{text}"' if quoted or mark in delimiter else text
+
+    lines = [] if header is None else [header + delimiter.join(["X", "y", "Value"])]
+    lines += [delimiter.join(map(cell, row)) for row in table]
+    data = read((title + "\n".join(lines) + "\n").replace("\n", end).encode(encoding), "x y value")
+    assert_array_equal(np.column_stack(list(data.columns.values())), table)
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "line"),
+    [
+        ("x,value\n" + ROWS + "mean,411\n", "'mean', which is not a number", 5),
+        ("id,x,value\nA,1,2\nB,3,4\nTotal,4,6\nMean,2,3\n\n", "'Total' and looks like a summary", 4),
+        ("# gravity profile\n" + SPACED, "cannot tell which is x", None),
+        ("x,value\n0,abc\n" + ROWS, "'abc', which is not a number", 2),
+        ("x,value\nfailed,failed\n" + ROWS, "'failed', which is not a number", 2),
+        ("0,1.5x\n" + ROWS, "not a number", 1),
+        (ROWS + "#DIV/0!,1\n", "not a number", 4),
+        (ROWS + "1_0,1\n", "not a number", 4),
+        (ROWS + "1300,NaN\n", r"data.missing: \[NaN\]", 4),
+        (ROWS + "1300,-inf\n", r"data.missing: \[inf\]", 4),
+        (ROWS + "1300,1e999\n", "failed computation", 4),
+        (ROWS + "1300\n", "1 cell and the table has 2", 4),
+        (ROWS + "1,300,5\n", "3 cells and the table has 2", 4),
+        ("3\n" + SPACED, "data.skip_rows", 1),
+        ("x;value\n1;1,234\n2;2,345\n", r'data.decimal: ","` to read it as 1.234', 2),
+        ("x;value\n950;1\n1.050;2\n", "ambiguous", 3),
+        ("x;value\n1;1.5\n2;1,234\n3;2.5\n", "ambiguous", 3),
+        ("x;value\n1;1.5\n2;1,5\n3;2.5\n", "decimal mark", 3),
+        ("x,value\n0,5,1,5\n1,5,2,5\n", "2 names, but the rows have 4", 1),
+        ('x,value\n0,"1.5\n' + ROWS, "quote", 2),
+        ("a,b,c\n1,2,3\n", "cannot tell which is x and value.*1 'a', 2 'b', 3 'c'", None),
+        ("x,gravity,bouguer\n1,2,3\n", "cannot tell which is value", None),
+        ("x,value\n1,NA\n2,NA\n", "every value", None),
+        ("x,value\n", "no column of numbers", 1),
+        ("# nothing\n\n", "no data", None),
+        ("<!DOCTYPE html>\n<p>1 2</p>", "web page", None),
+    ],
+)
+def test_refusals_name_the_cause_and_line(read, text, words, line):
+    with pytest.raises(InputError, match=words) as caught:
+        read(text)
+    assert caught.value.line == line
+    assert caught.value.file.endswith("data")
+
+
+def test_options_settle_ambiguity(read):
+    text = "x;value\n1;1,234\n"
+    assert read(text, decimal=",").columns["value"] == [1.234]
+    assert read(text, decimal=".").columns["value"] == [1234]
+    assert read("1:2\n", delimiter=":").columns["value"] == [2]
+    assert_array_equal(read("3\n" + SPACED, skip_rows=1).lines, [2, 3, 4])
+
+
+def test_missing_values_are_kept_and_missing_places_dropped(read):
+    text = "x,value\n0,1\n1,\n2,NA\n,7\n3,#N/A\n4,-\n5,-9999\n6,NaN\n7,void\n8,2\n"
+    data = read(text, missing=(-9999, "NaN", "void"))
+    assert_array_equal(data.columns["x"], range(9))
+    assert_array_equal(data.columns["value"], [1, *[np.nan] * 7, 2])
+    assert_array_equal(data.lines, [2, 3, 4, 6, 7, 8, 9, 10, 11])
+    assert data.blanks == 7
+    assert data.notes == ["Dropped 1 row without a coordinate, from line 5."]
+
+
+def test_nan_is_a_blank_on_a_map_but_inf_is_not(read):
+    assert read("0 0 1\n1 0 NaN\n", "x y value").blanks == 1
+    with pytest.raises(InputError, match=r"line 2.*inf"):
+        read("0 0 1\n1 0 inf\n", "x y value")
+
+
+def test_a_marker_with_a_decimal_comma(read):
+    assert read("0;1,5\n1;-999,25\n", missing=("-999,25",)).blanks == 1
+
+
+def test_a_marker_of_zero_spares_the_origin(read):
+    data = read("0 1\n1 0\n", missing=(0,))
+    assert (data.columns["x"].tolist(), data.blanks) == ([0, 1], 1)
+
+
+@pytest.mark.parametrize("marker", ["-9999", "1e+30", "-999.25"])
+def test_undeclared_markers_are_pointed_out(read, marker):
+    assert f"data.missing: [{marker}]" in read(f"x,value\n0,1\n1,{marker}\n2,3\n").notes[0]
+
+
+def test_latitude_first(read):
+    text = "# lat lon g\n-60 270 5\n"
+    data = read(text, "x y value")
+    assert (data.columns["x"], data.columns["y"], data.geographic) == ([270], [-60], True)
+    assert "swapped" in read(text, {"x": 1, "y": 2, "value": 3}).notes[0]
+
+
+def test_stated_columns(read):
+    text = "km,2020,2021,Δg (mGal)\n1,2,3,4\n5,6,7,8\n"
+    assert_array_equal(read(text, {"x": "KM", "value": "2021"}).columns["value"], [3, 7])
+    assert_array_equal(read("a,Δg (mGal)\n1,4\n", {"x": 1, "value": "δg"}).columns["value"], [4])
+    for column, words in [
+        ("valeu", "Did you mean 'value'"),
+        (0, "count from 1"),
+        ("a", "2 columns"),
+        (1, "both"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            read("x,value,a,a\n1,2,3,4\n", {"x": 1, "value": column})
+
+
+def test_a_column_name_reveals_the_code_page(read):
+    data = read("x;Аномалия;h\n1;2,5;3\n".encode("cp1251"), {"x": None, "value": "аномалия"})
+    assert data.columns["value"] == [2.5]
+    assert "cp1251" in data.notes[-1]
+
+
+def test_lines_stay_true_across_blocks(read):
+    lines = [f"{i},{i % 7},{i / 8}" for i in range(40_000)]
+    lines[100], lines[20_000], lines[30_000] = "", "# a break", "30000,5,"
+    data = read("\n".join(lines), "x y value")
+    assert_array_equal(data.lines, data.columns["x"] + 1)
+    assert (data.lines.size, data.blanks) == (39_998, 1)
+    lines[39_000] = "39000,1,oops"
+    with pytest.raises(InputError, match="line 39001"):
+        read("\n".join(lines), "x y value")
