@@ -24,6 +24,10 @@ BLOCK = 2**15  # values in a block: a formula's few temporaries then stay in a c
 
 _state = threading.local()
 
+# glibc hands freed memory back to the system, to fault it in again for the next block, until it has once seen
+# a large array freed. This one is never touched, and halves the time of work done in blocks.
+np.empty(30 * 2**20, np.uint8)
+
 
 def cut(count: int, width: int = 1, size: int = BLOCK) -> list[slice]:
     """Slices of `count` rows, each row `width` long, that hold about `size` values apiece."""
@@ -39,8 +43,8 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
 
 def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`work` on every item, in parallel, with floating-point warnings off: callers look at the values."""
-    # Waking a thread costs about as much as a block, and a worker that waited for workers could deadlock.
-    serial = len(items) < 4 or getattr(_state, "inside", False)
+    # A worker that waited for other workers could deadlock.
+    serial = len(items) < 2 or getattr(_state, "inside", False)
     helpers = 0 if serial else machine.threads() - 1
     if helpers == 0:
         with np.errstate(all="ignore"):

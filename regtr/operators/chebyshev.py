@@ -25,7 +25,8 @@ _NARROWEST = 1e-13  # of the interval: a piece this narrow holds a jump, and add
 def _lobatto(count: int) -> tuple[Array, Array]:
     """Chebyshev points on [−1, 1], ends included, and the matrix from values there to coefficients."""
     points = -np.cos(np.pi * np.arange(count) / (count - 1))
-    return points, np.linalg.inv(chebyshev.chebvander(points, count - 1)).T
+    halved = np.where(np.arange(count) % (count - 1) == 0, 0.5, 1.0)
+    return points, chebyshev.chebvander(points, count - 1) * np.outer(halved, halved) * 2 / (count - 1)
 
 
 def nodes(low: float, high: float, count: int) -> Array:
@@ -37,8 +38,8 @@ def nodes(low: float, high: float, count: int) -> Array:
 
 
 def coefficients(values: Array) -> Array:
-    """Chebyshev coefficients from values at `nodes`, along the last axis."""
-    return values @ _lobatto(values.shape[-1])[1]
+    """Chebyshev coefficients from values at `nodes`, a row for each function."""
+    return np.einsum("fi,ik->fk", values, _lobatto(values.shape[-1])[1])
 
 
 def resolve(

@@ -84,7 +84,7 @@ class Convolutions:
         """Σ_k f_k·(G_k ⋆ data) at the sources."""
         (ny, nx), terms, band = self.grid, self.coupling.terms, self.coupling.band
         if self.stations is not None:
-            data = np.bincount(self.stations, data, self.period)
+            data = np.asarray(np.bincount(self.stations, data, self.period), float)
         data = data.reshape(ny, -1)
         spectrum = np.empty((ny, band), np.result_type(self.dtype, np.complex64))
 
@@ -112,6 +112,7 @@ class Layout(ABC):
     """Where stations lie relative to sources, with the kernel g(offset, u) that links them."""
 
     symmetric = False  # whether g(·, u) is a symmetric convolution, so that `circulant` applies
+    terms = 20  # for estimates of memory: what a basin that reaches the surface takes
 
     @abstractmethod
     def probe(self, u: Array) -> Array:
@@ -125,8 +126,8 @@ class Layout(ABC):
         """With G_k = Σ_l mix[k, l]·g(·, u[l]), less the parts of their spectra below `tolerance`."""
 
     @abstractmethod
-    def memory(self, terms: int) -> int:
-        """Bytes for two sets of so many kernels, and for the work of applying one."""
+    def memory(self) -> int:
+        """Bytes for two sets of `terms` kernels, and for the work of applying one."""
 
     def circulant(self, u: float, factor: float, function: Apply) -> Apply:
         """Applies function(C), where C is diagonal in a fast basis and close to factor·g(·, u) ∗."""
@@ -154,7 +155,7 @@ def even_offsets(count: int, half: int) -> Array:
 
 
 def sparse_offsets(count: int) -> tuple[Array, Array]:
-    """Offsets from 0 to count − 1 in a roughly geometric series, and how many, of either sign, each stands for."""
+    """Offsets below `count` in a roughly geometric series, and how many of either sign each stands for."""
     offsets = np.unique(np.round(np.geomspace(1, count, 2 + int(3.5 * np.log(count))))) - 1
     return offsets, np.diff(np.concatenate([[0], offsets[1:] + offsets[:-1], [2 * count - 1]]))
 

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
 
 from regtr.operators.base import Array
 from regtr.operators.chebyshev import Piecewise, coefficients, nodes, resolve
@@ -68,8 +67,10 @@ def expand(
     scale[scale == 0] = scale.max() or 1.0
     residual = np.concatenate([values for *_, values in pieces], axis=1) / scale
 
-    # The QR-iteration driver: the default one can fail to converge on singular values at rounding level.
-    left, singular, right = linalg.svd(residual, full_matrices=False, lapack_driver="gesvd")
+    # Orthogonalizing first leaves only a small matrix for the SVD.
+    _, columns, rows = _pivoted_qr(residual, tolerance / 100, MAX_TERMS + 16)
+    rotation, singular, right = np.linalg.svd(rows, full_matrices=False)
+    left = np.einsum("kp,kl->pl", columns, rotation)
     errors: list[float] = []
     while not errors or errors[-1] > tolerance:
         k = len(errors)
@@ -80,7 +81,7 @@ def expand(
 
     terms = len(errors)
     peaks = np.abs(right[:terms]).max(axis=1)
-    skeleton = linalg.qr(right[:terms], mode="r", pivoting=True)[1][:terms]
+    skeleton = _pivoted_qr(right[:terms], 0.0, terms)[0]
     functions = right[:terms] / peaks[:, None]
     mix = np.linalg.inv(functions[:, skeleton]).T / scale[skeleton]
     series = [coefficients(part) for part in np.split(functions * scale, len(pieces), axis=1)]
@@ -89,3 +90,24 @@ def expand(
     sizes = np.abs(probes).sum(axis=0)
     convolutions = layout.convolutions(u[skeleton], mix, tolerance / 10)
     return Expansion(basis.trimmed(sizes, tolerance / 100), sizes, np.array(errors), probes, convolutions)
+
+
+def _pivoted_qr(matrix: Array, tolerance: float, limit: int) -> tuple[list[int], Array, Array]:
+    """The columns chosen, Qᵀ and R, stopping once no column is left with more than `tolerance`.
+
+    LAPACK would not stop early, and on matrices this small its threads can take a hundred times longer than
+    the arithmetic when the machine is busy.
+    """
+    rest = matrix.T.copy()
+    pivots: list[int] = []
+    basis, rows = [], []
+    for _ in range(limit):
+        squares = np.einsum("jp,jp->j", rest, rest)
+        pivot = int(np.argmax(squares))
+        if pivots and squares[pivot] <= tolerance**2:
+            break
+        pivots.append(pivot)
+        basis.append(rest[pivot] / (np.sqrt(squares[pivot]) or 1.0))
+        rows.append(np.einsum("jp,p->j", rest, basis[-1]))
+        rest -= np.outer(rows[-1], basis[-1])
+    return pivots, np.array(basis), np.array(rows)

@@ -41,9 +41,9 @@ def profile_operator(
     reference_depth: float,
     fast: bool | None = None,
 ) -> Operator:
-    """From the depth in each cell between ascending `edges`, infinite along strike, to the anomaly at `stations`.
+    """From the depths of 2-D cells, between ascending `edges`, to the anomaly at `stations`.
 
-    The fast sum needs evenly spaced edges, one height, and stations on a lattice with the cells, gaps allowed.
+    The fast sum needs evenly spaced edges, one height, and stations on a lattice, which may have gaps.
     """
     cell = Strip()
     if np.ptp(height) == 0:
@@ -86,7 +86,7 @@ def surface_operator(
     sphere: bool = False,
     fast: bool | None = None,
 ) -> Operator:
-    """From the depth in each cell of a grid, flat in (ny, nx) order, to the anomaly at the nodes or `stations`.
+    """From the depths of a grid's cells, flat in (ny, nx) order, to the anomaly at its nodes or `stations`.
 
     `x` and `y` are the cells' centres, ascending and evenly spaced, at least two of each. With `sphere` they
     and the stations are longitudes and latitudes in degrees, and the anomaly is the radial attraction.

@@ -32,7 +32,7 @@ def integral_operator(
     shift_invariant: bool,
     fast: bool | None = None,
 ) -> Operator:
-    """The operator with this `kernel(t, s, u)` and its `derivative` in u, which broadcast and are thread-safe.
+    """The operator for `kernel(t, s, u)` and its `derivative` in u, which broadcast and are thread-safe.
 
     `shift_invariant` promises that the kernel depends on t − s and u alone. If t and s also share an evenly
     spaced lattice, the fast sum applies: `fast` forces or forbids it, and by default it runs where it pays.
@@ -78,7 +78,7 @@ class _FastIntegral(KernelSum):
         return None
 
     def _matches_kernel(self, series: Series, anchor: Array) -> bool:
-        """Whether the series gives the kernel back: a jump or a narrow bump does not show in the derivative."""
+        """Whether the series gives the kernel back: its derivative says nothing of jumps."""
         breaks = series.integrals.breaks
         u = np.concatenate([nodes(low, high, _NODES - 8) for low, high in pairwise(breaks)])
         values = self._values.probe(np.concatenate([anchor, u]))

@@ -1,4 +1,4 @@
-"""The fast kernel sum, for kernels that depend on the offset between station and source and on u at the source.
+"""The fast sum, for kernels that depend on the offset between station and source, and on u at the source.
 
 With g the kernel's derivative in u, an `Expansion` g(offset, u) ≈ Σ_k G_k(offset)·φ_k(u) turns
 
@@ -26,8 +26,6 @@ from regtr.operators.chebyshev import Piecewise
 from regtr.operators.convolution import Convolutions, Layout
 from regtr.operators.direct import DirectSum
 from regtr.operators.expansion import Expansion, precision
-
-_TYPICAL_TERMS = 24  # for estimates of memory: a basin that reaches the surface of a large grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +119,7 @@ class KernelSum(Operator):
         return self._linear_map(x, factor, convolutions, fields, size * largest)
 
     def memory(self) -> int:
-        return self._layout.memory(_TYPICAL_TERMS) + 8 * self.shape[1] * (_TYPICAL_TERMS + 4)
+        return self._layout.memory() + 8 * self.shape[1] * (self._layout.terms + 4)
 
     def describe(self) -> str:
         return "Chebyshev–FFT sum"
@@ -151,8 +149,8 @@ class KernelSum(Operator):
     def _single_convolution(self, u: float, accuracy: float) -> tuple[float, Convolutions] | None:
         """For a constant u: the size of g(·, u), and the convolution with g divided by it."""
         with np.errstate(all="ignore"):
-            size = float(np.abs(self._layout.probe(np.array([u]))).sum())
-        if not 0 < size < np.inf:
+            size = float(np.abs(self._layout.probe(np.array([u]))).sum()) or 1.0
+        if not np.isfinite(size):
             return None
         convolutions = self._layout.convolutions(np.array([u]), np.array([[1 / size]]), accuracy / 10)
         return size, convolutions.reduced(1, accuracy / 10, precision(accuracy))

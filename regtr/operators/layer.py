@@ -1,6 +1,7 @@
 """The anomaly of the layer between an interface u and a reference depth, summed cell by cell.
 
-    F(u)_i = −G·Σ_j ∫ ρ(z)·S_ij(z + h_i) dz  from the reference depth to u_j,    J_ij = −G·ρ(u_j)·S_ij(u_j + h_i)
+    F(u)_i = −G·Σ_j ∫ ρ(z)·S_ij(z + h_i) dz    from the reference depth to u_j,
+    J_ij = −G·ρ(u_j)·S_ij(u_j + h_i)
 
 S is a cell's `sheet`, ρ the density contrast and h the station's height. With a constant ρ the integral is
 the cell's `column`. Otherwise it takes Gauss rules on panels that end wherever ρ is not smooth, and that grow

@@ -91,7 +91,7 @@ class Line(Layout):
         return values
 
     def probe(self, u: Array) -> Array:
-        # A user's kernel may have a narrow feature anywhere, so every offset counts, in sums with random signs.
+        # A user's kernel may have a narrow feature anywhere, so sum every offset, with random signs.
         values = self._sample(u)
         size = values.shape[1]
         whole = size - size % _PROBES
@@ -111,8 +111,8 @@ class Line(Layout):
         kernel = factor * self._sample(np.array([u]))[0, self._lattice.behind :]
         return sine_filter(kernel, function)
 
-    def memory(self, terms: int) -> int:
-        return 8 * self._period * (6 * terms + 64)
+    def memory(self) -> int:
+        return 8 * self._period * (6 * self.terms + 64)
 
 
 class _Product(Coupling):

@@ -64,18 +64,16 @@ class Plane(Layout):
             spectra[term] = fft.dctn(spectra[term], type=1, overwrite_x=True)
 
         each(transform, range(len(spectra)))
-        coupling = _Columns(spectra, self._grid[0], 2 * self._halves[0])
-        return Convolutions(
-            coupling.reduced(len(mix), tolerance, np.float64), self._grid, 2 * self._halves[1]
-        )
+        coupling = _Columns(spectra, self._grid[0], 2 * self._halves[0], tolerance, np.float64)
+        return Convolutions(coupling, self._grid, 2 * self._halves[1])
 
     def circulant(self, u: float, factor: float, function: Apply) -> Apply:
         y, x = (np.arange(float(count)) for count in self._grid)
         return sine_filter(self._quadrants(x, y, np.array([u]), np.array([[factor]]))[0], function)
 
-    def memory(self, terms: int) -> int:
+    def memory(self) -> int:
         quadrant = (self._halves[0] + 1) * (self._halves[1] + 1)
-        return 8 * quadrant * (4 * terms + 8)
+        return 8 * quadrant * (5 * self.terms + 8)
 
 
 def sine_filter(kernel: Array, function: Apply) -> Apply:
@@ -100,25 +98,33 @@ def sine_filter(kernel: Array, function: Apply) -> Apply:
 class _Columns(Coupling):
     """Convolution along y, for each wavenumber along x."""
 
-    def __init__(self, spectra: Array, rows: int, period: int) -> None:
-        self._spectra = spectra
+    def __init__(self, spectra: Array, rows: int, period: int, tolerance: float, dtype: type) -> None:
+        """`spectra` is shaped (terms, wavenumbers along y, wavenumbers along x)."""
+        peaks = np.abs(spectra[0])
+        for spectrum in spectra[1:]:
+            np.maximum(peaks, np.abs(spectrum), out=peaks)
+        kept, self.band = (max(1, band_above(peaks.max(axis=axis), tolerance)) for axis in (1, 0))
+        self.terms = len(spectra)
         self._rows, self._period = rows, period
-        self.terms, kept, self.band = spectra.shape
+        # Each value twice, to scale real and imaginary parts as one real array: NumPy would otherwise
+        # convert the spectra to complex at every product.
+        self._doubled: Array = np.empty((self.terms, kept, 2 * self.band), dtype)
+        self._doubled[..., ::2] = self._doubled[..., 1::2] = spectra[:, :kept, : self.band]
         # Negative wavenumbers mirror the positive ones; zero and the highest have no twin.
         twins = min(kept, period // 2) - 1
-        self._parts = [(slice(kept), spectra), (slice(period - twins, period), spectra[:, twins:0:-1])]
-        self._blocks = cut(self.band, period * self.terms, max(_COLUMN_BLOCK, 16 * period * self.terms))
+        self._parts = [(slice(kept), slice(None)), (slice(period - twins, period), slice(twins, 0, -1))]
+        self._blocks = cut(self.band, 1, max(16, _COLUMN_BLOCK // (period * self.terms)))
 
     def gather(self, fields: Spectrum) -> Spectrum:
         total = np.empty(fields.shape[1:], fields.dtype)
 
         def convolve(columns: slice) -> None:
-            spectra = fft.fft(fields[..., columns], self._period, axis=1)
+            kernels = self._doubled[..., 2 * columns.start : 2 * columns.stop]
+            spectra = fft.fft(fields[..., columns], self._period, axis=1).view(kernels.dtype)
             combined = np.zeros(spectra.shape[1:], spectra.dtype)
-            for rows, kernels in self._parts:
-                spectra[:, rows] *= kernels[..., columns]
-                spectra[:, rows].sum(axis=0, out=combined[rows])
-            total[:, columns] = fft.ifft(combined, axis=0, overwrite_x=True)[: self._rows]
+            for rows, mirror in self._parts:
+                np.einsum("kij,kij->ij", spectra[:, rows], kernels[:, mirror], out=combined[rows])
+            total[:, columns] = fft.ifft(combined.view(fields.dtype), axis=0, overwrite_x=True)[: self._rows]
 
         each(convolve, self._blocks)
         return total
@@ -127,20 +133,17 @@ class _Columns(Coupling):
         fields = np.empty((self.terms, *data.shape), data.dtype)
 
         def convolve(columns: slice) -> None:
-            spectrum = fft.fft(data[:, columns], self._period, axis=0)
+            kernels = self._doubled[..., 2 * columns.start : 2 * columns.stop]
+            spectrum = fft.fft(data[:, columns], self._period, axis=0).view(kernels.dtype)
             spectra = np.zeros((self.terms, *spectrum.shape), spectrum.dtype)
-            for rows, kernels in self._parts:
-                np.multiply(kernels[..., columns], spectrum[rows], out=spectra[:, rows])
-            fields[..., columns] = fft.ifft(spectra, axis=1, overwrite_x=True)[:, : self._rows]
+            for rows, mirror in self._parts:
+                np.multiply(kernels[:, mirror], spectrum[rows], out=spectra[:, rows])
+            fields[..., columns] = fft.ifft(spectra.view(data.dtype), axis=1, overwrite_x=True)[
+                :, : self._rows
+            ]
 
         each(convolve, self._blocks)
         return fields
 
     def reduced(self, terms: int, tolerance: float, dtype: type) -> Coupling:
-        peaks = np.abs(self._spectra[0])
-        for spectrum in self._spectra[1:terms]:
-            np.maximum(peaks, np.abs(spectrum), out=peaks)
-        ky, kx = (max(1, band_above(peaks.max(axis=axis), tolerance)) for axis in (1, 0))
-        return _Columns(
-            np.ascontiguousarray(self._spectra[:terms, :ky, :kx], dtype), self._rows, self._period
-        )
+        return _Columns(self._doubled[:terms, :, ::2], self._rows, self._period, tolerance, dtype)

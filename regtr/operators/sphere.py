@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
+from regtr import machine
 from regtr.operators.base import Array
 from regtr.operators.blocks import cut, each
 from regtr.operators.convolution import (
@@ -27,10 +28,13 @@ from regtr.operators.convolution import (
 )
 from regtr.operators.tesseroid import Tesseroid
 
-_TILE = 28  # latitudes on a side
+_TILE = 16  # latitudes on a side
+_STRIDE = 4  # between the longitudes at which a distant tile is first sampled
 
 
 class Sphere(Layout):
+    terms = 12
+
     def __init__(self, cell: Tesseroid, latitudes: Array, columns: int, height: float) -> None:
         self._cell = cell
         self._latitudes = latitudes
@@ -38,13 +42,14 @@ class Sphere(Layout):
         self._height = height
         # A grid around the whole globe is periodic as it stands.
         closed = columns % 2 == 0 and abs(columns * cell.width - 2 * np.pi) < 1e-11
-        self._half = columns // 2 if closed else half_period(columns, columns // 8)
+        self._half = columns // 2 if closed else _STRIDE * half_period(columns // _STRIDE + 2, columns // 20)
 
     def probe(self, u: Array) -> Array:
         count = len(self._latitudes)
         (x, x_count), (y, y_count) = sparse_offsets(min(self._columns, self._half + 1)), sparse_offsets(count)
-        # The cells' shape changes with latitude, fastest near a pole.
-        homes = {0, 1, count // 2, count - 2, count - 1}
+        # Cells narrow towards the poles, so stand at latitudes of every width.
+        widths = np.round(5 * np.log(np.maximum(np.cos(self._latitudes), 1e-6)))
+        homes = {0, count // 2, count - 1, *np.unique(widths, return_index=True)[1]}
         probes = []
         for home in sorted(homes):
             rows = home + y.astype(int) * (1 if home < count / 2 else -1)
@@ -59,31 +64,44 @@ class Sphere(Layout):
         longitudes = self._cell.width * even_offsets(self._columns, self._half)
         bands = cut(len(self._latitudes), 1, _TILE)
 
-        def tiles(pair: tuple[slice, slice]) -> list[_Tile]:
+        def sampled(pair: tuple[slice, slice], stride: int) -> list[_Tile]:
             stations, sources = (self._latitudes[part] for part in pair)
-            kernels = np.empty((len(mix), len(stations), len(sources), len(longitudes)))
-            for some in cut(len(stations), kernels[0, 0].size, 2**14):
-                sheet = self._cell.sheets((longitudes, sources[:, None], stations[some, None, None]))
+            kernels = np.empty((len(mix), len(stations), len(sources), self._half // stride + 1))
+            for some in cut(len(stations), kernels[0, 0].size):
+                sheet = self._cell.sheets(
+                    (longitudes[::stride], sources[:, None], stations[some, None, None])
+                )
                 values = np.stack([sheet(depth) for depth in u + self._height])
-                np.einsum("kl,lijx->kijx", mix, values, out=kernels[:, some])
+                np.einsum("kl,lijx->kijx", stride * mix, values, out=kernels[:, some])
             found = []
             for term, kernel in enumerate(kernels):
                 spectrum = fft.dct(kernel, type=1, overwrite_x=True)
-                peaks = np.abs(spectrum).sum(axis=1).max(axis=0) * len(bands)
+                peaks = np.abs(spectrum).sum(axis=1).max(axis=0) * len(bands) ** 0.5
                 if band := band_above(peaks, tolerance):
                     matrices = np.ascontiguousarray(spectrum[..., :band].transpose(2, 0, 1))
                     found.append(_Tile(term, *pair, matrices, peaks[:band]))
             return found
 
+        def tiles(pair: tuple[slice, slice]) -> list[_Tile]:
+            if (
+                abs(pair[0].start - pair[1].start) > 2 * _TILE
+                and self._half % _STRIDE == 0
+                and self._half > 100
+            ):
+                found = sampled(pair, _STRIDE)
+                # A spectrum that has died out before its last wavenumbers has nothing folded back into it.
+                if all(len(tile.peaks) < 0.95 * self._half / _STRIDE for tile in found):
+                    return found
+            return sampled(pair, 1)
+
         found = [tile for some in each(tiles, list(product(bands, bands))) for tile in some]
         return Convolutions(_Tiles(found, len(mix)), (len(self._latitudes), self._columns), 2 * self._half)
 
-    def memory(self, terms: int) -> int:
-        # Measured: tiles beside the diagonal are about full, and the others a tenth full.
+    def memory(self) -> int:
+        # Tiles on and beside the diagonal are full, and the others about a twentieth full.
         count = len(self._latitudes)
-        near = min(count, 3 * _TILE)
-        pairs = count * (near + (count - near) // 10)
-        return 8 * terms * (self._half + 1) * (2 * pairs + 4 * _TILE**2)
+        pairs = count * (min(count, 3 * _TILE) + count // 20)
+        return 8 * self.terms * (self._half + 1) * (2 * pairs + machine.threads() * min(count, _TILE) ** 2)
 
 
 @dataclass(frozen=True)
@@ -92,7 +110,7 @@ class _Tile:
     stations: slice
     sources: slice
     matrices: Array  # (wavenumbers, stations, sources)
-    peaks: Array  # for each wavenumber, a bound on what a row of such tiles can add
+    peaks: Array  # for each wavenumber, about the most that a row of such tiles can add
 
 
 class _Tiles(Coupling):

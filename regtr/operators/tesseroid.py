@@ -101,8 +101,15 @@ class Tesseroid(Cell):
         a = self.radius - d
         total = np.zeros(())
         for haversine, area in points:
-            square = 4 * self.radius * a * haversine + d * d
-            total = total + (2 * a * haversine + d) * (area * a * a) / (square * np.sqrt(square))
+            cube = 4 * self.radius * a * haversine
+            cube += d * d
+            cube *= np.sqrt(cube)
+            pull = 2 * a * haversine
+            pull += d
+            pull *= area * a * a
+            pull /= cube
+            pull += total
+            total = pull
         return total
 
     def _outline(self, longitude: Array, latitude: Array, station: Array) -> tuple[Array, Array]:
