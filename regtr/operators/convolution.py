@@ -43,11 +43,30 @@ class Coupling(ABC):
 
     @abstractmethod
     def reduced(self, terms: int, tolerance: float, dtype: type) -> Coupling:
-        """The first terms alone, less what is below `tolerance`, in the precision of the real `dtype`."""
+        """As `Convolutions.reduced`."""
 
 
-@dataclass(frozen=True)
-class Convolutions:
+class Convolutions(ABC):
+    """The kernels G_k, ready to apply."""
+
+    terms: int
+    dtype: type  # the precision of the work; results are always double
+
+    @abstractmethod
+    def sum(self, fields: Fields) -> Array:
+        """Σ_k G_k ∗ f_k at the stations."""
+
+    @abstractmethod
+    def adjoint(self, data: Array, fields: Fields) -> Array:
+        """Σ_k f_k·(G_k ⋆ data) at the sources."""
+
+    @abstractmethod
+    def reduced(self, terms: int, tolerance: float, dtype: type) -> Convolutions:
+        """The first terms alone, less the parts of their spectra below `tolerance`, in that precision."""
+
+
+@dataclass
+class GridConvolutions(Convolutions):
     coupling: Coupling
     grid: tuple[int, int]  # rows and columns of sources
     period: int  # the padded length of a row
@@ -55,12 +74,14 @@ class Convolutions:
     stations: NDArray[np.intp] | None = None  # the points of a single row that are data; default: all sources
     dtype: type = np.float64
 
+    def __post_init__(self) -> None:
+        self.terms = self.coupling.terms
+
     def reduced(self, terms: int, tolerance: float, dtype: type) -> Convolutions:
         return replace(self, coupling=self.coupling.reduced(terms, tolerance, dtype), dtype=dtype)
 
     def sum(self, fields: Fields) -> Array:
-        """Σ_k G_k ∗ f_k at the stations."""
-        (ny, nx), terms, band = self.grid, self.coupling.terms, self.coupling.band
+        (ny, nx), terms, band = self.grid, self.terms, self.coupling.band
         spectra = np.empty((terms, ny, band), np.result_type(self.dtype, np.complex64))
 
         def transform(rows: slice) -> None:
@@ -81,8 +102,7 @@ class Convolutions:
         return data.ravel()
 
     def adjoint(self, data: Array, fields: Fields) -> Array:
-        """Σ_k f_k·(G_k ⋆ data) at the sources."""
-        (ny, nx), terms, band = self.grid, self.coupling.terms, self.coupling.band
+        (ny, nx), terms, band = self.grid, self.terms, self.coupling.band
         if self.stations is not None:
             data = np.asarray(np.bincount(self.stations, data, self.period), float)
         data = data.reshape(ny, -1)
@@ -112,6 +132,7 @@ class Layout(ABC):
     """Where stations lie relative to sources, with the kernel g(offset, u) that links them."""
 
     symmetric = False  # whether g(·, u) is a symmetric convolution, so that `circulant` applies
+    safety = 1.0  # how many times larger than in the probes an error may be
     terms = 20  # for estimates of memory: what a basin that reaches the surface takes
 
     @abstractmethod

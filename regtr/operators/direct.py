@@ -22,6 +22,8 @@ _ADJOINT_GROUPS = 32  # partial sums of Jᵀr: a fixed number, so that rounding 
 
 
 class DirectSum(Operator):
+    is_separable = True
+
     def __init__(
         self, shape: tuple[int, int], values: Entries, slopes: Entries, weights: Array | float = 1.0
     ) -> None:

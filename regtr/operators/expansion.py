@@ -17,7 +17,7 @@ from regtr.operators.base import Array
 from regtr.operators.chebyshev import Piecewise, coefficients, nodes, resolve
 from regtr.operators.convolution import Convolutions, Layout
 
-MAX_TERMS = 64
+MAX_TERMS = 72
 _SINGLE_PRECISION = 5e-6  # the finest accuracy that float32 transforms keep
 
 
@@ -72,7 +72,7 @@ def expand(
     rotation, singular, right = np.linalg.svd(rows, full_matrices=False)
     left = np.einsum("kp,kl->pl", columns, rotation)
     errors: list[float] = []
-    while not errors or errors[-1] > tolerance:
+    while not errors or errors[-1] > tolerance / layout.safety:
         k = len(errors)
         if k == min(MAX_TERMS, len(singular)):
             return None
@@ -89,7 +89,9 @@ def expand(
     probes = left[:, :terms] * singular[:terms] * peaks
     sizes = np.abs(probes).sum(axis=0)
     convolutions = layout.convolutions(u[skeleton], mix, tolerance / 10)
-    return Expansion(basis.trimmed(sizes, tolerance / 100), sizes, np.array(errors), probes, convolutions)
+    return Expansion(
+        basis.trimmed(sizes, tolerance / 100), sizes, layout.safety * np.array(errors), probes, convolutions
+    )
 
 
 def _pivoted_qr(matrix: Array, tolerance: float, limit: int) -> tuple[list[int], Array, Array]:

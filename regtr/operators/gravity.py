@@ -23,6 +23,7 @@ from regtr.operators.kernel_sum import KernelSum, Series
 from regtr.operators.layer import Layer
 from regtr.operators.line import Lattice, Line
 from regtr.operators.plane import Plane
+from regtr.operators.scattered import Scattered
 from regtr.operators.sphere import Sphere
 from regtr.operators.tesseroid import EARTH_RADIUS, RadialLine, Tesseroid
 
@@ -95,18 +96,28 @@ def surface_operator(
     x, y = x * unit, y * unit
     nx, ny = len(x), len(y)
     dx, dy = (x[-1] - x[0]) / (nx - 1), (y[-1] - y[0]) / (ny - 1)
-    body: Cell
-    layout: Layout
+    body: Cell = Prism(dx, dy) if cell == "prism" else VerticalLine(dx * dy)
+    layout: Layout | None
     weights = None
+
+    def kernel(east: Array, north: Array, z: Array) -> Array:
+        return body.sheet((east, north), z + height)
+
     if sphere:
         body = (Tesseroid if cell == "prism" else RadialLine)(dx, dy, EARTH_RADIUS + height)
-        layout = Sphere(body, y, nx, height)
+        layout = Sphere(body, y, nx, height) if stations is None else None
         if abs(x[-1] - x[0] - 2 * np.pi) < 1e-6 * dx:
             # The first and last columns are one meridian, whose cells must count once.
             weights = np.tile(np.concatenate([[0.5], np.ones(nx - 2), [0.5]]), ny)
+    elif stations is None:
+        layout = Plane(kernel, (ny, nx), dx, dy)
     else:
-        body = Prism(dx, dy) if cell == "prism" else VerticalLine(dx * dy)
-        layout = Plane(lambda east, north, z: body.sheet((east, north), z + height), (ny, nx), dx, dy)
+        offsets = stations[0] - x[0], stations[1] - y[0]
+        layout = Scattered(kernel, (ny, nx), dx, dy, offsets, reference_depth + height)
+        # Stations far off the grid would stretch the FFT, and near cells cost more than in a direct sum.
+        is_compact = layout.extent[0] * layout.extent[1] <= 16 * (nx + 12) * (ny + 12)
+        if not is_compact or not (fast or (nx * ny >= 1000 and len(stations[0]) >= 100)):
+            layout = None
 
     def place(rows: slice) -> Place:
         if stations is None:
@@ -120,7 +131,7 @@ def surface_operator(
     layer = Layer(body, place, height, contrast, reference_depth)
     shape = (nx * ny if stations is None else len(stations[0]), nx * ny)
     direct = DirectSum(shape, layer.values, layer.slopes, 1.0 if weights is None else weights)
-    if stations is not None or not _wants_fast(fast, direct, layer):
+    if layout is None or not _wants_fast(fast, direct, layer):
         return direct
     return _FastLayer(layout, direct, layer, min(dx, dy) / 2 * (EARTH_RADIUS if sphere else 1), weights)
 

@@ -48,6 +48,8 @@ class Series:
 class KernelSum(Operator):
     """Keeps a series that covers the unknowns. A subclass says how to build one, and with what margins."""
 
+    is_separable = True
+
     def __init__(self, layout: Layout, direct: DirectSum, weights: Array | None = None) -> None:
         self.shape = direct.shape
         self._layout = layout
@@ -109,7 +111,7 @@ class KernelSum(Operator):
         size = max(np.abs(part).max() for part in basis.series) or 1.0
         basis = Piecewise(basis.breaks, [part / size for part in basis.series])
         largest = np.abs(factor).max() or 1.0
-        fields: Array = np.empty((convolutions.coupling.terms, len(x)), convolutions.dtype)
+        fields: Array = np.empty((convolutions.terms, len(x)), convolutions.dtype)
 
         def fill(some: slice) -> None:
             scaled = (factor[some] / largest).astype(fields.dtype)

@@ -12,7 +12,7 @@ from scipy import fft
 
 from regtr.operators.base import EPS, Apply, Array
 from regtr.operators.blocks import cut, each
-from regtr.operators.convolution import Convolutions, Coupling, Layout, Spectrum
+from regtr.operators.convolution import Convolutions, Coupling, GridConvolutions, Layout, Spectrum
 from regtr.operators.plane import sine_filter
 
 _PROBES = 128
@@ -105,7 +105,9 @@ class Line(Layout):
         lattice = self._lattice
         spectra = fft.rfft(np.einsum("kl,ld->kd", mix, self._sample(u)), self._period)
         stations = lattice.stations + lattice.behind
-        return Convolutions(_Product(spectra), (1, lattice.sources), self._period, lattice.stride, stations)
+        return GridConvolutions(
+            _Product(spectra), (1, lattice.sources), self._period, lattice.stride, stations
+        )
 
     def circulant(self, u: float, factor: float, function: Apply) -> Apply:
         kernel = factor * self._sample(np.array([u]))[0, self._lattice.behind :]

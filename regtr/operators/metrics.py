@@ -73,11 +73,10 @@ class BandedMetric(Metric):
 
 
 class CosineMetric(Metric):
-    """R = √symbol · DCT · √weights on a grid. The cosine transform diagonalizes the Laplacian."""
+    """R = √symbol · DCT on a grid, whose cells count equally. The cosine transform diagonalizes the Laplacian."""
 
     def __init__(self, space: Space, symbol: Array) -> None:
         self._shape = space.shape
-        self._weights = DiagonalMetric(space.weights)
         self._root = np.sqrt(symbol).ravel()
 
     def _transform(self, values: Array, kind: int) -> Array:
@@ -89,13 +88,13 @@ class CosineMetric(Metric):
         return dctn(grid, kind, axes=(-2, -1), norm="ortho", workers=threads()).reshape(values.shape)
 
     def to_unit(self, p: Array) -> Array:
-        return self._root * self._transform(self._weights.to_unit(p), 2)
+        return self._root * self._transform(p, 2)
 
     def from_unit(self, z: Array) -> Array:
-        return self._weights.from_unit(self._transform(z / self._root, 3))
+        return self._transform(z / self._root, 3)
 
     def pull_back(self, gradient: Array) -> Array:
-        return self._transform(self._weights.from_unit(gradient), 2) / self._root
+        return self._transform(gradient, 2) / self._root
 
 
 def laplacian_symbol(space: Space) -> Array:

@@ -16,6 +16,7 @@ from regtr.operators.blocks import cut, each
 from regtr.operators.convolution import (
     Convolutions,
     Coupling,
+    GridConvolutions,
     Layout,
     Spectrum,
     band_above,
@@ -65,7 +66,7 @@ class Plane(Layout):
 
         each(transform, range(len(spectra)))
         coupling = _Columns(spectra, self._grid[0], 2 * self._halves[0], tolerance, np.float64)
-        return Convolutions(coupling, self._grid, 2 * self._halves[1])
+        return GridConvolutions(coupling, self._grid, 2 * self._halves[1])
 
     def circulant(self, u: float, factor: float, function: Apply) -> Apply:
         y, x = (np.arange(float(count)) for count in self._grid)

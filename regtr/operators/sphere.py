@@ -19,6 +19,7 @@ from regtr.operators.blocks import cut, each
 from regtr.operators.convolution import (
     Convolutions,
     Coupling,
+    GridConvolutions,
     Layout,
     Spectrum,
     band_above,
@@ -95,7 +96,9 @@ class Sphere(Layout):
             return sampled(pair, 1)
 
         found = [tile for some in each(tiles, list(product(bands, bands))) for tile in some]
-        return Convolutions(_Tiles(found, len(mix)), (len(self._latitudes), self._columns), 2 * self._half)
+        return GridConvolutions(
+            _Tiles(found, len(mix)), (len(self._latitudes), self._columns), 2 * self._half
+        )
 
     def memory(self) -> int:
         # Tiles on and beside the diagonal are full, and the others about a twentieth full.

@@ -137,6 +137,21 @@ def test_the_fast_sum_matches_the_direct_sum_on_a_grid(u, options):
     assert_same(surface(fast=True, **options), surface(fast=False, **options), u)
 
 
+@pytest.mark.parametrize(
+    ("u", "options"),
+    [
+        pytest.param(BASIN, {}, id="basin"),
+        pytest.param(1 + 9 * ROUGH, {"cell": "line", "reference_depth": 5}, id="lines"),
+        pytest.param(20 + 20 * ROUGH, {"reference_depth": 30}, id="deep"),
+        pytest.param(3 + 0 * BUMP, {"contrast": compacting, "height": 1}, id="constant"),
+    ],
+)
+def test_the_fast_sum_matches_the_direct_sum_at_scattered_stations(u, options):
+    x, y = np.random.default_rng(2).uniform(-3, 21, (2, 150))
+    x[:3], y[:3] = [4, 4.5, 7.5001], [2.6, 3.25, 5]  # on a node, on a corner, and a hair from an edge
+    assert_same(*(surface(stations=(x, y), fast=fast, **options) for fast in (True, False)), u)
+
+
 def test_dropping_wavenumbers_keeps_the_accuracy_on_a_large_deep_grid():
     x, y = 0.1 * np.arange(330), 0.12 * np.arange(210)
     u = (4 - 2 * np.cos(x / 3) * np.cos(y[:, None] / 2)).ravel()

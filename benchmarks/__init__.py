@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy against the peers. Run `python -m benchmarks` from the project root."""

@@ -1,0 +1,54 @@
+"""Run the benchmarks and print their tables as Markdown."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+from benchmarks import forward, fredholm, gravity, tooling
+from benchmarks.harness import environment
+
+SECTIONS = {
+    "forward": forward.report,
+    "scale": gravity.scale,
+    "vasin": gravity.vasin,
+    "sphere": gravity.sphere,
+    "fredholm": fredholm.shift_invariant,
+    "general": fredholm.general,
+    "reading": tooling.reading,
+    "sweeps": tooling.sweeps,
+}
+PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+
+
+def publish(name: str, text: str) -> None:
+    """Replace what lies between the section's markers on the page."""
+    markers = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    page, count = markers.subn(lambda match: f"{match[1]}{text}\n{match[2]}", PAGE.read_text("utf-8"))
+    if count != 1:
+        sys.exit(f"{PAGE} needs exactly one pair of <!-- {name} --> and <!-- end --> markers.")
+    PAGE.write_text(page, "utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--write", action="store_true", help="also replace the tables in docs/performance.md")
+    options = parser.parse_args()
+    if unknown := [name for name in options.sections if name not in SECTIONS]:
+        parser.error(f"no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
+    chosen = {"environment": environment} | {name: SECTIONS[name] for name in options.sections or SECTIONS}
+    for name, report in chosen.items():
+        print(f"## {name}\n", flush=True)
+        try:
+            text = report()
+        except ModuleNotFoundError as error:
+            print(f"Skipped: {error.name} is not installed. `make install` adds every extra.\n")
+            continue
+        print(text, end="\n\n", flush=True)
+        if options.write:
+            publish(name, text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+"""A user's forward function, with their Jacobian or finite differences."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from regtr.errors import InputError
+from regtr.operators.base import EPS, Array, Jacobian, MatrixFree, Operator, norm
+
+# Calls the user's code; a config's model turns what it raises into a message about its own line.
+Guard = Callable[..., Any]
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
+class FunctionOperator(Operator):
+    """The function gets its own copy of x, in the start's shape, and what it returns is copied too."""
+
+    is_central = False  # central differences cost twice as much, and are worth it only to locate a minimum
+
+    def __init__(
+        self,
+        forward: Callable[[Array], Any],
+        jacobian: Callable[[Array], Any] | None,
+        start: Array,
+        lower: Array | float = -math.inf,
+        upper: Array | float = math.inf,
+        guard: Guard = _call,
+    ) -> None:
+        self._forward, self._jacobian, self._guard, self._form = forward, jacobian, guard, start.shape
+        self._lower, self._upper = np.broadcast_to(lower, start.size), np.broadcast_to(upper, start.size)
+        sizes = np.abs(start.ravel())
+        self._typical = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        self._latest = start.ravel().copy(), self._values(start.ravel())
+        self.shape = (self._latest[1].size, start.size)
+
+    def describe(self) -> str:
+        return "your function, with " + ("your Jacobian" if self._jacobian else "finite differences")
+
+    def memory(self) -> int:
+        return 0 if self._jacobian else super().memory()
+
+    def _values(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return _real(self._guard(self._forward, x.reshape(self._form).copy()), "forward").ravel()
+
+    def forward(self, x: Array) -> Array:
+        if not np.array_equal(x, self._latest[0]):
+            values = self._values(x)
+            if values.size != self.shape[0]:
+                raise InputError(
+                    f"the function returned {values.size} values, but {self.shape[0]} before",
+                    key="problem.forward",
+                )
+            self._latest = x.copy(), values
+        return self._latest[1].copy()
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        if self._jacobian is None:
+            base = self.forward(x)
+            return np.column_stack([self._column(x, base, j) for j in range(x.size)])
+        given = self._guard(self._jacobian, x.reshape(self._form).copy())
+        if not hasattr(given, "matvec"):
+            given = (
+                given.astype(float) if hasattr(given, "toarray") else np.atleast_2d(_real(given, "jacobian"))
+            )
+        if tuple(given.shape) != self.shape:
+            raise InputError(
+                f"the Jacobian has shape {tuple(given.shape)}, but must be (data, unknowns) = {self.shape}",
+                key="problem.jacobian",
+            )
+        if isinstance(given, np.ndarray):
+            return given
+        if hasattr(given, "toarray"):
+            return MatrixFree(self.shape, given.dot, given.T.dot, dense=given.toarray)
+        return MatrixFree(self.shape, self._product(given.matvec), self._product(given.rmatvec))
+
+    def _product(self, method: Callable[[Array], Any]) -> Callable[[Array], Array]:
+        def product(vector: Array) -> Array:
+            try:
+                return method(vector.copy())
+            except NotImplementedError:
+                raise InputError(
+                    "the LinearOperator needs `rmatvec`, its adjoint", key="problem.jacobian"
+                ) from None
+
+        return lambda vector: _real(self._guard(product, vector), "jacobian").ravel()
+
+    def _column(self, x: Array, base: Array, j: int) -> Array:
+        """A step relative to the unknown's own size, enlarged while its effect drowns in rounding."""
+        h = EPS ** (1 / 3 if self.is_central else 1 / 2) * max(abs(x[j]), 0.01 * self._typical[j])
+        for _ in range(3):
+            change, width = self._difference(x, base, j, h)
+            if not norm(change) <= 1e5 * EPS * norm(base[change != 0]):
+                break
+            h *= 1e3
+        return change / width
+
+    def _difference(self, x: Array, base: Array, j: int, h: float) -> tuple[Array, float]:
+        """A change of F and of x[j], between points that lie within the bounds and F's domain."""
+        ends = []
+        for step in (h, -h):
+            moved = x.copy()
+            moved[j] = min(max(x[j] + step, self._lower[j]), self._upper[j])
+            if moved[j] != x[j] and np.isfinite(values := self._values(moved)).all():
+                ends.append((values, moved[j]))
+                if not self.is_central:
+                    break
+        ends += [(base, x[j]), (base * np.nan, x[j] + 1)]
+        return ends[0][0] - ends[1][0], ends[0][1] - ends[1][1]
+
+
+def _real(values: Any, key: str) -> Array:
+    try:
+        if values is None or np.iscomplexobj(values):
+            raise TypeError
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        got = (
+            "complex numbers; return their real and imaginary parts"
+            if hasattr(values, "imag")
+            else repr(values)[:60]
+        )
+        raise InputError(f"the function must return real numbers, not {got}", key=f"problem.{key}") from None
