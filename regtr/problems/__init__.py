@@ -1,1 +1,1 @@
-"""."""
+"""One file for each problem type: its grid, operator, data, noise, coordinates and units."""

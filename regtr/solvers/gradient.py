@@ -9,7 +9,7 @@ from itertools import count
 
 from regtr.operators.base import Array, norm
 from regtr.solvers.local_model import LocalModel
-from regtr.solvers.outcome import Halt, Iterate, Iterates
+from regtr.solvers.outcome import Halt, Iterate, Iterates, Status
 from regtr.solvers.scales import Schedule
 from regtr.solvers.task import Task
 
@@ -55,7 +55,7 @@ def _descend(
         model = task.model(point, hold=a == 0, kind="krylov")
         direction = model.gradient + a * task.metric.to_unit(point.x - prior) if a else model.gradient
         if norm(direction) == 0:
-            status = "converged" if task.stop == "stationary" else "stalled"
+            status: Status = "converged" if task.stop == "stationary" else "stalled"
             raise Halt(
                 status, "The gradient is zero here. If that is no solution, choose another `initial_guess`."
             )

@@ -112,7 +112,7 @@ class SecantTerm:
         target = gradient - before.jacobian.T @ after.residual
         change = gradient - before.jacobian.T @ before.residual
         # Sizing shrinks S as the residual falls, since the true term is proportional to it.
-        size = min(1.0, abs(step @ target) / (abs(step @ self(step)) or math.inf))
+        size = min(1.0, float(abs(step @ target) / (abs(step @ self(step)) or math.inf)))
         self._terms = [(size * a, b) for a, b in self._terms[1 - self._MEMORY :]]
         if (bend := float(change @ step)) > 0:
             miss, direction = target - self(step), change / bend

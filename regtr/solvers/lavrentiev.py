@@ -44,7 +44,10 @@ def lavrentiev_newton(
         p = -gamma * solve(sign * point.residual + a * (point.x - prior), beta(k))
         new, is_clipped, is_halved = task.move(point, p)
         step = task.metric.norm(new.x - point.x)
-        yield Iterate(new, alpha=a, step=step, is_held_back=is_halved, is_clipped=is_clipped)
+        left = norm(sign * new.residual + a * (new.x - prior))
+        yield Iterate(
+            new, alpha=a, step=step, equation_residual=left, is_held_back=is_halved, is_clipped=is_clipped
+        )
         point = new
 
 
@@ -82,7 +85,7 @@ def sign_and_size(task: Task) -> tuple[float, float]:
 def _shifted_solver(task: Task, jacobian: Jacobian, sign: float) -> Callable[[Array, float], Array]:
     """(v, β) → (±J + βI)⁻¹v: by LU, kept while β stays, or by GMRES with a circulant preconditioner."""
     n = jacobian.shape[0]
-    factors = {}
+    factors: dict[float, tuple[Array, Array]] = {}
 
     def by_lu(vector: Array, beta: float) -> Array:
         assert isinstance(jacobian, np.ndarray)

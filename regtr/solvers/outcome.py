@@ -29,6 +29,9 @@ class Iterate:
     ratio: float | None = None  # actual over predicted reduction
     q: float | None = None
     step: float | None = None  # its length in the metric
+    equation_residual: float | None = (
+        None  # of a regularized equation that the method solves in place of F = y
+    )
     is_held_back: bool = False  # by a radius or a back-off, so that its shortness says nothing of convergence
     prior: Array | None = None  # ξ, where the step is ξ − (JᵀJ + αI)⁻¹Jᵀ(r − J(x − ξ)), perhaps projected
     is_clipped: bool = False  # by the bounds

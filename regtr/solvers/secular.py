@@ -25,7 +25,9 @@ class Probe(NamedTuple):
 
 
 class Family(Protocol):
-    tolerance: float  # to which its equations are worth solving
+    @property
+    def tolerance(self) -> float:
+        """To which its equations are worth solving."""
 
     @property
     def top(self) -> float:

@@ -5,6 +5,7 @@ ratio of actual to predicted reduction. What regularizes it in practice is the f
 """
 
 import math
+from collections.abc import Callable
 
 from regtr.solvers.hessian import SecantTerm, newton_step
 from regtr.solvers.local_model import LocalModel, Step
@@ -32,9 +33,8 @@ def trust_region(
     secant = SecantTerm()
     while True:
         floor = _floor(task, model, point.norm) if isinstance(min_alpha, str) else min_alpha
-        if hessian == "gauss_newton":
-            step_for = model.step_for_radius
-        else:
+        step_for: Callable[[float, float], Step] = model.step_for_radius
+        if hessian != "gauss_newton":
             term = task.operator.curvature(point.x, point.residual).apply if hessian == "exact" else secant
             step_for = newton_step(model, term)
         accepted = False

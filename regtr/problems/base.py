@@ -1,0 +1,136 @@
+"""A problem ready to solve, and the parts from which every type builds one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regtr.config.formula import Formula
+from regtr.config.problem import AnyProblem
+from regtr.errors import InputError
+from regtr.operators.base import Array, Operator
+from regtr.operators.space import Space
+
+
+@dataclass
+class Context:
+    """What building a problem needs from its config's surroundings, and what it has to tell."""
+
+    folder: Path
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    inputs: dict[str, Path] = field(default_factory=dict)  # files read, by the config key that names each
+    modules: dict[str, Path] = field(default_factory=dict)  # what a user's model imports, by relative path
+    defaults: dict[str, Any] = field(default_factory=dict)  # values that keys left out took, by dotted key
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """The unknowns' grid, on which a config's numbers, formulas and lists are evaluated."""
+
+    space: Space
+    variables: Mapping[str, Array]  # broadcast to the space's shape
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def values(self, given: float | str | list[float], key: str) -> Array:
+        if not isinstance(given, list):
+            values = evaluate(given, self.variables, self.parameters, key)
+            return np.broadcast_to(values, self.space.shape).flatten()
+        if len(given) != self.space.weights.size:
+            raise InputError(f"lists {len(given)} values for {self.space.weights.size} unknowns", key=key)
+        return np.array(given, dtype=float)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The data as solvers see them: flat, without blanks, and weighted where their errors differ."""
+
+    values: Array
+    delta: float | None  # None where the noise level is not stated
+    weights: Array | None = None
+    slots: Any = None  # where the values stand in an array of the shape `form`, unless they fill it
+    form: tuple[int, ...] | None = None
+
+    def arrange(self, values: Array) -> Array:
+        """Values in the solver's order, laid out as the data were measured, with NaN at blanks."""
+        if self.slots is None:
+            return values.reshape(self.form or -1)
+        laid_out = np.full(self.form or 0, np.nan)
+        laid_out.flat[self.slots] = values
+        return laid_out
+
+    def unweighted(self, values: Array) -> Array:
+        return self.arrange(values if self.weights is None else values / self.weights)
+
+
+@dataclass
+class Problem:
+    operator: Operator
+    observations: Observations
+    unknowns: Unknowns
+    start: Array
+    lower: Array | float = -math.inf
+    upper: Array | float = math.inf
+    truth: Array | None = None
+    mirror: Array | None = None  # a second solution that gives the same data as the true one
+    arrays: dict[str, Array] = field(
+        default_factory=dict
+    )  # coordinates, and whatever else is stored as it is
+    # What an array is called, and its unit.
+    quantities: dict[str, tuple[str, str]] = field(default_factory=dict)
+    # More arrays to store, which depend on the solution.
+    derive: Callable[[Array], dict[str, Array]] = lambda solution: {}
+
+
+def evaluate(
+    given: float | str, variables: Mapping[str, Array], parameters: Mapping[str, float], key: str
+) -> Array:
+    """A formula's values, all finite."""
+    values = Formula.parse(given, variables, parameters, key)(**variables)
+    if not (is_good := np.abs(values) < 1e150).all():
+        first = int(np.argmin(is_good))
+        at = ", ".join(
+            f"{name} = {np.broadcast_to(v, values.shape).flat[first]:g}" for name, v in variables.items()
+        )
+        raise InputError(f"the formula gives {values.flat[first]:g} at {at}; it must be finite", key=key)
+    return values
+
+
+def truth_of(config: AnyProblem, unknowns: Unknowns) -> Array | None:
+    return (
+        None
+        if config.true_solution is None
+        else unknowns.values(config.true_solution, "problem.true_solution")
+    )
+
+
+def start_and_bounds(
+    config: AnyProblem, unknowns: Unknowns, context: Context, default: float, floor: Array | float = -math.inf
+) -> tuple[Array, Array | float, float]:
+    """`floor` is the least value that the problem itself allows. A start outside the bounds is moved inside."""
+    low, high = config.bounds
+    lower = floor if low is None else np.maximum(floor, low)
+    upper = math.inf if high is None else high
+    if np.any(lower >= upper):
+        raise InputError("the upper bound leaves no room below the stations", key="problem.bounds")
+    given = default if config.initial_guess is None else config.initial_guess
+    context.defaults["initial_guess"] = given
+    start = unknowns.values(given, "problem.initial_guess")
+    inside = np.clip(start, lower, upper)
+    if config.initial_guess is not None and (moved := np.count_nonzero(inside != start)):
+        context.notes.append(
+            f"The initial guess was moved inside the bounds at {moved:,} of {start.size:,} nodes."
+        )
+    return inside, lower, upper
+
+
+def nodes_between(ends: list[float], count: int, key: str) -> Array:
+    nodes = np.linspace(ends[0], ends[1], count)
+    if count > 1 and not np.diff(nodes).min() > max(1e-12 * np.abs(nodes).max(), 1e-100):
+        raise InputError(f"the interval is too short to hold {count:,} distinct nodes", key=key)
+    return nodes

@@ -1,0 +1,153 @@
+"""The integral equation ∫ k(t, s, x(s)) ds = y(t), by quadrature over an interpolated unknown."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regtr.config.formula import Formula
+from regtr.config.problem import Fredholm
+from regtr.errors import InputError, suggest
+from regtr.operators.base import Array, Operator
+from regtr.operators.compose import Interpolated, Perturbed
+from regtr.operators.integral import integral_operator
+from regtr.operators.quadrature import linear_basis, quadrature, spline_basis
+from regtr.operators.space import Space
+from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
+from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
+from regtr.problems.line_grid import line_grid
+from regtr.problems.measured import observe, read_curve
+from regtr.problems.noise import synthesize
+
+_MOST_GAUSS_POINTS = 5000  # finding more takes minutes
+
+
+class BuiltIn(NamedTuple):
+    formula: str
+    parameters: dict[str, float]
+
+
+KERNELS = {
+    "gravimetry": BuiltIn("log(((t - s)^2 + H^2)/((t - s)^2 + (x - H)^2))", {"H": 0.1}),
+    "inverse_distance": BuiltIn("1/sqrt(1 + (t - s)^2 + x^2)", {}),
+    "hammerstein": BuiltIn("1/(((t - s)^2 + H^2)*(1 + s^2 + x^2))", {"H": 3.0}),
+    "gaussian_blur": BuiltIn("x*exp(-((t - s)/width)^2/2)/(width*sqrt(2*pi))", {"width": 0.05}),
+}
+
+
+def build(config: Fredholm, context: Context) -> Problem:
+    kernel, parameters = _kernel(config)
+    context.defaults["parameters"] = parameters
+    columns = read_curve(config.data, context) if config.data else None
+    s, t = line_grid(config.grid, None if columns is None else columns["t"], context)
+    points, weights = _quadrature(config, s, t.size, config.quadrature.points)
+    basis = _basis(config, s, points)
+    operator = _kernel_sum(kernel, t, points, weights)
+    operator = operator if basis is None else Interpolated(operator, basis)
+    require_memory(operator.memory() + vector_bytes(t.size, s.size), t.size, s.size, "problem.grid")
+
+    shares = weights if basis is None else basis.T @ weights
+    if shares.min() <= 0:  # too few points to reach every node
+        shares = quadrature("trapezoid", s)[1]
+    unknowns = Unknowns(Space.of(s, weights=shares), {"s": s}, parameters)
+    start, lower, upper = start_and_bounds(config, unknowns, context, default=0.0)
+    truth = truth_of(config, unknowns)
+
+    if columns is None:
+        assert truth is not None
+        clean = (
+            operator.forward(truth)
+            if config.data_refinement == 1
+            else _finer_data(config, kernel, parameters, s, t)
+        )
+        observations = synthesize(clean, config.noise)
+    if config.noise and config.noise.operator:
+        operator = Perturbed(operator, config.noise.operator, np.random.default_rng([config.noise.seed, 1]))
+    if columns is not None:
+        operator, observations = observe(operator, columns, config)
+    mirror = None if truth is None else _mirror(kernel, t, s, truth)
+    return Problem(
+        operator,
+        observations,
+        unknowns,
+        start,
+        lower,
+        upper,
+        truth,
+        mirror if mirror is not None and np.all((lower <= mirror) & (mirror <= upper)) else None,
+        arrays={"s": s, "t": t},
+        quantities={"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")},
+    )
+
+
+def _kernel(config: Fredholm) -> tuple[Formula, dict[str, float]]:
+    name = config.kernel.strip()
+    if name.isidentifier() and name not in ("x", *KERNELS):
+        raise InputError(
+            f"unknown kernel '{name[:60]}'. {suggest(name, KERNELS)} Or write a formula in t, s and x",
+            key="problem.kernel",
+        )
+    formula, defaults = KERNELS.get(name, BuiltIn(name, {}))
+    parameters = defaults | config.parameters
+    kernel = Formula.parse(formula, ("t", "s", "x"), parameters, "problem.kernel")
+    if "x" not in kernel.variables:
+        raise InputError(
+            "the kernel must depend on the unknown x, as in x*exp(-(t - s)^2)", key="problem.kernel"
+        )
+    return kernel, parameters
+
+
+def _quadrature(config: Fredholm, nodes: Array, m: int, count: int | None) -> tuple[Array, Array]:
+    require_vectors(m, count or nodes.size, "problem.quadrature")
+    if config.quadrature.rule == "gauss" and (count or 0) > _MOST_GAUSS_POINTS:
+        raise InputError(
+            f"one Gauss rule may have at most {_MOST_GAUSS_POINTS:,} points; leave `points` out for a composite one",
+            key="problem.quadrature.points",
+        )
+    return quadrature(config.quadrature.rule, nodes, count)
+
+
+def _basis(config: Fredholm, nodes: Array, points: Array) -> Any:
+    """The matrix from nodal values to values at the points; None where they are the same."""
+    if np.array_equal(nodes, points):
+        return None
+    if config.basis == "linear":
+        return linear_basis(nodes, points)
+    needed = 8 * nodes.size * (10 * nodes.size + points.size)
+    require_memory(needed, points.size, nodes.size, "problem.basis", power=2, advice="use the linear basis")
+    return spline_basis(nodes, points)
+
+
+def _kernel_sum(kernel: Formula, t: Array, points: Array, weights: Array) -> Operator:
+    derivative = kernel.derivative("x")
+    return integral_operator(
+        lambda t, s, x: kernel(t=t, s=s, x=x),
+        lambda t, s, x: derivative(t=t, s=s, x=x),
+        t,
+        points,
+        weights,
+        shift_invariant=kernel.depends_on_difference("t", "s"),
+    )
+
+
+def _finer_data(config: Fredholm, kernel: Formula, parameters: dict[str, float], s: Array, t: Array) -> Array:
+    """The same rule on more points, at which the true solution is evaluated rather than interpolated."""
+    assert isinstance(config.true_solution, str | float)
+    count = ((config.quadrature.points or s.size) - 1) * config.data_refinement + 1
+    require_vectors(t.size, count, "problem.data_refinement")
+    points, weights = quadrature(config.quadrature.rule, np.linspace(s[0], s[-1], count))
+    truth = evaluate(config.true_solution, {"s": points}, parameters, "problem.true_solution")
+    return _kernel_sum(kernel, t, points, weights).forward(truth)
+
+
+def _mirror(kernel: Formula, t: Array, s: Array, truth: Array) -> Array | None:
+    """2c − x*, where the kernel cannot tell x from 2c − x. The centre c is 0 or one of the formula's numbers."""
+    random = np.random.default_rng(0)
+    nodes = random.integers(s.size, size=64)
+    place = {"t": random.choice(t, 64), "s": s[nodes]}
+    x = truth[nodes] + (np.abs(truth).max() or 1.0) * random.uniform(-0.1, 0.1, 64)
+    values = kernel(**place, x=x)
+    for centre in [0.0, *(sign * number for number in sorted(kernel.numbers)[:50] for sign in (1, -1))]:
+        with np.errstate(all="ignore"):
+            if np.abs(kernel(**place, x=2 * centre - x) - values).max() < 1e-11 * np.abs(values).max():
+                return 2 * centre - truth
+    return None

@@ -1,0 +1,171 @@
+"""What gravity profiles and surfaces share: units, the contrast, the window, the regional field, known depths."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from regtr.config.formula import Formula
+from regtr.config.problem import Gravity
+from regtr.errors import InputError
+from regtr.operators.base import Apply, Array, Operator
+from regtr.problems.base import Context, evaluate
+from regtr.problems.measured import Columns, complete_rows, read_block, select
+
+KM = {"km": 1.0, "m": 1e-3, "degree": 1.0}  # degrees stay degrees
+DEPTH_AND_ANOMALY = {"solution": ("depth", "km"), "data": ("anomaly", "mGal")}
+_SLAB = 2 * math.pi * 6.6743e-11 * 1e8  # mGal for each km and kg/m³
+_EARTH_DEPTH = 6000.0  # km
+
+
+def contrast_of(config: Gravity) -> float | Apply:
+    key = "problem.density_contrast"
+    if abs(config.reference_depth) > _EARTH_DEPTH:
+        raise InputError("is in km, and this is deeper than the Earth", key="problem.reference_depth")
+    formula = Formula.parse(config.density_contrast, ["z"], config.parameters, key)
+    there = evaluate(
+        config.density_contrast, {"z": np.array([config.reference_depth])}, config.parameters, key
+    )
+    if "z" in formula.variables:
+        return lambda z: formula(z=z)
+    if there[0] == 0:
+        raise InputError("a contrast of 0 gives no anomaly; it is in kg/m³, such as 400", key=key)
+    return float(there[0])
+
+
+def check_units(config: Gravity, columns: Columns, unit: str, context: Context) -> None:
+    """Warn of the usual slips. The anomaly's sign is checked by `expect_depths`."""
+    contrast = contrast_of(config)
+    if not callable(contrast) and abs(contrast) < 5:
+        context.warnings.append(f"A density contrast of {contrast:g} kg/m³ is tiny; 1 g/cm³ is 1000 kg/m³.")
+    if unit == "km" and (extent := np.ptp(columns["x"])) > 5000:
+        context.warnings.append(
+            f"The data span {extent:,.0f} km. If the file is in metres, set `data.unit: m`."
+        )
+
+
+def near_longitude(longitude: Array, centre: float) -> Array:
+    return longitude - 360 * np.round((longitude - centre) / 360)
+
+
+def in_window(config: Gravity, columns: Columns, is_spherical: bool, context: Context) -> Columns:
+    if config.window is None:
+        return columns
+    inside = np.ones(columns["x"].size, dtype=bool)
+    for axis in ("x", "y"):
+        if (ends := getattr(config.window, axis)) is None:
+            continue
+        if axis not in columns:
+            raise InputError("a profile has no y; remove this key", key="problem.window.y")
+        if is_spherical and axis == "x":
+            columns = {**columns, "x": near_longitude(columns["x"], sum(ends) / 2)}
+        slack = 1e-9 * (ends[1] - ends[0])
+        inside &= (ends[0] - slack <= columns[axis]) & (columns[axis] <= ends[1] + slack)
+        if inside.sum() < 2:
+            span = f"{columns[axis].min():g} to {columns[axis].max():g}"
+            raise InputError(f"leaves no data; their {axis} runs from {span}", key=f"problem.window.{axis}")
+    context.notes.append(f"The window keeps {inside.sum():,} of {inside.size:,} values.")
+    return select(columns, inside)
+
+
+def regional_field(
+    config: Gravity, places: Mapping[str, Array], values: Array, context: Context
+) -> Array | None:
+    if config.regional is None:
+        return None
+    if config.regional not in ("constant", "plane"):
+        return evaluate(config.regional, places, config.parameters, "problem.regional")
+    scaled = [(2 * place - place.min() - place.max()) / (np.ptp(place) or 1.0) for place in places.values()]
+    design = np.column_stack([np.ones(values.size), *(scaled if config.regional == "plane" else [])])
+    rows = np.max(np.abs(scaled), axis=0) >= (0.8 if config.regional_from == "edges" else 0.0)
+    field = design @ np.linalg.lstsq(design[rows], values[rows], rcond=None)[0]
+    context.notes.append(
+        f"Subtracted a regional {config.regional} of {field.min():.4g} to {field.max():.4g} mGal, "
+        f"fitted to {rows.sum():,} values."
+    )
+    return field
+
+
+def refuse_without_data(config: Gravity) -> None:
+    for key in ("window", "regional"):
+        if getattr(config, key) is not None:
+            raise InputError("applies to measured `data` only; remove this key", key=f"problem.{key}")
+
+
+def require_below_stations(truth: Array, floor: Array | float) -> None:
+    if np.any(truth < floor):
+        raise InputError(
+            f"rises to a depth of {truth.min():g} km, at or above the stations; depth is positive down",
+            key="problem.true_solution",
+        )
+
+
+def expect_depths(
+    operator: Operator, config: Gravity, anomaly: Array, lower: Array | float, context: Context
+) -> None:
+    """Tell the operator the depths that an infinite slab would need, and warn where they are out of reach."""
+    contrast = contrast_of(config)
+    density = float(contrast(np.array([config.reference_depth]))[0]) if callable(contrast) else contrast
+    if density == 0:
+        return
+    depths = config.reference_depth - anomaly / (_SLAB * density)
+    if np.mean(depths < np.min(lower)) > 0.75:
+        context.warnings.append(
+            "Most of the anomaly needs an interface above the stations or the lower bound. The contrast is below "
+            "minus above, so a basin has a positive contrast and a negative anomaly; check both, and `regional`."
+        )
+    low, high = np.clip([depths.min(), depths.max()], np.min(lower), _EARTH_DEPTH / 10)
+    operator.expect(float(low), float(high))
+
+
+def padded_weights(operator: Operator, start: Array, weights: Array) -> Array:
+    """An edge cell stands for its padding too, as far as the stations feel it.
+
+    Without this weight the edge would be the cheapest place to change, and would overshoot.
+    """
+    feel = (
+        np.abs(operator.jacobian(start, 1e-2).T @ np.ones(operator.shape[0])).reshape(weights.shape) / weights
+    )
+    if min(weights.shape) < 3 or not np.all(feel > 0):
+        return weights
+    inner = np.pad(feel[(slice(1, -1),) * feel.ndim], 1, mode="edge")
+    return weights * np.maximum(feel / inner, 1.0)
+
+
+def known_depths(
+    config: Gravity,
+    unit: str,
+    extent: Mapping[str, Array],
+    interpolation: Callable[[Columns], Any],
+    context: Context,
+) -> Callable[[Array], dict[str, Array]]:
+    """A function from the solution to the known depths within the grid, beside the solution's own there."""
+    block = config.known_depths
+    if block is None:
+        return lambda solution: {}
+    if block.y is not None and "y" not in extent:
+        raise InputError("a profile has no y; remove this key", key="problem.known_depths.y")
+    columns = read_block(block, [*extent, "depth"], context, "problem.known_depths").columns
+    depth_unit = context.defaults["known_depths.depth_unit"] = block.depth_unit or (
+        "m" if unit == "m" else "km"
+    )
+    columns = {role: column * KM[depth_unit if role == "depth" else unit] for role, column in columns.items()}
+    if unit == "degree":
+        columns["x"] = near_longitude(columns["x"], float(np.mean(extent["x"][[0, -1]])))
+    inside = complete_rows(columns)
+    for axis, nodes in extent.items():
+        slack = 1e-9 * (nodes[-1] - nodes[0])
+        inside &= (nodes[0] - slack <= columns[axis]) & (columns[axis] <= nodes[-1] + slack)
+    if not inside.any():
+        raise InputError(
+            "no point lies within the grid; check its columns and units", key="problem.known_depths"
+        )
+    if not inside.all():
+        context.notes.append(
+            f"{(~inside).sum():,} known depths are blank or outside the grid and are left out."
+        )
+    columns = select(columns, inside)
+    matrix = interpolation(columns)
+    known = {f"known_{role}": column for role, column in columns.items()}
+    return lambda solution: {**known, "known_fitted": matrix @ solution}

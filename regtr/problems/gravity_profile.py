@@ -1,0 +1,116 @@
+"""One density interface under a line of stations, in cells that are infinite along strike."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from regtr.config.problem import GravityProfile
+from regtr.errors import InputError
+from regtr.operators.base import Array, Operator
+from regtr.operators.gravity import profile_operator
+from regtr.operators.quadrature import linear_basis
+from regtr.operators.space import Space
+from regtr.problems import gravity
+from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
+from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
+from regtr.problems.line_grid import line_grid
+from regtr.problems.measured import Columns, observe, read_block, tidy
+from regtr.problems.noise import synthesize
+
+
+def build(config: GravityProfile, context: Context) -> Problem:
+    unit = config.data.unit if config.data else "km"
+    columns = _read(config, context)
+    s, t = line_grid(config.grid, None if columns is None else columns["x"], context)
+    if columns is not None and config.grid.n is None and config.grid.s is None:
+        s = t
+    height: Array | float = config.height or 0.0
+    if columns is not None and "height" in columns:
+        height = columns["height"]
+    else:
+        context.defaults["height"] = height
+    edges = np.r_[1.5 * s[0] - 0.5 * s[1], (s[:-1] + s[1:]) / 2, 1.5 * s[-1] - 0.5 * s[-2]]
+    operator = _operator(config, edges, t, height)
+    require_memory(operator.memory() + vector_bytes(t.size, s.size), t.size, s.size, "problem.grid")
+
+    widths = np.diff(edges)
+    unknowns = Unknowns(Space.of(s, weights=widths), {"x": s, "s": s}, config.parameters)
+    floor = _ground(edges, s, t, height)
+    start, lower, upper = start_and_bounds(config, unknowns, context, config.reference_depth, floor)
+    truth = truth_of(config, unknowns)
+    arrays = {"s": s, "t": t, "station_height": np.broadcast_to(height, t.shape).copy()}
+    if columns is None:
+        assert truth is not None
+        gravity.require_below_stations(truth, floor)
+        clean = operator.forward(truth) if config.data_refinement == 1 else _finer_data(config, edges, t)
+        observations = synthesize(clean, config.noise)
+    else:
+        if (regional := gravity.regional_field(config, {"x": t}, columns["value"], context)) is not None:
+            columns["value"], arrays["regional"] = columns["value"] - regional, regional
+        gravity.expect_depths(operator, config, columns["value"], lower, context)
+    if config.padding:
+        unknowns = replace(
+            unknowns, space=Space.of(s, weights=gravity.padded_weights(operator, start, widths))
+        )
+    if columns is not None:
+        operator, observations = observe(operator, columns, config)
+    return Problem(
+        operator,
+        observations,
+        unknowns,
+        start,
+        lower,
+        upper,
+        truth,
+        arrays=arrays,
+        quantities={**gravity.DEPTH_AND_ANOMALY, "s": ("distance", "km"), "t": ("distance", "km")},
+        derive=gravity.known_depths(
+            config, unit, {"x": s}, lambda known: linear_basis(s, known["x"]), context
+        ),
+    )
+
+
+def _read(config: GravityProfile, context: Context) -> Columns | None:
+    if config.data is None:
+        gravity.refuse_without_data(config)
+        return None
+    if config.data.height is not None and config.height is not None:
+        raise InputError(
+            "`data.height` already gives the stations' heights; remove one", key="problem.height"
+        )
+    columns = read_block(config.data, ["x", "value"], context, "problem.data").columns
+    columns = gravity.in_window(config, columns, False, context)
+    columns = tidy(columns, [columns["x"]], context)[0]
+    gravity.check_units(config, columns, config.data.unit, context)
+    scale = gravity.KM[config.data.unit]
+    return {role: column * scale if role in ("x", "height") else column for role, column in columns.items()}
+
+
+def _operator(config: GravityProfile, edges: Array, stations: Array, height: Array | float) -> Operator:
+    padded = np.r_[edges[0] - config.padding, edges[1:-1], edges[-1] + config.padding]
+    contrast = gravity.contrast_of(config)
+    return profile_operator(
+        padded, stations, height=height, contrast=contrast, reference_depth=config.reference_depth
+    )
+
+
+def _ground(edges: Array, centres: Array, stations: Array, height: Array | float) -> Array | float:
+    """The least depth of each cell: that of the ground at its centre, or of its lowest station."""
+    if not isinstance(height, np.ndarray):
+        return 0.0 - height
+    ground = np.interp(centres, stations, -height)
+    for side in ("left", "right"):  # a station on an edge stands on both cells
+        np.maximum.at(ground, np.clip(edges.searchsorted(stations, side) - 1, 0, centres.size - 1), -height)
+    return ground
+
+
+def _finer_data(config: GravityProfile, edges: Array, stations: Array) -> Array:
+    assert isinstance(config.true_solution, str | float)
+    count = (edges.size - 1) * config.data_refinement
+    require_vectors(stations.size, count, "problem.data_refinement")
+    fine = np.linspace(edges[0], edges[-1], count + 1)
+    centres, height = (fine[:-1] + fine[1:]) / 2, config.height or 0.0
+    truth = evaluate(
+        config.true_solution, {"x": centres, "s": centres}, config.parameters, "problem.true_solution"
+    )
+    return _operator(config, fine, stations, height).forward(np.maximum(truth, -height))

@@ -1,0 +1,148 @@
+"""Measured data: from a config's `data:` block to sorted, weighted observations."""
+
+import hashlib
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regtr.config.problem import AnyProblem, DataFile, Measurements
+from regtr.errors import InputError
+from regtr.formats import Dataset, ReadOptions, read_data
+from regtr.operators.base import Array, Operator
+from regtr.operators.compose import Sampled
+from regtr.problems.base import Context, Observations
+from regtr.problems.noise import stated_level
+
+Columns = dict[str, Array]
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def find_file(name: str, context: Context, key: str) -> Path:
+    path = context.folder / name
+    try:
+        path = path if path.exists() else context.folder / Path(name.replace("\\", "/")).expanduser()
+        is_file = path.is_file()
+    except (OSError, ValueError, RuntimeError):
+        is_file = False
+    if not is_file:
+        raise InputError(f"there is no file {path}. Paths are relative to the config file", key=key)
+    context.inputs[key] = path
+    return path
+
+
+def read_block(block: DataFile, roles: list[str], context: Context, key: str) -> Dataset:
+    """The columns of these roles. Those of `sigma` and `height` are read only where the block names them."""
+    path = find_file(block.file, context, f"{key}.file")
+    roles = roles + [role for role in ("sigma", "height") if getattr(block, role, None) is not None]
+    options = ReadOptions(
+        block.delimiter, block.decimal, block.encoding, block.sheet, block.skip_rows, tuple(block.missing)
+    )
+    dataset = read_data(path, {role: getattr(block, role) for role in roles}, options)
+    if block.sha256 and file_hash(path) != block.sha256:
+        raise InputError(
+            f"{path} has changed since this hash was taken; remove the key to use it", key=f"{key}.sha256"
+        )
+    for role, column in dataset.columns.items():
+        is_bad = np.abs(column) > 1e100 if role != "sigma" else (column < 1e-100) | (column > 1e100)
+        if is_bad.any():
+            row = int(np.argmax(is_bad))
+            reason = (
+                "must be above 0"
+                if role == "sigma"
+                else "is too large; list it under `missing` if it marks a gap"
+            )
+            line = None if dataset.lines is None else int(dataset.lines[row])
+            raise InputError(f"the {role} {column[row]:g} {reason}", file=path, line=line)
+    context.notes.append(f"Read {path.name}: {describe(dataset)}")
+    context.notes.extend(dataset.notes)
+    return dataset
+
+
+def describe(dataset: Dataset) -> str:
+    ranges = [
+        f"{role} {np.nanmin(column):.10g} to {np.nanmax(column):.10g}"
+        for role, column in dataset.columns.items()
+        if not np.isnan(column).all()
+    ]
+    rows = len(next(iter(dataset.columns.values())))
+    return f"{dataset.format}, {rows:,} values, {dataset.blanks:,} blank; {', '.join(ranges)}."
+
+
+def select(columns: Columns, rows: Any) -> Columns:
+    return {role: column[rows] for role, column in columns.items()}
+
+
+def complete_rows(columns: Columns) -> Any:
+    return np.all([~np.isnan(column) for column in columns.values()], axis=0)
+
+
+def tidy(columns: Columns, places: list[Any], context: Context) -> tuple[Columns, Any]:
+    """The complete rows, sorted by place (the last key first), with repeated stations averaged.
+
+    Also returns one source row for each. A row that merely repeats another says nothing new, and is dropped.
+    """
+    complete = np.flatnonzero(complete_rows(columns))
+    if missing := len(places[0]) - complete.size:
+        context.notes.append(f"{missing:,} of {len(places[0]):,} rows have a missing value and are left out.")
+    rows = complete[np.lexsort([place[complete] for place in places])]
+    if not np.any([np.diff(place[rows]) != 0 for place in places], axis=0).all():
+        keys = np.array([*columns.values(), *places])
+        rows = complete[np.lexsort(keys[:, complete])]
+        rows = rows[np.r_[True, np.diff(keys[:, rows]).any(axis=0)]]
+    is_first = np.r_[True, np.any([np.diff(place[rows]) != 0 for place in places], axis=0)][: rows.size]
+    if (count := int(is_first.sum())) < 2:
+        raise InputError(f"only {count} station has a value here; at least 2 are needed", key="problem.data")
+    if count < complete.size:
+        context.notes.append(f"{complete.size - count:,} repeated stations were averaged.")
+    merged = select(columns, rows[is_first])
+    if count < rows.size:
+        station = np.cumsum(is_first) - 1
+        weights = columns["sigma"][rows] ** -2 if "sigma" in columns else np.ones(rows.size)
+        total = np.bincount(station, weights).astype(float)
+        merged["value"] = np.bincount(station, weights * columns["value"][rows]).astype(float) / total
+        if "sigma" in columns:
+            merged["sigma"] = total**-0.5
+    return merged, rows[is_first]
+
+
+def read_curve(block: Measurements, context: Context) -> Columns:
+    columns = read_block(block, ["t", "value"], context, "problem.data").columns
+    return tidy(columns, [columns["t"]], context)[0]
+
+
+def observe(
+    operator: Operator,
+    columns: Columns,
+    config: AnyProblem,
+    slots: Any = None,
+    form: tuple[int, ...] | None = None,
+) -> tuple[Operator, Observations]:
+    """Observations from tidy columns, and the operator that predicts them.
+
+    With a `sigma` column each row is scaled to the rms σ, so that residuals keep the data's unit.
+    """
+    values = columns["value"]
+    if "sigma" not in columns:
+        delta = None if config.noise is None else stated_level(config.noise, values)
+        return operator, Observations(values, delta, None, slots, form)
+    from scipy.sparse import diags
+
+    typical = math.sqrt(np.mean(columns["sigma"] ** 2))
+    weights = typical / columns["sigma"]
+    delta = typical * math.sqrt(values.size) if config.noise is None else stated_level(config.noise, values)
+    return Sampled(operator, diags(weights).tocsr()), Observations(
+        values * weights, delta, weights, slots, form
+    )
+
+
+def picking(rows: Any, size: int) -> Any:
+    """The sparse matrix that picks these entries of a vector."""
+    from scipy.sparse import csr_matrix
+
+    return csr_matrix((np.ones(rows.size), rows, np.arange(rows.size + 1)), shape=(rows.size, size))

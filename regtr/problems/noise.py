@@ -1,0 +1,49 @@
+"""Synthetic noise, and the level δ that a `noise:` block states."""
+
+import math
+
+import numpy as np
+
+from regtr.config.problem import Noise
+from regtr.errors import InputError
+from regtr.operators.base import Array, norm
+from regtr.problems.base import Observations
+
+
+def stated_level(noise: Noise, data: Array) -> float:
+    if noise.sigma is not None:
+        return noise.sigma * math.sqrt(data.size)
+    return noise.delta if noise.delta is not None else (noise.relative or 0.0) * norm(data)
+
+
+def draw(model: str, clean: Array, delta: float, random: np.random.Generator) -> Array:
+    """Noise of norm δ exactly. The multiplicative models are (34) of Beilina's lecture and its ±1, 0 form."""
+    if delta == 0:
+        return np.zeros_like(clean)
+    if model in ("multiplicative", "three_level") and norm(clean) == 0:
+        raise InputError("noise in proportion to data that are all zero is zero", key="problem.noise.model")
+    noise = np.zeros_like(clean)
+    while norm(noise) == 0:  # a few three-level values can all be 0
+        if model == "gaussian":
+            noise = random.standard_normal(clean.size)
+        elif model == "three_level":
+            noise = clean / norm(clean) * random.integers(-1, 2, clean.size)
+        else:
+            noise = random.uniform(-1, 1, clean.size) * (
+                clean / norm(clean) if model == "multiplicative" else 1
+            )
+    return noise * (delta / norm(noise))
+
+
+def synthesize(clean: Array, noise: Noise | None, form: tuple[int, ...] | None = None) -> Observations:
+    if not np.all(np.abs(clean) < 1e150):
+        raise InputError(
+            "the data that it gives are not finite; keep it away from the kernel's singularity",
+            key="problem.true_solution",
+        )
+    if noise is None:
+        return Observations(clean, 0.0, form=form)
+    delta = stated_level(noise, clean)
+    return Observations(
+        clean + draw(noise.model, clean, delta, np.random.default_rng(noise.seed)), delta, form=form
+    )

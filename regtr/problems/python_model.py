@@ -1,0 +1,147 @@
+"""A user's own forward function: named in a config, or handed to `regtr.solve`."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from regtr.config.problem import PythonModel
+from regtr.errors import InputError
+from regtr.operators.base import Array, Operator
+from regtr.operators.compose import Sampled
+from regtr.operators.function import FunctionOperator
+from regtr.operators.space import Space
+from regtr.problems.base import (
+    Context,
+    Observations,
+    Problem,
+    Unknowns,
+    nodes_between,
+    start_and_bounds,
+    truth_of,
+)
+from regtr.problems.capacity import require_vectors
+from regtr.problems.measured import complete_rows, observe, picking, read_block, select
+from regtr.problems.noise import synthesize
+from regtr.problems.user_code import UserCode
+
+_QUANTITIES = {"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")}
+
+
+def build(config: PythonModel, context: Context) -> Problem:
+    lists = [given for given in (config.initial_guess, config.true_solution) if isinstance(given, list)]
+    n = config.grid.n or (len(lists[0]) if lists else None)
+    if n is None:
+        raise InputError(
+            "list a value for each unknown, or give their number as `grid.n`", key="problem.initial_guess"
+        )
+    if config.grid.m is not None or config.data_refinement > 1:
+        key = "data_refinement" if config.grid.m is None else "grid.m"
+        raise InputError("your function decides this; remove the key", key=f"problem.{key}")
+    require_vectors(0, n)
+    s = nodes_between(config.grid.s or [0.0, 1.0], n, "problem.grid.s")
+    unknowns = Unknowns(Space.of(s), {"s": s}, config.parameters)
+    start, lower, upper = start_and_bounds(config, unknowns, context, default=0.0)
+    truth = truth_of(config, unknowns)
+    code = UserCode(context)
+    forward = code.function(config.forward, "problem.forward")
+    jacobian = code.function(config.jacobian, "problem.jacobian") if config.jacobian else None
+    operator: Operator = FunctionOperator(forward, jacobian, start, lower, upper, code.call)
+    m = operator.shape[0]
+    t = np.linspace(*config.grid.t, m) if config.grid.t else np.arange(1.0, m + 1)  # type: ignore[call-overload]
+    if config.data is None:
+        assert truth is not None
+        observations = synthesize(operator.forward(truth), config.noise)
+    else:
+        roles = ["value"] if config.data.t is None else ["t", "value"]
+        columns = read_block(config.data, roles, context, "problem.data").columns
+        _require_sizes_agree(m, columns["value"].size, "problem.data")
+        t, rows = columns.get("t", t), np.flatnonzero(complete_rows(columns))
+        if rows.size == 0:
+            raise InputError("every value is missing", key="problem.data")
+        if rows.size < m:
+            context.notes.append(f"{m - rows.size:,} of {m:,} rows have a missing value and are left out.")
+            operator, columns, t = Sampled(operator, picking(rows, m)), select(columns, rows), t[rows]
+        operator, observations = observe(operator, columns, config)
+    quantities = _QUANTITIES
+    if config.grid.n is None and config.grid.s is None:  # a list of parameters, not a function's values
+        s, quantities = np.arange(1.0, n + 1), {**quantities, "s": ("unknown", "")}
+    return Problem(
+        operator,
+        observations,
+        unknowns,
+        start,
+        lower,
+        upper,
+        truth,
+        arrays={"s": s, "t": t},
+        quantities=quantities,
+    )
+
+
+def from_functions(
+    forward: Callable[[Array], Any],
+    data: Any,
+    x0: Any,
+    jacobian: Callable[[Array], Any] | None,
+    delta: float | None,
+    bounds: Any,
+) -> Problem:
+    """The problem of `regtr.solve`. A 2-D start is a grid; any other shape is a line."""
+    start, values = np.atleast_1d(_finite(x0, "x0")), np.atleast_1d(_finite(data, "data"))
+    if not callable(forward):
+        raise InputError("must be a function of x", key="forward")
+    if delta is not None and (np.ndim(delta) or _finite(delta, "delta") < 0):
+        raise InputError("must be one number of at least 0: the noise's Euclidean norm", key="delta")
+    lower, upper = _bounds(bounds, start.shape)
+    start = np.clip(start.ravel(), lower, upper).reshape(start.shape)
+    is_constant = jacobian is not None and (hasattr(jacobian, "shape") or not callable(jacobian))
+    operator = FunctionOperator(
+        forward, (lambda x: jacobian) if is_constant else jacobian, start, lower, upper
+    )
+    _require_sizes_agree(operator.shape[0], values.size, "data")
+    if start.ndim == 2 and min(start.shape) > 1:
+        y, x = np.arange(float(len(start))), np.arange(float(len(start.T)))
+        unknowns = Unknowns(Space.of(y, x), {"x": x, "y": y[:, None]})
+    else:
+        s = np.linspace(0, 1, start.size)
+        unknowns = Unknowns(Space.of(s), {"s": s})
+    observations = Observations(values.ravel(), None if delta is None else float(delta), form=values.shape)
+    return Problem(operator, observations, unknowns, start.ravel(), lower, upper, quantities=_QUANTITIES)
+
+
+def _finite(given: Any, key: str) -> Array:
+    try:
+        values = None if np.iscomplexobj(given) else np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        values = None
+    if values is None or values.size == 0:
+        raise InputError("must be an array of real numbers", key=key)
+    if not np.isfinite(values).all():
+        raise InputError(f"holds NaN or infinity, first at index {np.argmin(np.isfinite(values))}", key=key)
+    return values
+
+
+def _bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    try:
+        lower, upper = (
+            np.broadcast_to(np.asarray(default if end is None else end, dtype=float), shape).ravel()
+            for end, default in zip(
+                (None, None) if bounds is None else bounds, (-math.inf, math.inf), strict=True
+            )
+        )
+        if np.all(lower < upper):
+            return lower, upper
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        "must be (lower, upper) with lower < upper: numbers, None, or arrays like x0", key="bounds"
+    )
+
+
+def _require_sizes_agree(returned: int, measured: int, key: str) -> None:
+    if returned != measured:
+        raise InputError(
+            f"there are {measured:,} values, but the forward function returns {returned:,}", key=key
+        )

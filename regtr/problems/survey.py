@@ -1,0 +1,116 @@
+"""Where a gravity surface's cells and stations lie, from its `grid:` and `data:` blocks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from regtr.config.problem import GravitySurface, SurfaceGrid
+from regtr.errors import InputError
+from regtr.formats import as_grid
+from regtr.operators.base import Array
+from regtr.problems import gravity
+from regtr.problems.base import Context, nodes_between
+from regtr.problems.capacity import require_vectors
+from regtr.problems.measured import Columns, read_block, tidy
+
+
+@dataclass(frozen=True)
+class Survey:
+    x: Array  # the cells' centres, in km or degrees
+    y: Array
+    unit: str  # of the data file
+    height: float
+    columns: Columns | None = None  # measured data, in km or degrees
+    slots: Any = None  # the node of each measured value; None for scattered stations
+
+    @property
+    def is_spherical(self) -> bool:
+        return self.unit == "degree"
+
+
+def read_survey(config: GravitySurface, context: Context) -> Survey:
+    if config.data is None:
+        gravity.refuse_without_data(config)
+        if config.grid is None:
+            raise InputError(
+                "synthetic data need a grid, such as `grid: {nx: 90, ny: 100, dx: 1}`", key="problem"
+            )
+        context.defaults["height"] = config.height or 0.0
+        return Survey(*_stated_grid(config.grid, None, context), "km", config.height or 0.0)
+
+    dataset = read_block(config.data, ["x", "y", "value"], context, "problem.data")
+    unit = context.defaults["data.unit"] = config.data.unit or ("degree" if dataset.geographic else "km")
+    if dataset.geographic and unit != "degree":
+        context.warnings.append(f"The file's coordinates look like degrees, but `data.unit` is {unit}.")
+    height = context.defaults["height"] = (dataset.height or 0.0) if config.height is None else config.height
+    if config.height is None and height:
+        context.notes.append(f"The height of {height:g} km is the file's.")
+    columns = dict(dataset.columns)
+    if unit == "degree":
+        columns["x"] = _longitudes(columns["x"], columns["y"])
+    columns = gravity.in_window(config, columns, unit == "degree", context)
+    gravity.check_units(config, columns, unit, context)
+    columns |= {axis: columns[axis] * gravity.KM[unit] for axis in "xy"}
+
+    lattice = as_grid(columns["x"], columns["y"])
+    if config.grid is not None:
+        x, y = _stated_grid(config.grid, columns, context)
+        if unit == "degree" and (np.abs(y).max() > 90 + 1e-9 or np.ptp(x) > 360 + 1e-9):
+            raise InputError(
+                "reaches past a pole or around the globe; its spacing is in degrees", key="problem.grid"
+            )
+        if lattice is None or not all(map(_same_nodes, (x, y), (lattice.x, lattice.y))):
+            context.notes.append(
+                f"The data are treated as scattered stations over {y.size:,} × {x.size:,} cells."
+            )
+            return Survey(x, y, unit, height, tidy(columns, [columns["x"], columns["y"]], context)[0])
+    if lattice is None or min(lattice.x.size, lattice.y.size) < 2:
+        side = max(2, round(columns["x"].size ** 0.5))
+        raise InputError(
+            f"the stations lie on no regular grid, so state the cells: `grid: {{nx: {side}, ny: {side}}}` spans "
+            "them. For stations along one line use `type: gravity_profile`",
+            key="problem.data",
+        )
+    columns, rows = tidy(columns, [lattice.index], context)
+    ny, nx = lattice.y.size, lattice.x.size
+    require_vectors(rows.size, nx * ny, "problem.data")
+    context.notes.append(
+        f"The grid has {ny:,} rows × {nx:,} columns; {nx * ny - rows.size:,} blank nodes are masked."
+    )
+    return Survey(lattice.x, lattice.y, unit, height, columns, lattice.index[rows])
+
+
+def _same_nodes(first: Array, second: Array) -> bool:
+    return first.size == second.size and bool(np.abs(first - second).max() <= 1e-6 * (first[1] - first[0]))
+
+
+def _longitudes(longitude: Array, latitude: Array) -> Array:
+    """Longitudes without a jump, also where the area straddles 0° or 180°."""
+    if np.abs(latitude).max() > 90 + 1e-9 or np.ptp(longitude) > 360 + 1e-9:
+        raise InputError(
+            f"x runs from {longitude.min():g} to {longitude.max():g} and y from {latitude.min():g} to "
+            f"{latitude.max():g}, which are not longitudes and latitudes. Check `x`, `y` and `unit`",
+            key="problem.data",
+        )
+    levels = np.unique(longitude)
+    gaps = np.diff(levels)
+    if gaps.size and gaps.max() > 2 * max(360 - np.ptp(levels), np.median(gaps)):
+        return np.where(longitude <= levels[gaps.argmax()], longitude + 360, longitude)
+    return longitude
+
+
+def _stated_grid(grid: SurfaceGrid, columns: Columns | None, context: Context) -> tuple[Array, Array]:
+    counts = {"x": grid.nx, "y": grid.ny or grid.nx}
+    require_vectors(counts["x"] * counts["y"], counts["x"] * counts["y"])
+    axes = []
+    for axis, count in counts.items():
+        first, step = getattr(grid, f"{axis}0"), getattr(grid, f"d{axis}")
+        if columns is None:
+            first, step = first or 0.0, step or grid.dx or 1.0
+        else:
+            first = float(columns[axis].min()) if first is None else first
+            step = step or float(columns[axis].max() - first) / (count - 1)
+        axes.append(nodes_between([first, first + step * (count - 1)], count, "problem.grid"))
+        context.defaults |= {f"grid.n{axis}": count, f"grid.d{axis}": step, f"grid.{axis}0": first}
+    return axes[0], axes[1]

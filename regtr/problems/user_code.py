@@ -1,0 +1,69 @@
+"""Loading and calling a user's Python file, so that what goes wrong in it is shown as theirs."""
+
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from regtr.errors import InputError, suggest
+from regtr.problems.base import Context
+from regtr.problems.measured import find_file
+
+
+class UserCode:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._modules: dict[Path, ModuleType] = {}
+
+    def function(self, reference: str, key: str) -> Callable[..., Any]:
+        file, _, name = reference.rpartition(":")
+        if not file or not name.isidentifier():
+            raise InputError("expected file.py:function, such as model.py:forward", key=key)
+        path = find_file(file, self._context, key).resolve()
+        if path not in self._modules:
+            self._load(path)
+        functions = {word: value for word, value in vars(self._modules[path]).items() if callable(value)}
+        if name not in functions:
+            raise InputError(f"{path.name} has no function '{name}'. {suggest(name, functions)}", key=key)
+        return functions[name]
+
+    def _load(self, path: Path) -> None:
+        """Run the file afresh, able to import its neighbours, which are noted so that a result can keep them."""
+        module = self._modules[path] = ModuleType(f"regtr_model_{len(self._modules)}")
+        module.__file__ = str(path)
+        sys.modules[module.__name__] = module  # dataclasses look their module up
+        known = set(sys.modules)
+        sys.path.insert(0, str(path.parent))
+        try:
+            self.call(lambda: exec(compile(path.read_bytes(), str(path), "exec"), vars(module)))
+        finally:
+            sys.path.remove(str(path.parent))
+            for name in set(sys.modules) - known:
+                source = Path(getattr(sys.modules[name], "__file__", None) or "")
+                top = path.parent / name.partition(".")[0]
+                if source == top.with_suffix(".py") or source.is_relative_to(top):
+                    self._context.modules[source.relative_to(path.parent).as_posix()] = source
+                    del sys.modules[name]  # another config's folder may hold another module of this name
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise self._as_theirs(error) from error
+
+    def _as_theirs(self, error: BaseException) -> InputError:
+        what = f"your code raised {type(error).__name__}: {error}"
+        if isinstance(error, SyntaxError):
+            return InputError(
+                f"your code has a syntax error: {error.msg}", file=error.filename, line=error.lineno
+            )
+        files = {*map(str, self._modules), *map(str, self._context.modules.values())}
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
+        if not frames:
+            return InputError(what, file=next(iter(self._modules)))
+        last = frames[-1]
+        return InputError(f"{what}\n    in {last.name}: {last.line}", file=last.filename, line=last.lineno)
