@@ -1,1 +1,1 @@
-"""."""
+"""Result folders: their format, writing them safely, and reading them back."""

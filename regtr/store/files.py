@@ -1,0 +1,80 @@
+"""Creating folders and files so that nothing saved is ever overwritten or left half written."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from regtr.errors import InputError
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a full disk or a read-only folder into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write here ({error.strerror or error}). Free some space or choose another folder with --out; "
+            "earlier results are untouched",
+            file=path,
+        ) from None
+
+
+def safe_name(name: str) -> str:
+    """A user's text as part of a file name: letters, digits and a few signs, never a path."""
+    cleaned = re.sub(r"\.{2,}|[^\w.-]+", "_", name).strip("._-")
+    return cleaned.encode()[:80].decode(errors="ignore").rstrip(".") or "run"
+
+
+def new_folder(out: Path, name: str) -> Path:
+    """A timestamped folder. Creating it is the test that it is new, so two runs can never share one."""
+    stem = f"{datetime.now():%Y-%m-%dT%H-%M-%S}_{safe_name(name)}"
+    with writing(out):
+        out.mkdir(parents=True, exist_ok=True)
+        for attempt in count(1):
+            folder = out / (stem if attempt == 1 else f"{stem}_{attempt}")
+            with suppress(FileExistsError):
+                folder.mkdir()
+                break
+    return folder
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes its name only once it is whole."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    with writing(path):
+        try:
+            with partial.open("wb") as stream:
+                yield stream
+            partial.replace(path)
+        except BaseException:
+            with suppress(OSError):
+                partial.unlink()
+            raise
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as stream:
+        stream.write(text.encode(errors="replace"))
+
+
+def strict(value: Any) -> Any:
+    """A value as strict JSON has it: plain numbers, and null for what is not finite."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, json.dumps(strict(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n")

@@ -1,0 +1,97 @@
+"""What a run or a sweep gives, in memory."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+FORMAT_VERSION = 1
+
+Table: TypeAlias = dict[str, NDArray[Any]]  # column → values
+
+HISTORY_COLUMNS = (
+    "k",
+    "residual",
+    "error",
+    "relative_error",
+    "alpha",
+    "radius",
+    "ratio",
+    "q",
+    "accepted",
+    "step",
+    "inner",
+)
+BOUND_COLUMNS = ("bound_beta", "q_margin", "R1", "R2", "R3", "R4", "bound", "sharp_bound", "bound_valid")
+
+# A run's figures: the summary's plain values, which `expect:` may test and `sweep.csv` lists. Null where one
+# does not apply.
+FIGURES = {
+    "solver": "The method.",
+    "status": "How the run ended.",
+    "iterations": "Iterations taken, as the method's paper counts them.",
+    "chosen_iteration": "The iterate that is the solution. Rules without δ go back to an earlier one.",
+    "inner_iterations": "Secular-equation steps (SVD, Cholesky), or Krylov steps.",
+    "evaluations": "Evaluations of F, apart from finite differences.",
+    "jacobians": "Evaluations of J.",
+    "factorizations": "SVD, Cholesky, LU or eigenvalue factorizations.",
+    "residual": "‖F(x) − y‖.",
+    "relative_residual": "The residual over `data_norm`.",
+    "equation_residual": "The residual of Lavrentiev's regularized equation, over `data_norm`.",
+    "delta": "The δ that the solver used.",
+    "delta_is_estimated": "Whether that δ is an estimate.",
+    "true_delta": "The stated δ, also where it was hidden from the solver.",
+    "data_norm": "‖y‖.",
+    "error": "‖x − x*‖ in the metric.",
+    "relative_error": "‖x − x*‖/‖x*‖, Euclidean.",
+    "end_point_error": "The larger error at the two ends of a line.",
+    "mirror": "Whether errors are to the mirror solution, which gives the same data and is nearer.",
+    "alpha": "The last step's α, or Tikhonov's chosen one.",
+    "solution_min": "The solution's least value.",
+    "solution_max": "The solution's greatest value.",
+    "lipschitz": "The error bound's M.",
+    "known_depth_count": "Known depths within the grid.",
+    "known_depth_mean": "The mean of solution minus known depth, in km.",
+    "known_depth_std": "Its standard deviation.",
+    "known_depth_rms": "Its root mean square.",
+    "residual_correlation": "The correlation of neighbouring residuals: near 0 for white noise.",
+    "degrees_of_freedom": "The trace of the resolution matrix: how many numbers the data decide.",
+    "n": "The number of unknowns.",
+    "m": "The number of data.",
+    "seconds": "Set-up and solve, without imports, appraisal and plots.",
+}
+
+
+@dataclass(repr=False)
+class Result:
+    """A solved problem. The summary, history and arrays are those of a result folder."""
+
+    summary: dict[str, Any]
+    history: Table
+    arrays: Table
+    config: dict[str, Any] = field(default_factory=dict)
+    inner: Table = field(default_factory=dict)
+    rule: Table = field(default_factory=dict)
+    folder: Path | None = None
+
+    @property
+    def x(self) -> NDArray[Any]:
+        """The solution; shaped (ny, nx) on a grid."""
+        return self.arrays["solution"]
+
+    @property
+    def status(self) -> str:
+        return self.summary["status"]
+
+    @property
+    def iterations(self) -> int:
+        return self.summary["iterations"]
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status} after {self.iterations} iterations: {self.summary['message']}>"
+
+
+def is_success(summary: dict[str, Any]) -> bool:
+    """Whether a run met its stopping rule and every expectation."""
+    return summary["status"] in ("converged", "completed") and all(each["met"] for each in summary["expect"])

@@ -1,0 +1,72 @@
+"""Writing a run's folder."""
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regtr.config import yaml_text
+from regtr.formats import write_grid
+from regtr.store.files import atomic, write_json, write_text, writing
+from regtr.store.result import Result
+from regtr.store.tables import write_table
+
+# What goes beside the solution in the file for other programs.
+_COMPANIONS = {"true_solution": "true", "band_lower": "lower", "band_upper": "upper", "band_std": "std"}
+_CF_UNITS = {"°E": "degrees_east", "°N": "degrees_north"}
+
+
+def save_config(folder: Path, config: Mapping[str, Any], inputs: Mapping[str, Path]) -> None:
+    """The config, and the files that it names, by their paths within the folder."""
+    for name, source in inputs.items():
+        with writing(folder):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with atomic(folder / name) as copy, source.open("rb") as original:
+            shutil.copyfileobj(original, copy)
+    write_text(folder / "config.yaml", yaml_text.dump(config))
+
+
+def save_result(folder: Path, result: Result) -> None:
+    """Everything but the config. The summary comes last: a folder that has one is whole."""
+    result.folder = folder
+    result.summary["folder"] = str(folder)
+    with atomic(folder / "arrays.npz") as stream:
+        np.savez(stream, **result.arrays)  # type: ignore[arg-type]
+    for name, table in (("history", result.history), ("inner", result.inner), ("rule", result.rule)):
+        if table:
+            write_table(folder / f"{name}.csv", table)
+    (_save_grid if result.x.ndim == 2 else _save_line)(folder, result)
+    write_json(folder / "summary.json", result.summary)
+
+
+def _solution_columns(result: Result) -> dict[str, Any]:
+    label = result.summary["quantities"]["solution"]["label"]
+    beside = {
+        f"{prefix}_{label}": result.arrays[key] for key, prefix in _COMPANIONS.items() if key in result.arrays
+    }
+    return {label: result.x, **beside}
+
+
+def _save_line(folder: Path, result: Result) -> None:
+    place, solution = (result.summary["quantities"][key] for key in ("s", "solution"))
+
+    def heading(label: str, unit: str) -> str:
+        return f"{label}_{unit}" if unit else label
+
+    columns = {heading(name, solution["unit"]): values for name, values in _solution_columns(result).items()}
+    write_table(
+        folder / "solution.csv", {heading(place["label"], place["unit"]): result.arrays["s"], **columns}
+    )
+
+
+def _save_grid(folder: Path, result: Result) -> None:
+    quantities = result.summary["quantities"]
+    grids = _solution_columns(result)
+    attributes = {name: {"units": quantities["solution"]["unit"], "positive": "down"} for name in grids}
+    for axis in "xy":
+        label, unit = quantities[axis]["label"], quantities[axis]["unit"]
+        attributes[axis] = {"long_name": label, "units": _CF_UNITS.get(unit, unit)}
+    with atomic(folder / "solution.nc") as stream:
+        write_grid(stream, result.arrays["x"], result.arrays["y"], grids, attributes, result.summary["name"])
