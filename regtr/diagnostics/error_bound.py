@@ -72,9 +72,8 @@ def _by_gradients(jacobian: Jacobian, metric: Metric, target: Array | None) -> t
     return np.array(splits)[:, 0], np.array(splits)[:, 1]
 
 
-def bound_terms(parts: Split, lipschitz: float, delta: float, step: float, margin: float) -> dict[str, float]:
-    """The history's columns. `margin` is q before the clamp."""
-    q = max(LEAST_MARGIN, margin)
+def bound_terms(parts: Split, lipschitz: float, delta: float, step: float, q: float) -> dict[str, float]:
+    """The history's columns."""
     r1, r3 = 2 * lipschitz * parts.beta * step**2 / q, delta * parts.beta / q
     terms = {"R1": r1, "R2": parts.source / q, "R3": r3, "R4": parts.kernel / q}
     bound = sum(terms.values())

@@ -13,7 +13,7 @@ import numpy as np
 from regtr.config.formula import Formula
 from regtr.config.problem import AnyProblem
 from regtr.errors import InputError
-from regtr.operators.base import Array, Operator
+from regtr.operators.base import Array, Operator, norm
 from regtr.operators.space import Space
 
 
@@ -85,6 +85,12 @@ class Problem:
     quantities: dict[str, tuple[str, str]] = field(default_factory=dict)
     # More arrays to store, which depend on the solution.
     derive: Callable[[Array], dict[str, Array]] = lambda solution: {}
+
+    def nearer_truth(self, x: Array) -> Array | None:
+        """What errors are measured to: the true solution, or its mirror image where that is nearer."""
+        if self.truth is None or self.mirror is None:
+            return self.truth
+        return self.mirror if norm(x - self.mirror) < norm(x - self.truth) else self.truth
 
 
 def evaluate(

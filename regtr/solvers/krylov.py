@@ -104,6 +104,10 @@ class KrylovModel(LocalModel):
     def top(self) -> float:
         return self._grow(lambda spectrum, vt: self._leak(vt[0]) <= self.tolerance * spectrum.top)[0].top
 
+    def ritz_spectrum(self, count: int) -> Spectrum:
+        """The spectrum of the projection onto about this many directions."""
+        return self._grow(lambda spectrum, _: spectrum.s.size >= count)[0]
+
     def answer(self, question: Question) -> Step:
         probes = []
         known = len(self._below)

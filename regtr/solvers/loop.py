@@ -1,12 +1,14 @@
 """The one loop: it draws iterates from a solver, and owns stopping, failures and interrupts."""
 
 import math
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from regtr.errors import InputError
+from regtr.operators.function import FunctionOperator
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Status
 from regtr.solvers.stopping import Rule, Verdict
 from regtr.solvers.task import Task
@@ -65,9 +67,15 @@ def run(task: Task, iterates: Iterates, rule: Rule, max_iterations: int, observe
         return Ending(ending("interrupted", f"Interrupted after {k} iterations."), k, interrupt)
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         message = f"The arithmetic broke down ({error}). Rescale the problem, or add `bounds`."
-        return Ending(rule.settle(ending("failed", message)), k, error)
+        return Ending(rule.settle(ending("failed", message)), k, error if _is_foreign(error) else None)
     except Exception as error:
         message = (
             str(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"
         )
         return Ending(ending("failed", message), k, error)
+
+
+def _is_foreign(error: BaseException) -> bool:
+    """Whether it came through a user's function, whose errors are theirs to see."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__") == FunctionOperator.__module__ for frame, _ in frames)

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -44,6 +45,17 @@ def new_folder(out: Path, name: str) -> Path:
                 folder.mkdir()
                 break
     return folder
+
+
+@contextmanager
+def removed_on_failure(folder: Path, unless: Path) -> Iterator[None]:
+    """Leave no new folder behind for work that failed before it wrote the file `unless`."""
+    try:
+        yield
+    except BaseException:
+        if not unless.exists():
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
 
 
 @contextmanager

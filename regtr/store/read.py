@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
         if summary["kind"] == "run":
             _require(summary, _RUN_KEYS)
         return summary
+
+
+def load(folder: str | PathLike[str]) -> Result:
+    """Read a result folder. No code in it is run."""
+    return load_run(Path(folder))
 
 
 def load_run(folder: Path) -> Result:

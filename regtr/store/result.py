@@ -24,6 +24,7 @@ HISTORY_COLUMNS = (
     "inner",
 )
 BOUND_COLUMNS = ("bound_beta", "q_margin", "R1", "R2", "R3", "R4", "bound", "sharp_bound", "bound_valid")
+EXTRA_COLUMNS = ("evaluations", "interior_error", "end_point_error", "equation_residual")
 
 # A run's figures: the summary's plain values, which `expect:` may test and `sweep.csv` lists. Null where one
 # does not apply.

@@ -15,7 +15,7 @@ from regtr.store.result import Table
 
 # Columns that are not floats, each with what an empty cell means. The start counts as accepted.
 _TRUTHS = {"accepted": True, "bound_valid": False, "chosen": False}
-_WHOLE = ("k",)
+_WHOLE = ("k", "evaluations")
 
 
 def cell(value: Any) -> str:

@@ -1,0 +1,95 @@
+"""regtr from Python."""
+
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import ValidationError
+
+from regtr.config.document import Document, plain
+from regtr.config.examples import find_configs
+from regtr.config.messages import explain
+from regtr.config.method import Method
+from regtr.errors import InputError
+from regtr.experiment.method import check_keys
+from regtr.experiment.run import Outcome, execute, execute_into
+from regtr.experiment.setup import pair, prepare
+from regtr.problems.base import Context
+from regtr.problems.python_model import from_functions
+from regtr.store.result import Result
+
+
+def solve(
+    forward: Callable[[NDArray[np.float64]], ArrayLike],
+    data: ArrayLike,
+    x0: ArrayLike,
+    jacobian: Any = None,
+    delta: float | None = None,
+    solver: str = "regularizing_trust_region",
+    *,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    **method_keys: Any,
+) -> Result:
+    """Solve forward(x) = data from the start x0, without fitting the noise.
+
+    `jacobian` is a function of x that returns a matrix or a LinearOperator, or for a linear problem that
+    object itself; without one, finite differences serve. `delta` is the noise's Euclidean norm (σ√m). It is
+    estimated when None, and 0 means exact data. `bounds` is (lower, upper). The other keywords are the keys
+    of a config's `method:` block, such as `tau=1.2` or `stop="stationary"`.
+
+    Bad arguments raise InputError, a ValueError. What your own functions raise is passed on.
+    """
+    began = time.perf_counter()
+    try:
+        method = Method.model_validate(plain({"solver": solver, **method_keys}))
+    except ValidationError as failure:
+        raise explain(failure, Method) from None
+    chosen = check_keys(method, has_error_bound=False)
+    if method.stop == "error_bound":
+        raise InputError("needs an `error_bound:` block; use regtr.run with `type: python`", key="stop")
+    problem = from_functions(forward, data, x0, jacobian, delta, bounds)
+    experiment = pair(problem, method, chosen, Context(Path()), delta=problem.observations.delta)
+    result = _delivered(execute(replace(experiment, seconds=time.perf_counter() - began)))
+    for key in ("solution", "initial_guess"):
+        result.arrays[key] = result.arrays[key].reshape(np.shape(x0) or 1)
+    return result
+
+
+def run(config: str | PathLike[str] | Mapping[str, Any], out: str | PathLike[str] | None = None) -> Result:
+    """Run a config: a file, a bundled example's name, or a dict, whose paths start at the working directory.
+
+    With `out`, the result goes to a new timestamped folder under it, with its plots and report.
+    """
+    if isinstance(config, Mapping):
+        document = Document.from_values(config)
+    elif not isinstance(config, str | PathLike) or Path(config).is_dir():
+        raise InputError("expected one config file, an example's name or a dict", key="config")
+    else:
+        document = Document.read(find_configs(fspath(config))[0])
+    if document.values.get("sweep") is not None:
+        with document.locating():
+            raise InputError("regtr.run makes one run; use the command `regtr sweep`", key="sweep")
+    experiment = prepare(document)
+    with document.locating():
+        if out is None:
+            return _delivered(execute(experiment))
+        result = _delivered(execute_into(experiment, Path(out)))
+    from regtr.report import render_run
+
+    render_run(result)
+    return result
+
+
+def _delivered(outcome: Outcome) -> Result:
+    """Interrupts and the user's own errors go to the caller. A numerical breakdown is a status."""
+    for text in outcome.result.summary["warnings"]:
+        warnings.warn(text, stacklevel=3)
+    if outcome.error is not None:
+        raise outcome.error
+    return outcome.result

@@ -1,0 +1,2 @@
+def uncertainty_band(*a):
+    return {}

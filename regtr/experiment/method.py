@@ -1,0 +1,149 @@
+"""The `method:` block, checked against its solver, with every default filled in."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from regtr.config.formula import Formula
+from regtr.config.method import Method
+from regtr.errors import InputError
+from regtr.problems.base import Unknowns
+from regtr.solvers.registry import MANY_ITERATIONS, SOLVERS, Solver, find_solver
+from regtr.solvers.scales import Schedule, default_q
+from regtr.solvers.task import Task
+
+OWN_RULE = "own_rule"  # stands for `stop` where the solver ends by itself
+_SCHEDULES = ("alpha", "beta")
+
+
+@dataclass(frozen=True)
+class Plan:
+    solver: Solver
+    common: Mapping[str, Any]  # the keys that the loop and the task use
+    options: Mapping[str, Any]  # the solver's own keys
+    has_delta_in_formula: bool = False
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {**self.common, **self.options}
+
+    @property
+    def stop(self) -> str:
+        return self.common.get("stop", OWN_RULE)
+
+    @property
+    def needs_delta(self) -> bool:
+        if self.solver.own_rule_needs_delta and self.solver.own_rule_needs_delta(self.options):
+            return True
+        return self.stop in ("discrepancy", "error_bound") or self.has_delta_in_formula
+
+
+def known_keys(solver: Solver) -> set[str]:
+    keys = {"solver", "metric", "metric_length", "tau", "max_iterations", *solver.defaults}
+    if not solver.own_rule_needs_delta:
+        keys |= {"stop", "tolerance"}
+    return keys | {"subproblem"} if solver.subproblems else keys
+
+
+def check_keys(method: Method, has_error_bound: bool) -> Solver:
+    """Refuse what the solver would ignore, and name solvers that would not."""
+    solver = find_solver(method.solver)
+
+    def refuse(key: str, problem: str, others: list[str]) -> None:
+        raise InputError(f"{method.solver} {problem}. Remove it, or use {_either(others)}", key=key)
+
+    for key in sorted(method.model_fields_set - known_keys(solver)):
+        refuse(
+            f"method.{key}", "does not use this key", [n for n, s in SOLVERS.items() if key in known_keys(s)]
+        )
+    if method.subproblem not in (None, *solver.subproblems):
+        others = [name for name, other in SOLVERS.items() if method.subproblem in other.subproblems]
+        refuse("method.subproblem", f"takes only {_either(list(solver.subproblems))}", others)
+    if has_error_bound and not solver.has_error_bound:
+        key = "method.stop" if method.stop == "error_bound" else "error_bound"
+        refuse(key, "has no error bound", [name for name, other in SOLVERS.items() if other.has_error_bound])
+    if method.metric_length is not None and method.metric != "h1":
+        raise InputError("only `metric: h1` uses it; remove this key", key="method.metric_length")
+    return solver
+
+
+def _either(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} or {names[-1]}"
+
+
+def make_plan(method: Method, solver: Solver, is_exact: bool, parameters: Mapping[str, float]) -> Plan:
+    """`is_exact` says that the data are known to be free of noise."""
+    given = method.model_dump(exclude_unset=True)
+    options = dict(solver.resolve({key: given.get(key, default) for key, default in solver.defaults.items()}))
+    if "q" in options and options["q"] is None and options.get("alpha") is None:
+        options["q"] = default_q(method.tau)
+    formulas = [_formula(options[key], key, parameters) for key in _SCHEDULES if options.get(key) is not None]
+
+    common: dict[str, Any] = {"solver": method.solver, "metric": method.metric}
+    if method.metric == "h1":
+        common["metric_length"] = method.metric_length
+    if not solver.own_rule_needs_delta:
+        common |= _stopping(method, is_exact)
+    elif is_exact and solver.own_rule_needs_delta(options):
+        raise InputError(
+            "this rule needs noise, and δ = 0. Add `noise`, state `alpha`, or use regularizing_trust_region",
+            key="method.rule",
+        )
+    is_slow = common.get("stop") == "stationary" or options.get("radius_rule") == "proven"
+    if common.get("stop") == "iterations" and method.max_iterations is None:
+        raise InputError("`iterations` needs their number as `max_iterations`", key="method.stop")
+    most = max(solver.max_iterations, MANY_ITERATIONS // 10 if is_slow else 0)
+    common |= {"tau": method.tau, "max_iterations": given.get("max_iterations", most)}
+    if solver.subproblems:
+        common["subproblem"] = method.subproblem or "auto"
+    return Plan(solver, common, options, any("delta" in formula.variables for formula in formulas))
+
+
+def _stopping(method: Method, is_exact: bool) -> dict[str, Any]:
+    stop = method.stop or ("stationary" if is_exact else "discrepancy")
+    if stop == "discrepancy" and is_exact:
+        raise InputError(
+            "the discrepancy principle needs noise, and δ = 0. Use `stationary` or `iterations`, or add `noise`",
+            key="method.stop",
+        )
+    if stop == "stationary":
+        return {"stop": stop, "tolerance": method.tolerance or (1e-10 if method.stop else 1e-6)}
+    if method.tolerance is not None:
+        raise InputError("only `stop: stationary` uses it; remove this key", key="method.tolerance")
+    return {"stop": stop}
+
+
+def solver_arguments(plan: Plan, task: Task, unknowns: Unknowns) -> dict[str, Any]:
+    """The solver's keys as it takes them: schedules as functions of k, and the prior as a vector."""
+    arguments = dict(plan.options)
+    for key in _SCHEDULES:
+        if arguments.get(key) is not None:
+            arguments[key] = _schedule(arguments[key], key, task, unknowns)
+    if arguments.get("prior") is not None:
+        arguments["prior"] = unknowns.values(arguments["prior"], "method.prior")
+    return arguments
+
+
+def _formula(given: float | str, key: str, parameters: Mapping[str, float]) -> Formula:
+    return Formula.parse(given, ("k", "delta", "h"), parameters, f"method.{key}")
+
+
+def _schedule(given: float | str, key: str, task: Task, unknowns: Unknowns) -> Schedule:
+    formula = _formula(given, key, unknowns.parameters)
+
+    def at(k: int) -> float:
+        value = float(
+            formula(k=np.float64(k), delta=np.float64(task.delta or 0), h=np.float64(task.operator_error))
+        )
+        if not 0 <= value < math.inf:
+            raise InputError(
+                f"gives {value:g} at k = {k}; it must be finite and at least 0, and k counts from 0",
+                key=f"method.{key}",
+            )
+        return value
+
+    at(0)
+    return at

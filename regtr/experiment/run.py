@@ -1,0 +1,127 @@
+"""Solving a prepared experiment, and keeping what comes of it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regtr.experiment import appraisal
+from regtr.experiment.band import uncertainty_band
+from regtr.experiment.bound import BoundTracker, ErrorBoundRule
+from regtr.experiment.level import noise_level, unreachable_warning
+from regtr.experiment.recorder import Recorder, Row
+from regtr.experiment.resolved import portable_config, resolved_config
+from regtr.experiment.setup import Experiment
+from regtr.experiment.solving import fresh, solve
+from regtr.experiment.summary import figures_of, summarize
+from regtr.problems.base import Problem
+from regtr.solvers.outcome import Point
+from regtr.store.files import new_folder, removed_on_failure
+from regtr.store.result import Result, Table
+from regtr.store.tables import append_row
+from regtr.store.write import save_config, save_result
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """Who wants to follow a run: `stage` hears what begins, and `row` each row of the history."""
+
+    stage: Callable[[str], None] = lambda text: None
+    row: Callable[[Row], None] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    error: BaseException | None  # what interrupted or broke the run; the result holds what there was by then
+
+
+def execute(experiment: Experiment, watcher: Watcher | None = None, appraise: bool = False) -> Outcome:
+    """With `appraise`, the result also has singular values and resolution."""
+    problem, plan, watcher = experiment.problem, experiment.plan, watcher or Watcher()
+    began = time.perf_counter()
+    task = fresh(experiment.task, delta=noise_level(experiment, watcher.stage))
+    seconds = experiment.seconds + time.perf_counter() - began
+    tracker = None
+    if experiment.error_bound:
+        watcher.stage("Setting up the error bound")
+        tracker = BoundTracker(experiment.error_bound, problem, task)
+    recorder = Recorder(problem, task, tracker, watcher.row)
+    rule = ErrorBoundRule(tracker) if tracker and plan.stop == "error_bound" else None
+    began = time.perf_counter()
+    ending = solve(task, plan, problem.unknowns, recorder, rule)
+    seconds += time.perf_counter() - began - recorder.seconds
+
+    verdict, error = ending.verdict, ending.error
+    arrays = _arrays(problem, verdict.point)
+    figures = figures_of(experiment, task, ending, recorder.rows, arrays) | {
+        "delta_is_estimated": task.delta is not None and experiment.task.delta is None,
+        "lipschitz": tracker.lipschitz if tracker else None,
+        "seconds": seconds,
+    }
+    message = verdict.message
+    experiment.context.warnings.extend(unreachable_warning(task, verdict))
+    is_asked = experiment.uncertainty or (
+        experiment.config and "degrees_of_freedom" in experiment.config.expect
+    )
+    try:
+        if error is None and (is_asked or (appraise and task.start.size <= appraisal.LARGEST)):
+            watcher.stage("Appraising the solution")
+            more_figures, more_arrays = appraisal.appraise(task, verdict.point)
+            figures, arrays = figures | more_figures, arrays | more_arrays
+        if error is None and experiment.uncertainty:
+            arrays |= uncertainty_band(experiment, task, verdict, watcher.stage)
+    except (KeyboardInterrupt, Exception) as late:  # the solution itself must not be lost to it
+        is_interrupt = isinstance(late, KeyboardInterrupt)
+        figures["status"], error = "interrupted" if is_interrupt else "failed", late
+        message = (
+            f"{verdict.message} Its appraisal {'was interrupted.' if is_interrupt else f'failed: {late}'}"
+        )
+    summary = summarize(experiment, figures, message)
+    config = resolved_config(experiment)
+    return Outcome(Result(summary, recorder.history(), arrays, config, recorder.inner(), task.curve), error)
+
+
+def _arrays(problem: Problem, point: Point) -> Table:
+    observations, shape = problem.observations, problem.unknowns.space.shape
+    unknowns = {
+        "solution": point.x,
+        "initial_guess": problem.start,
+        "true_solution": problem.truth,
+        "mirror_solution": problem.mirror,
+    }
+    arrays: dict[str, Any] = {
+        key: values.reshape(shape) for key, values in unknowns.items() if values is not None
+    }
+    arrays["data"] = observations.unweighted(observations.values)
+    arrays["fitted"] = observations.unweighted(observations.values + point.residual)
+    if observations.weights is not None:
+        arrays["data_weights"] = observations.arrange(observations.weights)
+    with np.errstate(all="ignore"):
+        return arrays | problem.arrays | problem.derive(point.x)
+
+
+def execute_into(experiment: Experiment, out: Path, watcher: Watcher | None = None) -> Outcome:
+    """Run into a new folder under `out`. The history is written as the run goes."""
+    assert experiment.config is not None
+    watcher = watcher or Watcher()
+    folder = new_folder(out, experiment.config.name or "run")
+    history = folder / "history.csv"
+
+    def on_row(row: Row) -> None:
+        if row["k"] == 0:
+            append_row(history, row)
+        append_row(history, row.values())
+        if watcher.row:
+            watcher.row(row)
+
+    with removed_on_failure(folder, unless=history):
+        config, inputs = portable_config(experiment)
+        save_config(folder, config, inputs)
+        outcome = execute(experiment, Watcher(watcher.stage, on_row), appraise=True)
+    outcome.result.config = config
+    save_result(folder, outcome.result)
+    return outcome

@@ -1,0 +1,151 @@
+"""From a config to a problem and a method that fit each other. Whatever can be refused is refused here."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+from regtr.config.document import Document
+from regtr.config.method import Method
+from regtr.config.schema import Config, ErrorBound, Uncertainty
+from regtr.errors import InputError, suggest
+from regtr.experiment.method import Plan, check_keys, make_plan, solver_arguments
+from regtr.operators.base import Operator
+from regtr.operators.compose import Wrapper
+from regtr.operators.function import FunctionOperator
+from regtr.operators.metrics import make_metric
+from regtr.problems.base import Context, Problem
+from regtr.problems.capacity import require_memory, vector_bytes
+from regtr.problems.registry import find_builder
+from regtr.solvers.loop import require_finite_start
+from regtr.solvers.registry import Solver
+from regtr.solvers.task import Task
+from regtr.store.result import FIGURES
+
+_EXPECTABLE = (*FIGURES, "name", "message", "format_version")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    problem: Problem
+    plan: Plan
+    task: Task  # with the stated δ; each solve takes a copy
+    context: Context
+    memory: int  # bytes, estimated
+    config: Config | None = None  # None for a problem made of functions
+    seconds: float = 0.0  # of set-up
+
+    @property
+    def error_bound(self) -> ErrorBound | None:
+        return self.config.error_bound if self.config else None
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        return self.config.uncertainty if self.config else None
+
+    @property
+    def is_measured(self) -> bool:
+        return self.config is None or self.config.problem.data is not None
+
+
+def validate(document: Document) -> tuple[Config, Solver]:
+    """The checks that need no problem to be built."""
+    config = document.validate()
+    with document.locating():
+        for key in config.expect:
+            if key not in _EXPECTABLE:
+                raise InputError(
+                    f"the summary has no such key. {suggest(key, _EXPECTABLE)}", key=f"expect.{key}"
+                )
+        return config, check_keys(config.method, config.error_bound is not None)
+
+
+def prepare(document: Document) -> Experiment:
+    config, solver = validate(document)
+    build = find_builder(config.problem)
+    began = time.perf_counter()
+    with document.locating():
+        context = Context(document.folder)
+        problem = build(config.problem, context)
+        noise = config.problem.noise
+        delta = problem.observations.delta if noise is None or noise.known else None
+        _check_error_bound(config.error_bound, config.method, problem)
+        experiment = pair(
+            problem,
+            config.method,
+            solver,
+            context,
+            delta=delta,
+            operator_error=noise.operator if noise else 0.0,
+            is_precise=config.error_bound is not None,
+        )
+        if config.uncertainty:
+            m, n = problem.operator.shape
+            if delta == 0:
+                raise InputError("exact data have no noise to resample; add `noise`", key="uncertainty")
+            needed = experiment.memory + 16 * config.uncertainty.samples * n
+            require_memory(needed, m, n, "uncertainty.samples", advice="take fewer samples")
+    return replace(experiment, config=config, seconds=time.perf_counter() - began)
+
+
+def pair(problem: Problem, method: Method, solver: Solver, context: Context, **given: Any) -> Experiment:
+    """`given` holds the task's δ, and what else of it comes from neither problem nor method."""
+    is_exact = given["delta"] == 0 and not given.get("operator_error")
+    plan = make_plan(method, solver, is_exact, problem.unknowns.parameters)
+    space = problem.unknowns.space
+    if method.metric == "h1":
+        plan = replace(plan, common={**plan.common, "metric_length": method.metric_length or space.length})
+    if isinstance(function := _innermost(problem.operator), FunctionOperator):
+        function.is_central = plan.stop == "stationary"
+    memory = _memory(problem.operator, plan)
+    task = Task(
+        problem.operator,
+        problem.observations.values,
+        problem.start,
+        space,
+        make_metric(method.metric, space, method.metric_length),
+        problem.lower,
+        problem.upper,
+        tau=method.tau,
+        stop=plan.stop,
+        subproblem=plan.common.get("subproblem", "auto"),
+        metric_length=method.metric_length,
+        **given,
+    )
+    require_finite_start(task)
+    # A formula in δ can be tried only once δ is there.
+    solver_arguments(plan, replace(task, delta=1.0) if task.delta is None else task, problem.unknowns)
+    if solver.check:
+        solver.check(task)
+    return Experiment(problem, plan, task, context, memory)
+
+
+def _innermost(operator: Operator) -> Operator:
+    return _innermost(operator.inner) if isinstance(operator, Wrapper) else operator
+
+
+def _memory(operator: Operator, plan: Plan) -> int:
+    m, n = operator.shape
+    needed = operator.memory() + vector_bytes(m, n)
+    if (kind := plan.common.get("subproblem")) in ("svd", "cholesky"):
+        is_square = kind == "cholesky" or plan.options.get("hessian", "gauss_newton") != "gauss_newton"
+        needed += 8 * (4 * m * n + 4 * (n if is_square else min(m, n)) ** 2)
+        require_memory(needed, m, n, "method.subproblem", power=2, advice="use `subproblem: auto`")
+    require_memory(needed, m, n, "problem")
+    return needed
+
+
+def _check_error_bound(bound: ErrorBound | None, method: Method, problem: Problem) -> None:
+    if bound is None:
+        return
+    is_rule = method.stop == "error_bound"
+    if bound.distance is not None and not is_rule:
+        raise InputError("only `stop: error_bound` uses it; remove this key", key="error_bound.distance")
+    limits = [bound.source_norm, bound.kernel_norm, bound.q]
+    has_none = all(limit is None for limit in limits)
+    if None in limits and not (has_none and problem.truth is not None):
+        raise InputError(
+            "give all of source_norm, kernel_norm and q: your a priori limits, which stand in for a true solution",
+            key="error_bound",
+        )
+    if is_rule and bound.distance is None and problem.truth is None:
+        raise InputError("give `distance`, your limit on the error of the start", key="error_bound")

@@ -1,0 +1,144 @@
+"""A run's summary: its figures, its expectations and where it came from."""
+
+import math
+import platform
+import subprocess
+from collections.abc import Mapping
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from regtr import __version__, machine
+from regtr.experiment.recorder import Row, errors_of
+from regtr.experiment.setup import Experiment
+from regtr.operators.base import Array, norm
+from regtr.problems.measured import file_hash
+from regtr.solvers.loop import Ending
+from regtr.solvers.task import Task
+from regtr.store.files import strict
+from regtr.store.result import FIGURES, FORMAT_VERSION, Table
+
+
+def figures_of(
+    experiment: Experiment, task: Task, ending: Ending, rows: list[Row], arrays: Table
+) -> dict[str, Any]:
+    problem, verdict = experiment.problem, ending.verdict
+    x, size = verdict.point.x, norm(task.data)
+    chosen = rows[verdict.k]
+    left = chosen["equation_residual"]
+    figures = {
+        "solver": experiment.plan.common["solver"],
+        "status": verdict.status,
+        "iterations": len(rows) - 1,
+        "chosen_iteration": verdict.k,
+        "inner_iterations": sum(row["inner"] or 0 for row in rows),
+        "evaluations": task.counts.evaluations,
+        "jacobians": task.counts.jacobians,
+        "factorizations": task.counts.factorizations,
+        "residual": verdict.point.norm,
+        "relative_residual": verdict.point.norm / size if size else None,
+        "equation_residual": left / size if size and left is not None else None,
+        "delta": task.delta,
+        "true_delta": problem.observations.delta,
+        "data_norm": size,
+        **errors_of(x, problem, task),
+        "mirror": None if problem.truth is None else problem.nearer_truth(x) is problem.mirror,
+        "alpha": chosen["alpha"],
+        "solution_min": x.min(),
+        "solution_max": x.max(),
+        "residual_correlation": _neighbour_correlation(
+            problem.observations.arrange(verdict.point.residual), arrays
+        ),
+        "n": x.size,
+        "m": task.data.size,
+    }
+    if "known_depth" in arrays:
+        misses = arrays["known_fitted"] - arrays["known_depth"]
+        figures |= {
+            "known_depth_count": misses.size,
+            "known_depth_mean": misses.mean(),
+            "known_depth_std": misses.std(ddof=1) if misses.size > 1 else None,
+            "known_depth_rms": norm(misses) / math.sqrt(misses.size),
+        }
+    return figures
+
+
+def _neighbour_correlation(residual: Array, arrays: Table) -> float | None:
+    if "station_x" in arrays or residual.size < 8:  # scattered stations have no order
+        return None
+    along = (np.moveaxis(residual, axis, 0) for axis in range(residual.ndim))
+    products = np.concatenate([(values[1:] * values[:-1]).ravel() for values in along])
+    power = float(np.nanmean(residual**2))
+    return float(np.nanmean(products)) / power if power > 0 and not np.isnan(products).all() else None
+
+
+def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) -> dict[str, Any]:
+    config, keys, context = experiment.config, experiment.plan.keys, experiment.context
+    noise = config.problem.noise if config else None
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "kind": "run",
+        "name": (config and config.name) or "run",
+        "description": config and config.description,
+        "folder": None,
+        "problem": config.problem.type if config else "python",
+        **{key: figures.get(key) for key in FIGURES},
+        "message": message,
+        **{key: keys.get(key) for key in ("metric", "stop", "rule", "tau", "q")},
+        "operator": experiment.problem.operator.describe(),
+        "band_level": experiment.uncertainty and experiment.uncertainty.level,
+        "quantities": {
+            key: {"label": label, "unit": unit}
+            for key, (label, unit) in experiment.problem.quantities.items()
+        },
+        "notes": list(context.notes),
+        "warnings": list(context.warnings),
+        "published": dict(config.published) if config else {},
+        "provenance": provenance(context.folder if config else None)
+        | {
+            "seed": noise.seed if noise and not experiment.is_measured else None,
+            "inputs": {key: file_hash(path) for key, path in context.inputs.items()},
+        },
+    }
+    summary = strict(summary)
+    summary["expect"] = [
+        {"key": key, "expected": expected, "value": summary[key], "met": _is_met(summary[key], expected)}
+        for key, expected in (config.expect if config else {}).items()
+    ]
+    return summary
+
+
+def _is_met(value: Any, expected: Any) -> bool:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if isinstance(expected, dict):
+        return is_number and expected.get("min", -math.inf) <= value <= expected.get("max", math.inf)
+    if is_number and not isinstance(expected, str | bool):
+        return math.isclose(value, expected, rel_tol=1e-9)
+    return type(value) is type(expected) and value == expected
+
+
+def provenance(folder: Path | None) -> dict[str, Any]:
+    """`folder` is the config's, whose git commit is noted."""
+    versions = {"regtr": __version__, "numpy": np.__version__, "scipy": scipy.__version__}
+    return {
+        "time": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "versions": {**versions, "python": platform.python_version()},
+        "system": f"{platform.system()} {platform.machine()}",
+        "threads": machine.threads(),
+        "git_commit": _git_commit(folder) if folder else None,
+    }
+
+
+@cache
+def _git_commit(folder: Path) -> str | None:
+    try:
+        done = subprocess.run(
+            ["git", "rev-parse", "HEAD"], cwd=folder, capture_output=True, text=True, timeout=5
+        )
+    except (OSError, subprocess.SubprocessError):
+        return None
+    return done.stdout.strip() if done.returncode == 0 else None
