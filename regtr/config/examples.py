@@ -1,5 +1,6 @@
 """Finding configs: files, folders of them, and the bundled examples."""
 
+import re
 from pathlib import Path
 
 from regtr.errors import InputError, suggest
@@ -22,6 +23,11 @@ def find_example(name: str) -> Path:
         advice = advice if advice.startswith("Did") else "`regtr list` shows the examples."
         raise InputError(f"no such file, folder or bundled example. {advice}", file=name)
     return known[stem]
+
+
+def companions(example: Path) -> list[str]:
+    """The files that an example reads, by their paths from its folder."""
+    return sorted(set(re.findall(r"\b(?:data|models)/[\w-]+\.\w+", example.read_text(encoding="utf-8"))))
 
 
 def find_configs(name: str) -> list[Path]:

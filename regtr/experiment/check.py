@@ -16,6 +16,7 @@ class Findings:
     experiment: Experiment
     derivative_error: float
     adjoint_error: float
+    runs: int = 0  # of a sweep
 
     @property
     def is_sound(self) -> bool:

@@ -19,7 +19,7 @@ from regtr.experiment.solving import fresh, solve
 from regtr.experiment.summary import figures_of, summarize
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Point
-from regtr.store.files import new_folder, removed_on_failure
+from regtr.store.files import new_folder, removed_on_failure, uninterrupted
 from regtr.store.result import Result, Table
 from regtr.store.tables import append_row
 from regtr.store.write import save_config, save_result
@@ -47,7 +47,7 @@ def execute(experiment: Experiment, watcher: Watcher | None = None, appraise: bo
     seconds = experiment.seconds + time.perf_counter() - began
     tracker = None
     if experiment.error_bound:
-        watcher.stage("Setting up the error bound")
+        watcher.stage("setting up the error bound")
         tracker = BoundTracker(experiment.error_bound, problem, task)
     recorder = Recorder(problem, task, tracker, watcher.row)
     rule = ErrorBoundRule(tracker) if tracker and plan.stop == "error_bound" else None
@@ -69,7 +69,7 @@ def execute(experiment: Experiment, watcher: Watcher | None = None, appraise: bo
     )
     try:
         if error is None and (is_asked or (appraise and task.start.size <= appraisal.LARGEST)):
-            watcher.stage("Appraising the solution")
+            watcher.stage("appraising the solution")
             more_figures, more_arrays = appraisal.appraise(task, verdict.point)
             figures, arrays = figures | more_figures, arrays | more_arrays
         if error is None and experiment.uncertainty:
@@ -123,5 +123,6 @@ def execute_into(experiment: Experiment, out: Path, watcher: Watcher | None = No
         save_config(folder, config, inputs)
         outcome = execute(experiment, Watcher(watcher.stage, on_row), appraise=True)
     outcome.result.config = config
-    save_result(folder, outcome.result)
+    with uninterrupted():
+        save_result(folder, outcome.result)
     return outcome

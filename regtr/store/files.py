@@ -5,8 +5,10 @@ import math
 import os
 import re
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -26,6 +28,20 @@ def writing(path: Path) -> Iterator[None]:
             "earlier results are untouched",
             file=path,
         ) from None
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and SIGTERM until the block has saved what it has to."""
+    caught: list[int] = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                before = signal.signal(number, lambda number, frame: caught.append(number))
+                stack.callback(signal.signal, number, before)
+        yield
+    if caught:
+        signal.raise_signal(caught[0])
 
 
 def safe_name(name: str) -> str:

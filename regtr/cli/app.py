@@ -1,0 +1,53 @@
+"""The `regtr` command and its subcommands."""
+
+from typing import Annotated
+
+import typer
+
+from regtr import __version__
+from regtr.cli import catalog, check, plot, run, sweep
+
+app = typer.Typer(
+    name="regtr",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # plain help keeps its examples as written, and starts sooner
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command()(run.run)
+app.command()(sweep.sweep)
+app.command()(plot.plot)
+app.command()(check.check)
+app.command("list")(catalog.list_all)
+app.command()(catalog.init)
+app.command()(catalog.schema)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"regtr {__version__}")
+        raise typer.Exit()
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Solve nonlinear ill-posed problems F(x) = y from a YAML config, without fitting the noise.
+
+    \b
+    Examples:
+      regtr run wang_yuan_gravimetry
+      regtr init gravity_basin
+      regtr sweep wang_yuan_gravimetry --delta 1e-1,1e-2,1e-3 --seeds 5
+      regtr plot --format pdf
+
+    Exit codes: 0 success, 1 a missed stopping rule or expectation, 2 bad input, 130 interrupted.
+    """
+
+
+def main() -> None:
+    app(prog_name="regtr")
