@@ -1,1 +1,22 @@
-"""."""
+"""Plots, tables and the HTML page, from a stored result alone. Matplotlib and Jinja load on first use."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from regtr.store.result import Result
+
+FORMATS = ("png", "pdf", "svg")
+
+
+def render_run(result: Result, format: str = "png") -> list[Path]:
+    """Write plots/, tables/ and report.html into the result's folder. The page is the last path returned."""
+    from regtr.report.page import blaming, publish
+    from regtr.report.run import run_page
+
+    if result.folder is None:
+        raise ValueError("this result has no folder to write to")
+    with blaming(result.folder):
+        return publish(run_page(result), result.folder, format)
