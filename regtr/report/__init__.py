@@ -20,3 +20,11 @@ def render_run(result: Result, format: str = "png") -> list[Path]:
         raise ValueError("this result has no folder to write to")
     with blaming(result.folder):
         return publish(run_page(result), result.folder, format)
+
+
+def render_overlay(results: list[Result], folder: Path, format: str = "png") -> list[Path]:
+    """Write the plots, tables and page that compare the runs into `folder`."""
+    from regtr.report.overlay import overlay_page
+    from regtr.report.page import publish
+
+    return publish(overlay_page(results), folder, format)

@@ -1,16 +1,23 @@
 """The page of one run."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
+from regtr.report import line_plots, surface_plots
+from regtr.report.history_plots import bound_plots, history_plots
 from regtr.report.page import Page
+from regtr.report.reading import is_surface, require_consistent
+from regtr.report.rule_plots import rule_plots
 from regtr.report.table import TextTable
+from regtr.report.trust_plots import known_depth_plots, residual_plots, spectrum_plots
 from regtr.report.wording import summary_rows
 from regtr.store.result import Result, is_success
 
 
 def run_page(result: Result) -> Page:
-    summary = result.summary
+    require_consistent(result)
+    summary, shaped = result.summary, surface_plots if is_surface(result) else line_plots
     rows = summary_rows(summary)
     missed = [
         f"{row.label} is {row.value}, but {row.expected} was expected." for row in rows if row.met is False
@@ -23,6 +30,17 @@ def run_page(result: Result) -> Page:
         message=" ".join([summary["message"], *missed]),
         warnings=summary["warnings"],
         notes=summary["notes"],
+        sections={
+            "Solution": chain(
+                shaped.solution_plots(result), known_depth_plots(result), shaped.fit_plots(result)
+            ),
+            "Convergence": history_plots(result),
+            "Parameter choice": rule_plots(result),
+            "Error bound": bound_plots(result),
+            "Diagnostics": chain(
+                spectrum_plots(result), shaped.resolution_plots(result), residual_plots(result)
+            ),
+        },
         tables=[summary_table(summary)],
         provenance={"operator": summary.get("operator"), **summary["provenance"]},
         configs={"Config": result.config},

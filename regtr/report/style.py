@@ -52,7 +52,9 @@ _SETTINGS = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Plots are made and saved within this. The caller's own settings have no effect here, and come back."""
-    defaults = {key: value for key, value in dict.items(matplotlib.rcParamsDefault) if key != "backend"}
+    defaults = {
+        key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"
+    }
     with warnings.catch_warnings(), np.errstate(all="ignore"), matplotlib.rc_context(defaults | _SETTINGS):  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
         yield

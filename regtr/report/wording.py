@@ -40,6 +40,7 @@ _FIGURES = {
     "m": ("Data", ""),
     "seconds": ("Time", "s"),
 }
+FIGURE_ORDER = tuple(_FIGURES)
 # Shown only where the config publishes or expects them, to keep the table short.
 _ON_REQUEST = ("jacobians", "factorizations", "data_norm", "delta_is_estimated")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]")

@@ -1,0 +1,141 @@
+"""A one-dimensional solution, its fit to the data and its resolution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from regtr.report.plot import Plot
+from regtr.report.reading import Values, axis_label, band_name, is_depth, misfit, noise_sigma, reference
+from regtr.report.style import BLACK, BLUE, GREEN, GREY, PALE, RED, finite, marker
+from regtr.store.result import Result
+
+BAND_CAVEAT = "It leaves out the regularization's bias, so the truth can lie well outside it."
+_MOST_POINTS = 5000  # more would make a vector file slow to open
+
+
+def solution_panel(plot: Plot, result: Result) -> Axes:
+    whole = "x" if is_list(result) else ""
+    axes = plot.panel(axis_label(result, "s"), axis_label(result, "solution"), whole=whole)
+    if is_depth(result):
+        axes.invert_yaxis()
+    return axes
+
+
+def is_list(result: Result) -> bool:
+    """Separate parameters, which a line should not join."""
+    return result.summary["quantities"]["s"]["label"] == "unknown"
+
+
+def solution_plots(result: Result) -> Iterator[Plot]:
+    yield _solution(result)
+    if "state" in result.arrays:
+        yield from _mesh_and_state(result)
+
+
+def _solution(result: Result) -> Plot:
+    arrays, s, apart = result.arrays, finite(result.arrays["s"]), is_list(result)
+    plot = Plot("solution", "Solution", "The computed solution, and the start that it came from.")
+    axes = solution_panel(plot, result)
+
+    def curve(values: Values, label: str, colour: str, dashes: str, shape: str, width: float) -> None:
+        look = {"linestyle": "", "marker": shape, "markersize": 6} if apart else {"linestyle": dashes}
+        axes.plot(s, finite(values), label=label, color=colour, linewidth=width, **look)
+
+    curve(result.x, "solution", BLUE, "-", "o", 1.8)
+    if truth := reference(result):
+        curve(*truth, BLACK, "--", "x", 1.1)
+    if result.summary["mirror"]:
+        plot.caption += (
+            " The run found the mirror image of the true solution, which gives the same data; "
+            "errors are measured to it."
+        )
+    curve(arrays["initial_guess"], "start", GREY, ":", "_", 1.2)
+    if "band_lower" in arrays:
+        band = s, finite(arrays["band_lower"]), finite(arrays["band_upper"])
+        if apart:
+            axes.vlines(*band, color=BLUE, alpha=0.35, linewidth=4, label=band_name(result))
+        else:
+            axes.fill_between(*band, color=BLUE, alpha=0.25, linewidth=0, label=band_name(result))
+        plot.caption += f" The band is the spread that noise causes. {BAND_CAVEAT}"
+    if "known_depth" in arrays:
+        axes.plot(
+            arrays["known_x"], arrays["known_depth"], "o", color=RED, ms=2.6, zorder=1.9, label="known depths"
+        )
+    if "station_height" in arrays:
+        heights = arrays["station_height"]
+        look = marker(heights.size // 3, "v") or "-"
+        axes.plot(arrays["t"], -heights, look, color=GREEN, markersize=2.6, zorder=1.8, label="stations")
+    return plot
+
+
+def fit_plots(result: Result) -> Iterator[Plot]:
+    arrays, order = result.arrays, np.argsort(result.arrays["t"], kind="stable")
+    t, label = finite(arrays["t"])[order], axis_label(result, "t")
+    caption = "Above, the data and what the solution predicts. Below, data minus prediction"
+    plot = Plot("fit", "Fit to the data", f"{caption}, which should look like noise.")
+    if "regional" in arrays:
+        plot.caption += " The regional field has been subtracted."
+    dots = {"color": BLACK, "markersize": 2.6 if t.size <= 300 else 1.0, "rasterized": t.size > _MOST_POINTS}
+    dots |= {"markeredgewidth": 0}
+    upper = plot.panel(label, axis_label(result, "data"), shape=0.42)
+    upper.plot(t, finite(arrays["data"])[order], "o", label="data", **dots)  # type: ignore[arg-type]
+    upper.plot(t, finite(arrays["fitted"])[order], color=RED, linewidth=1.1, label="prediction")
+    lower = plot.panel(label, axis_label(result, "data", "residual"), shape=0.22, sharex=upper)
+    lower.locator_params("y", nbins=3)
+    lower.axhline(0, color=GREY, linewidth=0.7)
+    lower.plot(t, misfit(result)[order], "o", **dots)  # type: ignore[arg-type]
+    if sigma := noise_sigma(result):
+        # Without weights the band is a rectangle, however many the data.
+        at, spread = (
+            (t, sigma / arrays["data_weights"][order]) if "data_weights" in arrays else (t[[0, -1]], sigma)
+        )
+        lower.fill_between(at, -spread, spread, color=PALE, linewidth=0, label="noise ±σ")
+    yield plot
+
+
+def resolution_caption(result: Result) -> str:
+    freedom = result.summary["degrees_of_freedom"] or 0
+    return (
+        "What the method would make of unit spikes: a wide, low response means that the solution is "
+        f"blurred there. The data decide about {freedom:,.0f} numbers, for {result.x.size:,} unknowns."
+    )
+
+
+def resolution_plots(result: Result) -> Iterator[Plot]:
+    if "spike_response" not in result.arrays:
+        return
+    plot, s = Plot("resolution", "Resolution", resolution_caption(result)), finite(result.arrays["s"])
+    axes = plot.panel(
+        axis_label(result, "s"), "response to a unit spike", whole="x" if is_list(result) else ""
+    )
+    response = finite(result.arrays["spike_response"])
+    axes.plot(s, response, "o" if is_list(result) else "-", color=BLUE, label="response")
+    axes.axhline(0, color=GREY, linewidth=0.7)
+    places = s[result.arrays["spikes"] != 0]
+    axes.vlines(places, 0, 1, BLACK, ":", linewidth=1, label="spikes", transform=axes.get_xaxis_transform())
+    yield plot
+
+
+def _mesh_and_state(result: Result) -> Iterator[Plot]:
+    x, y, triangles = (result.arrays[f"mesh_{part}"] for part in ("x", "y", "triangles"))
+    nodes = [each.ravel() for each in np.meshgrid(x, y)]
+    shape = float(np.clip(np.ptp(y) / np.ptp(x), 0.3, 2.5))
+    caption = (
+        f"{len(triangles):,} linear triangles. The data are u on the boundary, by arc length anticlockwise."
+    )
+    plot = Plot("mesh", "Mesh", caption)
+    axes = plot.panel("x", "y", shape=shape, xmargin=0.02, ymargin=0.02 / shape)
+    width = min(0.3, 20 / max(x.size, y.size))
+    axes.triplot(*nodes, triangles, color=GREY, linewidth=width, rasterized=len(triangles) > 4 * _MOST_POINTS)
+    axes.plot(x[[0, -1, -1, 0, 0]], y[[0, 0, -1, -1, 0]], color=RED, label="boundary with data")
+    axes.plot(x[0], y[0], "o", color=BLACK, markersize=4.5, label="arc length 0")
+    yield plot
+
+    state = finite(result.arrays["state"]).ravel()
+    if np.isfinite(state).all():
+        plot = Plot("state", "State", "The PDE's solution u for the computed coefficient.")
+        axes = plot.panel("x", "y", shape=shape, xmargin=0, ymargin=0)
+        colours = axes.tripcolor(*nodes, triangles, state, shading="gouraud", rasterized=True)
+        plot.colour_bar(colours, axis_label(result, "data"))
+        yield plot

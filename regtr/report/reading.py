@@ -1,0 +1,99 @@
+"""What the plots read off a result: its parts' shapes, its axis labels, its reference and its residuals."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regtr.report.style import finite, label_text
+from regtr.report.wording import unit_of, with_unit
+from regtr.store.result import Result
+
+Values = NDArray[np.float64]
+
+# The first of each group gives the shape of the others, where they are present.
+_ALIKE = (
+    ("solution", "initial_guess", "true_solution", "mirror_solution", "s", "spikes", "spike_response"),
+    ("solution", "band_lower", "band_upper", "band_std"),
+    ("data", "fitted", "data_weights", "t", "station_height", "station_x", "station_y"),
+    ("known_depth", "known_fitted", "known_x", "known_y"),
+    ("picard", "singular_values", "ritz_values"),
+)
+_TYPES = {"name": str, "status": str, "message": str, "notes": list, "warnings": list, "published": dict}
+
+
+def require_consistent(result: Result) -> None:
+    """Raises ValueError for parts that do not fit together. Broadcasting would plot some of them, wrongly."""
+    arrays = result.arrays
+    for key, kind in _TYPES.items():
+        if not isinstance(result.summary[key], kind):
+            raise ValueError(f"the summary's '{key}' is no {kind.__name__}")
+    if result.x.ndim not in (1, 2) or not (result.x.size and arrays["data"].size):
+        raise ValueError(f"the solution has the shape {result.x.shape} and the data {arrays['data'].shape}")
+    shapes = [(key, arrays[first].shape) for first, *rest in _ALIKE if first in arrays for key in rest]
+    if is_surface(result):
+        shapes += [("y", result.x.shape[:1]), ("x", result.x.shape[1:])]
+        shapes += [] if "station_x" in arrays else [("data", result.x.shape)]
+    for key, shape in shapes:
+        if key in arrays and arrays[key].shape != shape:
+            raise ValueError(f"the array '{key}' has the shape {arrays[key].shape}, not {shape}")
+
+
+def is_surface(result: Result) -> bool:
+    return result.x.ndim == 2
+
+
+def is_depth(result: Result) -> bool:
+    return result.summary["quantities"]["solution"]["label"] == "depth"
+
+
+def axis_label(result: Result, quantity: str, label: str | None = None) -> str:
+    """The quantity's own label, or another, with the quantity's unit."""
+    label = label or result.summary["quantities"][quantity]["label"]
+    return label_text(with_unit(label, unit_of(result.summary, quantity)))
+
+
+def gain_unit(result: Result) -> str:
+    """The unit of J and its singular values."""
+    units = [unit_of(result.summary, quantity) for quantity in ("data", "solution")]
+    return label_text("/".join(units)) if all(units) else ""
+
+
+def alpha_label(result: Result) -> str:
+    """α has the unit of JᵀJ, of J in Lavrentiev's method, and of (JᵀJ)² in the elliptical one."""
+    unit, solver = gain_unit(result), result.summary["solver"]
+    penalty = result.config.get("method", {}).get("penalty", "l2")
+    if not unit or penalty not in ("l2", "h1", "h2"):  # other penalties are no squared norms
+        return "α"
+    power = {"lavrentiev_newton": "", "elliptical_trust_region": "⁴"}.get(solver, "²")
+    return with_unit("α", unit.replace("/", f"{power}/") + power)
+
+
+def reference(result: Result) -> tuple[Values, str] | None:
+    """What the errors are measured to, and its name."""
+    if result.summary["mirror"]:
+        return finite(result.arrays["mirror_solution"]), "mirror solution"
+    if "true_solution" not in result.arrays:
+        return None
+    is_measured = "data" in result.config.get("problem", {})
+    return finite(result.arrays["true_solution"]), "reference solution" if is_measured else "true solution"
+
+
+def misfit(result: Result) -> Values:
+    return finite(result.arrays["data"]) - finite(result.arrays["fitted"])
+
+
+def noise_sigma(result: Result) -> float | None:
+    """δ/√m, the noise in one value; None for exact data."""
+    delta = result.summary["delta"] or result.summary["true_delta"]
+    return delta / math.sqrt(result.summary["m"]) if delta else None
+
+
+def target_residual(result: Result) -> float | None:
+    """τδ, for a run that has a δ."""
+    tau, delta = result.summary.get("tau"), result.summary["delta"]
+    return tau * delta if tau and delta else None
+
+
+def band_name(result: Result) -> str:
+    return f"{100 * result.summary['band_level']:g}% band"
