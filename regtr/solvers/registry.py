@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from regtr.errors import InputError, suggest
+from regtr.solvers import tikhonov
 from regtr.solvers.gauss_newton import irgn, two_stage_gauss_newton
 from regtr.solvers.gradient import landweber, minimal_error, steepest_descent
 from regtr.solvers.lavrentiev import lavrentiev_newton, sign_and_size
@@ -109,6 +110,12 @@ SOLVERS: dict[str, Solver] = {
         "Newton on Lavrentiev's equation, for a square J of one sign; J may be frozen",
         subproblems=(),
         check=sign_and_size,
+    ),
+    "tikhonov": Solver(
+        tikhonov.tikhonov,
+        "Minimizes misfit plus α times a penalty (L², H¹, L¹, TV, ...), with a rule for α",
+        resolve=tikhonov.resolve,
+        own_rule_needs_delta=tikhonov.needs_delta,
     ),
 }
 

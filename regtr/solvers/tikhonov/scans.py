@@ -1,0 +1,211 @@
+"""Rules that need no δ. They follow the path down until noise plainly dominates, and then look back.
+
+- Balancing (Beilina's lecture, 74–79): φ = γαψ, at a minimum of Φ = (φ + αψ)^(1+γ)/α.
+- Quasi-optimality: the least change ‖α·dx/dα‖.
+- L-curve: the largest curvature of log ψ^(1/d) against log‖r‖, where d is the degree of ψ.
+- GCV: the least m‖r‖²/(m − df)², where df is the trace of ∂F(x_α)/∂y.
+- S-curve: the smallest α with the expected number of significant coefficients.
+
+Each of these functions also has false optima, where little has been fitted yet or where noise has. The knee
+of the path, the minimum of ‖r‖·‖x − x₀‖, tells those apart from the true one. Unlike ψ, that norm is not
+blind to any part of x, and it grows as soon as noise enters, whatever the penalty.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from regtr.operators.base import Array
+from regtr.solvers.tikhonov.equations import find_root, log_ratio, secant
+from regtr.solvers.tikhonov.minimize import Solution
+from regtr.solvers.tikhonov.path import Choice, Path, Trying
+
+_OVERSHOOT = 2.0  # the rise of ‖r‖·‖x − x₀‖ that shows the knee to be behind
+_NEAR_KNEE = 2.0  # a residual above this times the knee's has left signal unfitted
+_MOST_POINTS = 100
+
+
+def _scan(path: Path, is_enough: Callable[[], bool] = lambda: False) -> Trying[None]:
+    """Equal steps in log α: over `alpha_range`, or else for as long as something can be learnt."""
+    per_decade = 4 if path.minimizer.is_dense else 2
+    low, high = path.alpha_range or (path.limits[0], 10 * path.scale)
+    count = min(max(math.ceil(per_decade * math.log10(high / low) - 1e-6), 8), _MOST_POINTS)
+    for alpha in np.geomspace(high, low, count + 1).tolist():
+        yield from path.at(alpha)
+        if not path.alpha_range and (is_enough() or _is_exhausted(path, per_decade)):
+            return
+
+
+def _products(path: Path) -> Array:
+    return np.array([s.point.norm * path.distance(s) for s in path.solutions])
+
+
+def _dips(values: Array) -> list[int]:
+    """The interior local minima."""
+    return (1 + np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))).tolist()
+
+
+def _knee(path: Path) -> int | None:
+    products, solutions = _products(path), path.solutions
+    # An early dip, with most of the residual left, is the nonlinearity's doing.
+    dips = [i for i in _dips(products) if solutions[i].point.norm < 0.5 * path.task.first.norm]
+    return min(dips, key=lambda i: products[i], default=None)
+
+
+def _is_exhausted(path: Path, per_decade: int) -> bool:
+    solutions, products, knee = path.solutions, _products(path), _knee(path)
+    if knee is not None and products[-1] > _OVERSHOOT * products[knee]:
+        return True
+    if solutions[-1].point.norm < 1e-8 * path.task.first.norm:
+        return True
+    recent = solutions[-1 - per_decade :]
+    return not any(s.is_minimum for s in recent) and recent[-1].point.norm > 0.8 * recent[0].point.norm
+
+
+def _best_dip(path: Path, values: Array) -> Solution | None:
+    solutions, knee = path.solutions, _knee(path)
+    dips = [i for i in _dips(values) if solutions[i].alpha <= path.limits[1] and solutions[i].penalty > 0]
+    if knee is not None:
+        dips = [i for i in dips if solutions[i].point.norm <= _NEAR_KNEE * solutions[knee].point.norm]
+    return solutions[min(dips, key=lambda i: values[i])] if dips else None
+
+
+def _failure(path: Path, what: str, advice: str = "") -> Choice:
+    knee, solutions = _knee(path), path.solutions
+    advice = advice or "Try another `rule`; `morozov` is the safest"
+    return Choice(
+        solutions[-1 if knee is None else knee],
+        f"{what} for α from {solutions[-1].alpha:.3g} to {min(solutions[0].alpha, path.limits[1]):.3g}. "
+        f"{advice}{', or widen `alpha_range`' if path.alpha_range else ''}.",
+        "stalled",
+    )
+
+
+def _found(solution: Solution, what: str) -> Choice:
+    return Choice(
+        solution, f"{what} at α = {solution.alpha:.4g}, where the residual is {solution.point.norm:.4g}."
+    )
+
+
+def quasi_optimality(path: Path) -> Trying[Choice]:
+    known: dict[tuple[float, float], float] = {}
+
+    def change(above: Solution, below: Solution) -> float:
+        if (key := (above.alpha, below.alpha)) not in known:
+            known[key] = path.task.metric.norm(above.point.x - below.point.x) / log_ratio(*key)
+        return known[key]
+
+    def changes() -> Array:
+        return np.array([*map(change, path.solutions, path.solutions[1:]), math.nan])
+
+    path.values = changes
+    yield from _scan(path)
+    best = _best_dip(path, changes())
+    return _found(best, "The solution changes least") if best else _failure(path, "The change has no minimum")
+
+
+def l_curve(path: Path) -> Trying[Choice]:
+    degree = path.minimizer.penalty.degree
+
+    def curvatures() -> Array:
+        alpha, phi, psi = np.array([(s.alpha, s.misfit, s.penalty) for s in path.solutions]).T
+        # Along the path dφ = −α·dψ. So the tangent is known exactly, and one difference gives the curvature.
+        angle = np.arctan2(2 * phi, degree * alpha * psi)
+        across, up = np.log(phi) / 2, np.log(psi) / degree
+        chord = np.hypot(across[2:] - across[:-2], up[2:] - up[:-2])
+        values = np.full(alpha.size, math.nan)
+        values[1:-1] = np.where(
+            (chord > 1e-3) & (chord < math.inf), (angle[2:] - angle[:-2]) / chord, math.nan
+        )
+        return values
+
+    path.values = curvatures
+    yield from _scan(path)
+    values = curvatures()
+    best = _best_dip(path, np.where(values > 0, -values, values * 0))
+    return _found(best, "The L-curve has its corner") if best else _failure(path, "The L-curve has no corner")
+
+
+def gcv(path: Path) -> Trying[Choice]:
+    m, known = path.task.data.size, {}
+
+    def score(solution: Solution) -> float:
+        if solution.alpha not in known:
+            left = m - path.minimizer.degrees_of_freedom(solution)
+            known[solution.alpha] = m * (solution.point.norm / left) ** 2 if left > 1e-3 else math.nan
+        return known[solution.alpha]
+
+    path.values = lambda: [score(s) for s in path.solutions]
+    yield from _scan(path)
+    if (best := _best_dip(path, np.array(path.values()))) is None:
+        return _failure(path, "The GCV function has no minimum")
+    for _ in range(2):
+        place = [s.alpha for s in path.solutions].index(best.alpha)
+        nearby = [best]
+        for neighbour in path.solutions[place - 1 : place + 2 : 2]:
+            nearby.append((yield from path.at(math.sqrt(best.alpha) * math.sqrt(neighbour.alpha))))
+        best = min(nearby, key=score)
+    return _found(best, "The GCV function is least")
+
+
+def balancing(path: Path, gamma: float) -> Trying[Choice]:
+    def excess(solution: Solution) -> float:
+        return log_ratio(gamma * solution.alpha * solution.penalty, solution.misfit)
+
+    def merit(solution: Solution) -> float:
+        return (1 + gamma) * math.log(solution.functional(solution.alpha)) - math.log(solution.alpha)
+
+    path.values = lambda: [math.exp(min(-excess(s), 700)) if s.penalty else math.nan for s in path.solutions]
+    yield from _scan(path)
+    inside = [s for s in path.solutions if s.alpha <= path.limits[1]]
+    crossings = [(a, b) for a, b in pairwise(inside) if excess(a) > 0 >= excess(b)]
+    if not crossings:
+        advice = "Lower" if excess(inside[-1]) > 0 else "Raise"
+        return _failure(path, "φ = γαψ has no stable solution", f"{advice} `gamma`, or try another `rule`")
+    above, below = min(crossings, key=lambda pair: min(map(merit, pair)))
+    # With slope 1 the first step is the fixed-point iteration α ← φ/(γψ), which the secant then speeds up.
+    tolerance = 1e-4 if path.minimizer.is_dense else 1e-3
+    best = yield from find_root(
+        path, above, excess, secant(excess, 1.0), tolerance, (below.alpha, above.alpha)
+    )
+    if abs(excess(best)) > 1e-3:
+        message = f"φ/(γαψ) jumps across 1 at α = {best.alpha:.4g}: the functional has two minima there."
+        return Choice(best, f"{message} Change `gamma`, or try another `initial_guess`.", "stalled")
+    return _found(best, "Misfit and penalty balance")
+
+
+def s_curve(path: Path, expected: int) -> Trying[Choice]:
+    minimizer = path.minimizer
+
+    def count(solution: Solution) -> int:
+        # Where x is still the prior or a constant, the largest coefficient is itself rounding error.
+        return minimizer.penalty.count(
+            solution.point.x - minimizer.prior, 1e-3 * np.abs(minimizer.first_step).max()
+        )
+
+    path.values = lambda: [count(s) for s in path.solutions]
+    yield from _scan(path, lambda: count(path.solutions[-1]) > 3 * expected + 10 and _knee(path) is not None)
+    knee = _knee(path)
+    inside = [s for s in path.solutions if s.alpha <= path.limits[1]]
+    crossings = [(a, b) for a, b in pairwise(inside) if count(a) <= expected < count(b)]
+    if not crossings:
+        counts = [count(s) for s in inside]
+        if expected in counts:
+            matches = [s for s in inside if count(s) == expected]
+            centre = path.solutions[-1 if knee is None else knee].alpha
+            return _found(
+                min(matches, key=lambda s: abs(log_ratio(s.alpha, centre))), f"The count is {expected}"
+            )
+        what = f"The count, between {min(counts)} and {max(counts)}, never rises to {expected}"
+        return _failure(path, what, "Change `expected_count`, use the penalty `l1` or `tv`")
+    # Beyond the knee the count wanders with the noise.
+    sound = [pair for pair in crossings if knee is None or pair[0].alpha >= path.solutions[knee].alpha]
+    above, below = sound[-1] if sound else crossings[0]
+    for halvings in range(10):
+        if count(above) == expected and halvings >= 3:
+            break
+        middle = yield from path.at(math.sqrt(above.alpha) * math.sqrt(below.alpha))
+        above, below = (middle, below) if count(middle) <= expected else (above, middle)
+    return _found(above, f"The count rises from {count(above)} to {count(below)}")

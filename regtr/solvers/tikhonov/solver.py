@@ -1,0 +1,57 @@
+"""Tikhonov's method as a solver: a rule tries values of α, each an iterate, and its choice comes last."""
+
+from collections.abc import Mapping, Sequence
+
+from regtr.errors import InputError
+from regtr.operators.base import Array
+from regtr.solvers.outcome import Halt, Iterates
+from regtr.solvers.scales import Schedule
+from regtr.solvers.task import Task
+from regtr.solvers.tikhonov import equations, scans
+from regtr.solvers.tikhonov.keys import weights_of
+from regtr.solvers.tikhonov.minimize import Minimizer
+from regtr.solvers.tikhonov.path import Choice, Path, Trying
+from regtr.solvers.tikhonov.penalties import Penalty
+
+
+def tikhonov(
+    task: Task,
+    *,
+    penalty: str | Mapping[str, float] = "l2",
+    p: float | None = None,
+    prior: Array | None = None,
+    rule: str | None = None,
+    alpha: Schedule | None = None,
+    gamma: float | None = None,
+    root_finder: str | None = None,
+    tau_max: float | None = None,
+    expected_count: int | None = None,
+    alpha_range: Sequence[float] | None = None,
+) -> Iterates:
+    """Takes its keys as `resolve` leaves them."""
+    if tau_max is not None and tau_max <= task.tau:
+        raise InputError(f"must be above tau, which is {task.tau:g}", key="method.tau_max")
+    psi = Penalty(task, weights_of(penalty), p or 2.0)
+    path = Path(Minimizer(task, psi, task.start if prior is None else prior), alpha_range)
+    rules = {
+        "a_priori": lambda: equations.a_priori(path, alpha),
+        "morozov": lambda: equations.morozov(path, root_finder or "quasi_newton", tau_max),
+        "balancing": lambda: scans.balancing(path, gamma or 1.0),
+        "quasi_optimality": lambda: scans.quasi_optimality(path),
+        "l_curve": lambda: scans.l_curve(path),
+        "gcv": lambda: scans.gcv(path),
+        "s_curve": lambda: scans.s_curve(path, expected_count or 1),
+    }
+    return _conclude(path, rules[rule or "morozov"]())
+
+
+def _conclude(path: Path, rule: Trying[Choice]) -> Iterates:
+    choice = yield from rule
+    yield from path.present(choice.solution)
+    if choice.status == "converged" and not choice.solution.is_minimum:
+        raise Halt(
+            "stalled",
+            f"{choice.message} But the minimization there did not converge. Try a larger α, `bounds`, or "
+            "test the Jacobian with `regtr check`.",
+        )
+    raise Halt(choice.status, choice.message)
