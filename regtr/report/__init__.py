@@ -25,6 +25,7 @@ def render_run(result: Result, format: str = "png") -> list[Path]:
 def render_overlay(results: list[Result], folder: Path, format: str = "png") -> list[Path]:
     """Write the plots, tables and page that compare the runs into `folder`."""
     from regtr.report.overlay import overlay_page
-    from regtr.report.page import publish
+    from regtr.report.page import blaming, publish
 
-    return publish(overlay_page(results), folder, format)
+    with blaming(" or ".join(str(result.folder) for result in results)):
+        return publish(overlay_page(results), folder, format)

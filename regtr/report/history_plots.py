@@ -7,10 +7,22 @@ from matplotlib.axes import Axes
 
 from regtr.report.plot import Plot
 from regtr.report.reading import Values, alpha_label, axis_label, reference, target_residual
-from regtr.report.style import BLACK, BLUE, GREY, PALE, RED, finite, has_values, marker, positive, series
-from regtr.report.wording import number_text
+from regtr.report.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    PALE,
+    RED,
+    finite,
+    has_values,
+    marker,
+    positive,
+    series,
+    short_number,
+)
 from regtr.store.result import Result
 
+_LONG = 1000  # iterations; a slow method does most of its work early, which only a log axis shows
 _TERMS = {"R1": "R1 nonlinearity", "R2": "R2 regularization", "R3": "R3 noise", "R4": "R4 kernel"}
 
 
@@ -27,15 +39,21 @@ def column(result: Result, name: str) -> Values:
 
 
 def _panel(plot: Plot, result: Result, label: str, log: str = "y") -> Axes:
-    axes = plot.panel("iteration k", label, log=log, whole="x")
-    axes.set_xlim(-0.04 * result.iterations, 1.04 * result.iterations)
-    if (chosen := result.summary["chosen_iteration"]) not in (None, result.iterations):
-        axes.axvline(chosen, color=GREY, linestyle="-.", linewidth=1, label=f"chosen, k = {chosen:,}")
+    last = result.iterations
+    axes = plot.panel("iteration k", label, log=log + "x" * (last > _LONG), whole="x")
+    axes.set_xlim((0.7, 1.4 * last) if last > _LONG else (-0.04 * last, 1.04 * last))
+    if (chosen := result.summary["chosen_iteration"]) not in (None, last):
+        at = max(chosen, 0.75) if last > _LONG else chosen
+        axes.axvline(at, color=GREY, linestyle="-.", linewidth=1, label=f"chosen, k = {chosen:,}")
     return axes
 
 
+def _steps(result: Result) -> Values:
+    return (positive if result.iterations > _LONG else finite)(result.history["k"])
+
+
 def _line(axes: Axes, result: Result, values: Values, index: int = 0, label: str = "") -> None:
-    axes.plot(result.history["k"], values, label=label, **series(index, values.size))
+    axes.plot(_steps(result), values, label=label, **series(index, values.size))
 
 
 def _residual(result: Result) -> Plot | None:
@@ -46,7 +64,7 @@ def _residual(result: Result) -> Plot | None:
     _line(axes, result, values, label="residual")
     if target := target_residual(result):
         estimated = ", δ estimated" if result.summary["delta_is_estimated"] else ""
-        label = f"τδ = {number_text(target)}{estimated}"
+        label = f"τδ = {short_number(target)}{estimated}"
         axes.axhline(float(positive(target)), color=BLACK, linestyle="--", linewidth=1, label=label)
         plot.caption += " Going far below τδ would fit the noise."
     return plot
@@ -128,7 +146,7 @@ def _radius(result: Result) -> Plot | None:
     accepted = result.history["accepted"]
     if is_length:
         step = np.where(accepted, column(result, "step"), np.nan)
-        axes.plot(result.history["k"], step, ":", color=BLACK, linewidth=1.1, label="step taken")
+        axes.plot(_steps(result), step, ":", color=BLACK, linewidth=1.1, label="step taken")
         plot.caption += " Where the step is shorter, the limit did not bind."
     if not accepted.all():
         at = result.history["k"][~accepted], radius[~accepted]
@@ -158,7 +176,7 @@ def bound_plots(result: Result) -> Iterator[Plot]:
 def _with_error_and_validity(plot: Plot, result: Result, error: Values) -> Plot:
     axes, k = plot.panels[0], result.history["k"]
     if has_values(error):
-        axes.plot(k, error, color=BLACK, linewidth=1.8, label="true error")
+        axes.plot(_steps(result), error, color=BLACK, linewidth=1.8, label="true error")
     unproven = ~result.history["bound_valid"] & (k > 0)
     if unproven.any():
         first, after = np.flatnonzero(np.diff(unproven, prepend=False, append=False)).reshape(-1, 2).T

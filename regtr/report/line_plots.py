@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.tri import Triangulation
 
 from regtr.report.plot import Plot
 from regtr.report.reading import Values, axis_label, band_name, is_depth, misfit, noise_sigma, reference
@@ -82,7 +83,6 @@ def fit_plots(result: Result) -> Iterator[Plot]:
     upper.plot(t, finite(arrays["data"])[order], "o", label="data", **dots)  # type: ignore[arg-type]
     upper.plot(t, finite(arrays["fitted"])[order], color=RED, linewidth=1.1, label="prediction")
     lower = plot.panel(label, axis_label(result, "data", "residual"), shape=0.22, sharex=upper)
-    lower.locator_params("y", nbins=3)
     lower.axhline(0, color=GREY, linewidth=0.7)
     lower.plot(t, misfit(result)[order], "o", **dots)  # type: ignore[arg-type]
     if sigma := noise_sigma(result):
@@ -119,7 +119,7 @@ def resolution_plots(result: Result) -> Iterator[Plot]:
 
 def _mesh_and_state(result: Result) -> Iterator[Plot]:
     x, y, triangles = (result.arrays[f"mesh_{part}"] for part in ("x", "y", "triangles"))
-    nodes = [each.ravel() for each in np.meshgrid(x, y)]
+    mesh = Triangulation(np.tile(x, y.size), np.repeat(y, x.size), triangles)
     shape = float(np.clip(np.ptp(y) / np.ptp(x), 0.3, 2.5))
     caption = (
         f"{len(triangles):,} linear triangles. The data are u on the boundary, by arc length anticlockwise."
@@ -127,7 +127,7 @@ def _mesh_and_state(result: Result) -> Iterator[Plot]:
     plot = Plot("mesh", "Mesh", caption)
     axes = plot.panel("x", "y", shape=shape, xmargin=0.02, ymargin=0.02 / shape)
     width = min(0.3, 20 / max(x.size, y.size))
-    axes.triplot(*nodes, triangles, color=GREY, linewidth=width, rasterized=len(triangles) > 4 * _MOST_POINTS)
+    axes.triplot(mesh, color=GREY, linewidth=width, rasterized=len(triangles) > 4 * _MOST_POINTS)
     axes.plot(x[[0, -1, -1, 0, 0]], y[[0, 0, -1, -1, 0]], color=RED, label="boundary with data")
     axes.plot(x[0], y[0], "o", color=BLACK, markersize=4.5, label="arc length 0")
     yield plot
@@ -136,6 +136,6 @@ def _mesh_and_state(result: Result) -> Iterator[Plot]:
     if np.isfinite(state).all():
         plot = Plot("state", "State", "The PDE's solution u for the computed coefficient.")
         axes = plot.panel("x", "y", shape=shape, xmargin=0, ymargin=0)
-        colours = axes.tripcolor(*nodes, triangles, state, shading="gouraud", rasterized=True)
+        colours = axes.tripcolor(mesh, state, shading="gouraud", rasterized=True)
         plot.colour_bar(colours, axis_label(result, "data"))
         yield plot

@@ -80,7 +80,9 @@ def distinct_names(results: Sequence[Result]) -> list[str]:
         for at, own in zip(same, parts, strict=True):
             folder = results[at].folder
             where = [folder.name] if folder and parts.count(own) > 1 else []
-            labels[at] = ", ".join([*([name] if len(same) < len(names) else []), *own, *where]) or name
+            labels[at] = (
+                ", ".join([*([shortened(name, 24)] if len(same) < len(names) else []), *own, *where]) or name
+            )
     return labels
 
 
@@ -149,7 +151,9 @@ def _lines(name: str, runs: Sequence[_Run]) -> Plot:
     truths: dict[bytes, tuple[Any, ...]] = {}
     for run in runs:
         s = finite(run.result.arrays["s"])
-        look = series(run.place) | ({"linestyle": ""} if apart else {"marker": ""})
+        look: dict[str, Any] = series(run.place) | (
+            {"linestyle": "", "markersize": 6} if apart else {"marker": ""}
+        )
         axes.plot(s, finite(run.result.x), label=label_text(run.label), **look)
         if truth := reference(run.result):
             truths[truth[0].tobytes()] = s, *truth
@@ -173,14 +177,14 @@ def _histories(runs: Sequence[_Run]) -> Iterator[Plot]:
         return axis_label(result, "data", "‖F(x) − y‖")
 
     views: tuple[tuple[str, str, str, str, Callable[[Result], str], str], ...] = (
-        ("residual", "Residual", "k", "residual", residual, "Thin level lines are each run's τδ."),
+        ("residual", "Residual", "k", "residual", residual, "Level lines are τδ."),
         (
             "cost",
             "Residual against cost",
             "evaluations",
             "residual",
             residual,
-            "Evaluations compare across solvers.",
+            "Unlike iterations, evaluations compare across solvers.",
         ),
         ("error", "Error", "k", "relative_error", lambda result: "relative error", "In the Euclidean norm."),
         ("alpha", "Regularization parameter", "k", "alpha", alpha_label, "Each step's α."),
@@ -204,8 +208,10 @@ def _history(plot: Plot, runs: Sequence[_Run], x: str, y: str, labels: tuple[str
         axes.plot(along, values, label=label_text(run.label), **look)
         chosen = run.result.history["k"] == run.result.summary["chosen_iteration"]
         axes.plot(along[chosen], values[chosen], "o", color=look["color"], markersize=8, fillstyle="none")
-        if y == "residual" and (target := target_residual(run.result)):
-            axes.axhline(float(positive(target)), color=look["color"], linewidth=0.6, zorder=1)
+    targets = [target_residual(run.result) for run in runs] if y == "residual" else []
+    for target in dict.fromkeys(filter(None, targets)):
+        colour = BLACK if targets.count(target) > 1 else series(runs[targets.index(target)].place)["color"]
+        axes.axhline(float(positive(target)), color=colour, linestyle="--", linewidth=0.7, zorder=1)
 
 
 def _comparison(runs: Sequence[_Run]) -> TextTable:

@@ -83,7 +83,7 @@ def _fact(value: Any) -> str:
 
 
 @contextmanager
-def blaming(folder: Path | None) -> Iterator[None]:
+def blaming(folder: Path | str | None) -> Iterator[None]:
     """A folder that was edited by hand can hold anything, and libraries meet that with any of these."""
     try:
         yield

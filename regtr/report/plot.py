@@ -18,8 +18,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from regtr.report.style import linear_ticks, log_ticks
+from regtr.report.style import linear_ticks, log_ticks, text_width
 
 _DPI = 200
 _COLUMN = 4.4  # a little over a journal's column, and legible on a phone
@@ -113,10 +114,13 @@ class Plot:
         for axes, box in zip(self.panels, boxes, strict=True):
             place(axes, *box)
             if axes.name != "3d":
+                _thin_ticks(axes, *box[2:])
+                _set_upright(axes.yaxis)
                 axes.xaxis.set_label_coords(0.5, -0.27 / box[3])
                 axes.yaxis.set_label_coords(-(left - 0.22) / across, 0.5)
         if self._bar:
             top, tall = boxes[0][1], boxes[0][3]
+            _set_upright(self._bar.ax.yaxis)
             place(self._bar.ax, width - right - margin + _BAR_GAP, top, _BAR, tall)
 
     def _add_legend(self, width: float) -> float:
@@ -127,7 +131,7 @@ class Plot:
                 entries.setdefault(label, handle)
         if not entries:
             return 0.0
-        widths = [0.44 + _text_width(label) for label in entries]
+        widths = [0.44 + _LETTER * text_width(label) for label in entries]
         for rows in range(1, len(widths) + 1):
             columns = math.ceil(len(widths) / rows)
             if sum(part.max() for part in np.array_split(widths, columns)) <= width:
@@ -136,13 +140,23 @@ class Plot:
         return 0.08 + rows * _LEGEND_ROW
 
 
-def _text_width(text: str) -> float:
-    return _LETTER * sum(1.9 if char >= "\u2e80" else 1.25 if char.isupper() else 1 for char in text)
-
-
 def _tick_width(axis: Axis) -> float:
     labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
     return _CHARACTER * max(map(len, labels), default=0)
+
+
+def _thin_ticks(axes: Axes, wide: float, tall: float) -> None:
+    """Fewer ticks where their labels would touch."""
+    for axis, room in ((axes.xaxis, wide / (_tick_width(axes.xaxis) + 0.14)), (axes.yaxis, tall / 0.25)):
+        if room < 6 and isinstance(locator := axis.get_major_locator(), MaxNLocator):
+            locator.set_params(nbins=max(2, int(room)), min_n_ticks=2)
+
+
+def _set_upright(axis: Axis) -> None:
+    """A single letter is hard to read on its side."""
+    if len(axis.get_label_text()) == 1:
+        axis.label.set(rotation=0, verticalalignment="center", horizontalalignment="center")
+        axis.labelpad = 8
 
 
 def _png(pixels: Any) -> bytes:

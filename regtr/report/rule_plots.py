@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from regtr.report.plot import Plot
 from regtr.report.reading import Values, alpha_label, axis_label, target_residual
-from regtr.report.style import BLACK, BLUE, RED, finite, has_values, marker, positive
+from regtr.report.style import BLACK, BLUE, RED, finite, has_values, marker, positive, short_number
 from regtr.report.wording import number_text
 from regtr.store.result import Result
 
@@ -81,7 +81,7 @@ def rule_plots(result: Result) -> Iterator[Plot]:
 
 def _aim(result: Result, name: str) -> tuple[float, str] | None:
     if name == "morozov" and (target := target_residual(result)):
-        return target, f"τδ = {number_text(target)}"
+        return target, f"τδ = {short_number(target)}"
     if name == "s_curve" and (count := result.config.get("method", {}).get("expected_count")):
         return count, f"expected, {number_text(count)}"
     return (1.0, "balance") if name == "balancing" else None
@@ -92,8 +92,10 @@ def _draw(axes: Axes, result: Result, x: Values, y: Values) -> None:
     axes.plot(x[shown], y[shown], color=BLUE, marker=marker(int(shown.sum())))
     if not chosen.any():
         return
-    key, symbol = ("alpha", "α") if "alpha" in result.rule else ("k", "k")
-    label = f"chosen, {symbol} = {number_text(result.rule[key][chosen][0])}"
+    if "alpha" in result.rule:
+        label = f"chosen, α = {short_number(result.rule['alpha'][chosen][0])}"
+    else:
+        label = f"chosen, k = {result.rule['k'][chosen][0]:,.0f}"
     if shown[chosen].any():
         axes.plot(x[chosen], y[chosen], "o", color=RED, markersize=9, fillstyle="none", mew=1.6, label=label)
     elif has_values(x[chosen]):

@@ -1,6 +1,7 @@
 """How every plot looks: colours, fonts, tick labels, and what may safely go on an axis."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axis import Axis
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator, ScalarFormatter
 from numpy.typing import ArrayLike, NDArray
 
@@ -28,7 +30,7 @@ _SETTINGS = {
     "font.family": "DejaVu Sans",
     "font.size": 9,
     "text.parse_math": False,  # a user's $ is a dollar sign
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.linewidth": 0.7,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -74,9 +76,17 @@ def marker(points: int, shape: str = "o") -> str:
     return shape if points <= _MOST_MARKERS else ""
 
 
-def label_text(text: str, limit: int = 56) -> str:
-    """A user's text for a legend, a title or an axis."""
-    line = shortened(text, limit)
+def text_width(text: str) -> float:
+    """Roughly, in average letters."""
+    return sum(
+        2 if char >= "\u2e80" else 1.7 if char in "MWmw@%" else 1.25 if char.isupper() else 1 for char in text
+    )
+
+
+def label_text(text: str, limit: int = 58) -> str:
+    """A user's text for a legend, a title or an axis, no wider than `limit` letters."""
+    cuts = (shortened(text, length) for length in range(limit, 2, -1))
+    line = next((cut for cut in cuts if text_width(cut) <= limit), "…")
     return f" {line}" if line.startswith("_") else line  # legends pass over labels that start with _
 
 
@@ -103,6 +113,12 @@ def power_text(value: float) -> str:
     return power if mantissa == "1" else f"{mantissa}×{power}"
 
 
+def short_number(value: float, digits: int = 3) -> str:
+    """For a legend, with the minus sign and the powers of the tick labels."""
+    text = f"{value:.{digits}g}"
+    return (power_text(float(text)) if "e" in text else text).replace("-", "−")
+
+
 def linear_ticks(axis: Axis, whole: bool = False) -> None:
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 3))
     axis.set_major_formatter(_LinearFormatter())
@@ -121,7 +137,8 @@ def log_ticks(axis: Axis) -> None:
 class _LinearFormatter(ScalarFormatter):
     def get_offset(self) -> str:
         text = super().get_offset()
-        return f"×{power_text(10.0**self.orderOfMagnitude)}" if text and not self.offset else text
+        is_factor = re.fullmatch(r"1e−?\d+", text)
+        return f"×10{text[2:].replace('−', '-').translate(_SUPERSCRIPTS)}" if is_factor else text
 
 
 class _LogLocator(Locator):

@@ -22,8 +22,8 @@ _FACETS = 70  # along a side of the 3-D view
 
 def colour_scale(palette: str, *fields: Values) -> ScalarMappable:
     """One scale for all the fields. That of `SIGNED` has 0 in the middle."""
-    ends = [end(field) for field in fields if has_values(field) for end in (np.nanmin, np.nanmax)] or [0.0]
-    low, high = float(min(ends)), float(max(ends))
+    ends = [float(end(field)) for field in fields if has_values(field) for end in (np.nanmin, np.nanmax)]
+    low, high = min(ends, default=0.0), max(ends, default=0.0)
     if palette == SIGNED:
         low, high = -max(-low, high), max(-low, high)
     room = 0.0 if high - low > 1e-12 * abs(high) else 0.05 * abs(high) or 1.0
@@ -52,7 +52,6 @@ def add_map(plot: Plot, result: Result, values: Values, colours: ScalarMappable)
         plot.caption += " The axes are not to the same scale."
     axes = plot.panel(axis_label(result, "x"), axis_label(result, "y"), shape=shape)
     axes.spines[:].set_visible(True)
-    axes.locator_params("x", nbins=5 if shape < 1.6 else 3)
     scale: dict[str, Any] = {"cmap": colours.get_cmap(), "norm": colours.norm}
     if values.ndim == 2:
         axes.set_facecolor(_BLANK)
@@ -134,9 +133,13 @@ def _relief(result: Result, depth: Values, colours: ScalarMappable) -> Plot:
     axes.plot_surface(x, y, depth[np.ix_(rows, columns)], rstride=1, cstride=1, **look)
     axes.set(zlabel=axis_label(result, "solution"), zlim=(colours.norm.vmax, colours.norm.vmin))
     linear_ticks(axes.zaxis)
+    axes.zaxis.set_rotate_label(False)  # left to itself it reads downwards
+    axes.zaxis.label.set_rotation(90)
     axes.locator_params(nbins=4)
     axes.tick_params(pad=0)
-    axes.set_box_aspect((1, shape := float(np.clip(_true_shape(result), 0.5, 2)), 0.45 * max(1, shape)))
+    axes.set_box_aspect(
+        (1, shape := float(np.clip(_true_shape(result), 0.5, 2)), 0.45 * max(1, shape)), zoom=1.08
+    )
     axes.view_init(elev=32, azim=-122)
     return plot
 
@@ -160,5 +163,5 @@ def resolution_plots(result: Result) -> Iterator[Plot]:
     _map(plot, result, response, colour_scale(SIGNED, response), "response to a unit spike")
     rows, columns = np.nonzero(result.arrays["spikes"])
     at = result.arrays["x"][columns], result.arrays["y"][rows]
-    plot.panels[0].plot(*at, "+", color=BLACK, markersize=4, markeredgewidth=0.6, label="spikes")
+    plot.panels[0].plot(*at, "o", color=BLACK, markersize=9, fillstyle="none", mew=0.5, label="spikes")
     yield plot

@@ -21,6 +21,7 @@ from regtr.report.style import (
     marker,
     positive,
     series,
+    short_number,
 )
 from regtr.report.wording import unit_of, with_unit
 from regtr.store.result import Result
@@ -43,10 +44,12 @@ def known_depth_plots(result: Result) -> Iterator[Plot]:
     mean, unit = float(np.nanmean(misses)), unit_of(result.summary, "solution")
     axes.plot(known, fitted, "o", color=BLUE, mew=0, alpha=0.8, label=f"{known.size:,} known")
     axes.plot(ends, ends, color=BLACK, linewidth=0.9, label="equal")
-    axes.plot(ends, ends + mean, "--", color=RED, linewidth=1, label=f"mean difference {mean:.3g} {unit}")
+    axes.plot(
+        ends, ends + mean, "--", color=RED, linewidth=1, label=f"mean difference {short_number(mean)} {unit}"
+    )
     if std := result.summary["known_depth_std"]:
         band = ends + mean - std, ends + mean + std
-        axes.fill_between(ends, *band, color=PALE, linewidth=0, label=f"± std {std:.3g} {unit}")
+        axes.fill_between(ends, *band, color=PALE, linewidth=0, label=f"± std {short_number(std)} {unit}")
     axes.invert_yaxis()
     yield plot
 
@@ -65,7 +68,8 @@ def residual_plots(result: Result) -> Iterator[Plot]:
         ordered = (
             residuals[np.argsort(result.arrays["t"], kind="stable")] if "t" in result.arrays else residuals
         )
-        yield _autocorrelation((ordered - normal.mean) / normal.stdev, values.size)
+        # The mean stays in, as in the summary's figure: an offset is unfitted signal too.
+        yield _autocorrelation(ordered / math.hypot(normal.mean, normal.stdev), values.size)
 
 
 def _histogram(values: Values, normal: NormalDist, label: str) -> Plot:
@@ -78,7 +82,11 @@ def _histogram(values: Values, normal: NormalDist, label: str) -> Plot:
     x = np.linspace(min(edges[0], normal.mean - reach), max(edges[-1], normal.mean + reach), 200)
     expected = [values.size * (edges[1] - edges[0]) * normal.pdf(each) for each in x]
     axes.plot(
-        x, expected, color=BLACK, lw=1.1, label=f"normal, mean {normal.mean:.2g}, std {normal.stdev:.2g}"
+        x,
+        expected,
+        color=BLACK,
+        lw=1.1,
+        label=f"normal, mean {short_number(normal.mean, 2)}, std {short_number(normal.stdev, 2)}",
     )
     return plot
 
@@ -135,7 +143,9 @@ def spectrum_plots(result: Result) -> Iterator[Plot]:
     )
     plot = Plot("picard", "Singular values and Picard plot", caption)
     if not is_exact:
-        plot.caption += " Ritz values, from a Krylov space, stand in for the singular values."
+        plot.caption += (
+            " These are Ritz values: a few that sample the spectrum, each for many singular values."
+        )
     coefficients, index = positive(result.arrays["picard"]), np.arange(1, s.size + 1)
     axes = plot.panel("index i", "magnitude", log="y", whole="x")
     data_unit, unit = (unit_of(result.summary, quantity) for quantity in ("data", "solution"))

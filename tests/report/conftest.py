@@ -1,0 +1,85 @@
+import functools
+
+import pytest
+
+import regtr
+from regtr.config.document import Document
+from regtr.experiment.run import execute_into
+from regtr.experiment.setup import prepare
+from regtr.report.run import run_page
+from regtr.report.style import styled
+
+PARABOLA = {
+    "kernel": "gravimetry",
+    "parameters": {"H": 0.1},
+    "grid": {"n": 20},
+    "true_solution": "1.3*s*(1 - s) + 0.2",
+    "initial_guess": 0.2,
+    "noise": {"delta": 0.01},
+}
+BASIN = {"density_contrast": 300, "reference_depth": 2, "noise": {"relative": 0.01}}
+CONFIGS = {
+    "line": {
+        "problem": PARABOLA,
+        "method": {"solver": "trust_region", "tau": 1.3, "initial_radius": 0.01},
+        "error_bound": {"lipschitz": 10},
+        "published": {"iterations": 20},
+        "expect": {"relative_error": {"max": 1e-9}},
+    },
+    "mirror": {"problem": PARABOLA | {"initial_guess": 0}, "method": {"stop": "l_curve"}},
+    "exact": {"problem": PARABOLA | {"noise": {"delta": 0}}, "method": {"max_iterations": 4}},
+    "unstarted": {"problem": PARABOLA, "method": {"max_iterations": 0}},
+    "profile": {
+        "problem": BASIN
+        | {"type": "gravity_profile", "grid": {"n": 21, "s": [0, 20]}, "height": 0.5}
+        | {"true_solution": "2 + exp(-(x - 10)^2/9)"}
+    },
+    "surface": {
+        "problem": BASIN
+        | {"type": "gravity_surface", "grid": {"nx": 12, "ny": 8, "dx": 2}}
+        | {"true_solution": "2 + exp(-((x - 10)^2 + (y - 6)^2)/20)"}
+    },
+    "pde": {
+        "problem": {"type": "elliptic_coefficient", "grid": {"nx": 9, "ny": 5}, "true_solution": "1 + y"}
+        | {"noise": {"relative": 0.01}}
+    },
+}
+
+
+@pytest.fixture(scope="session")
+def stored(tmp_path_factory):
+    """The folder, without plots, of one of the configs with its method's keys replaced by the keywords."""
+
+    @functools.cache
+    def folder(name, **method):
+        config = {"name": name, **CONFIGS[name], **({"method": method} if method else {})}
+        return execute_into(
+            prepare(Document.from_values(config)), tmp_path_factory.mktemp(name)
+        ).result.folder
+
+    return folder
+
+
+@pytest.fixture
+def result_of(stored, tmp_path):
+    """A result that a test may change, and that renders into the test's own folder."""
+
+    def load(name, **method):
+        result = regtr.load(stored(name, **method))
+        result.folder = tmp_path
+        return result
+
+    return load
+
+
+@pytest.fixture
+def plots_of():
+    """A page's plots by name, or those of the sections with the given headings, not yet drawn."""
+
+    def plots(subject, *headings):
+        page = run_page(subject) if isinstance(subject, regtr.Result) else subject
+        with styled():
+            sections = (page.sections[heading] for heading in headings or page.sections)
+            return {plot.name: plot for section in sections for plot in section}
+
+    return plots

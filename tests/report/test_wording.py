@@ -1,0 +1,91 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from regtr.report.table import TextTable
+from regtr.report.wording import FIGURE_ORDER, number_text, shortened, summary_rows
+from regtr.store.result import FIGURES
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (None, "–"),
+        (float("nan"), "–"),
+        (True, "yes"),
+        (1234567, "1,234,567"),
+        (np.int64(12), "12"),
+        (0.0112349, "0.01123"),
+        (-0.0, "0"),
+        (1.5e-7, "1.5e-7"),
+        (9999.7, "10,000"),
+        (1.7e10, "1.7e10"),
+        (float("inf"), "inf"),
+        ("red\x1b[31m", "red\ufffd[31m"),
+    ],
+)
+def test_number_text(value, text):
+    assert number_text(value) == text
+
+
+def test_every_figure_has_a_label():
+    assert set(FIGURE_ORDER) == set(FIGURES)
+
+
+def test_rows_carry_units_published_figures_and_verdicts():
+    summary = {
+        "quantities": {"data": {"label": "anomaly", "unit": "mGal"}},
+        "iterations": 12,
+        "chosen_iteration": 12,
+        "residual": 3.0,
+        "delta": 2.0,
+        "delta_is_estimated": True,
+        "jacobians": 5,
+        "relative_error": None,
+        "published": {"iterations": 20, "jacobians": 7},
+        "expect": [
+            {"key": "residual", "expected": {"min": 1, "max": 4}, "met": True},
+            {"key": "relative_error", "expected": {"max": 0.03}, "met": False},
+        ],
+    }
+    assert [row[1:] for row in summary_rows(summary)] == [
+        ("Iterations", "12", "20", "", None),
+        ("Evaluations of J", "5", "7", "", None),
+        ("Residual", "3 mGal", "", "1 to 4", True),
+        ("Noise level δ", "2 mGal (estimated)", "", "", None),
+        ("Relative error", "–", "", "≤ 0.03", False),
+    ]
+
+
+def test_a_shortened_name_keeps_both_ends():
+    assert shortened("basin_" + "x" * 100 + "_v2", 12) == "basin_x…x_v2"
+
+
+def test_wording_and_tables_load_no_heavy_library():
+    code = "import sys, regtr.report.table; print({'matplotlib', 'jinja2', 'numpy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def _table(cell):
+    return TextTable("t", "T", ["Name", "δ"], [[cell, "1"]])
+
+
+def test_html_is_escaped():
+    assert '<td>&lt;script&gt;&amp;</td><td class="figure">1</td>' in _table("<script>&").html()
+
+
+def test_markdown_is_escaped():
+    assert _table("_a|b_ trust_region\n<i>[x](y) $z$").markdown().splitlines() == [
+        "| Name | δ |",
+        "| :-- | --: |",
+        r"| \_a\|b\_ trust_region \<i\>\[x\](y) \$z\$ | 1 |",
+    ]
+
+
+def test_latex_is_escaped():
+    lines = _table(r"[a] $\frac$ 5% x_1 & ≤").latex().splitlines()
+    assert lines[0] == r"\begin{tabular}{lr}"
+    assert lines[2] == r"Name & $\delta$ \\"
+    assert lines[4] == r"{[}a{]} \$\textbackslash{}frac\$ 5\% x\_1 \& $\le$ & 1 \\"
