@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from regtr.operators.base import Array, Operator
-from regtr.operators.chebyshev import nodes
+from regtr.operators.chebyshev import nodes, resolve
 from regtr.operators.direct import DirectSum
 from regtr.operators.expansion import expand
 from regtr.operators.kernel_sum import KernelSum, Series
@@ -55,7 +55,8 @@ class _FastIntegral(KernelSum):
         self, kernel: Kernel, derivative: Kernel, lattice: Lattice, direct: DirectSum, weights: Array
     ) -> None:
         origin = np.zeros(1)
-        super().__init__(Line(lambda d, u: derivative(d, origin, u), lattice), direct, weights)
+        self._slopes = Line(lambda d, u: derivative(d, origin, u), lattice)
+        super().__init__(self._slopes, direct, weights)
         self._values = Line(lambda d, u: kernel(d, origin, u), lattice)
         self._sources = weights[None]
         # A search that fails should cost no more than half of the direct sum that follows it.
@@ -67,6 +68,15 @@ class _FastIntegral(KernelSum):
         attempts = [(margin, margin, 3), (margin / 8, margin, 3), (margin, margin / 8, 3)]
         for below, above, budget in [*attempts, (1e-6 * margin, 1e-6 * margin, self._budget)]:
             ends = [low - below, high + above]
+            if not resolve(
+                self._slopes.glance,
+                ends,
+                count=_NODES,
+                degree=_NODES - 4,
+                tolerance=_TOLERANCE,
+                budget=budget,
+            ):
+                continue
             expansion = expand(self._layout, ends, count=_NODES, tolerance=_TOLERANCE, budget=budget)
             if expansion is None:
                 continue

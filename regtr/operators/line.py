@@ -13,6 +13,7 @@ from scipy import fft
 from regtr.operators.base import EPS, Apply, Array
 from regtr.operators.blocks import cut, each
 from regtr.operators.convolution import Convolutions, Coupling, GridConvolutions, Layout, Spectrum
+from regtr.operators.panels import FEWEST_SOURCES, Panels
 from regtr.operators.plane import sine_filter
 
 _PROBES = 128
@@ -56,8 +57,9 @@ class Lattice:
         """How many different offsets there are."""
         return self.behind + int(self.stations.max()) + 1
 
-    def offsets(self) -> Array:
-        offsets = self.first + self.step * (np.arange(self.size) - self.behind)
+    def offsets(self, steps: NDArray[np.intp]) -> Array:
+        """t − s, for stations so many lattice points ahead of their sources."""
+        offsets = self.first + self.step * steps
         # A kernel may test t ≥ s, so a station on a source must see exactly zero.
         return np.where(np.abs(offsets) < 1e-9 * self.step, 0.0, offsets)
 
@@ -75,7 +77,7 @@ class Line(Layout):
 
     @cached_property
     def _offsets(self) -> Array:
-        return self._lattice.offsets()
+        return self._lattice.offsets(np.arange(self._lattice.size) - self._lattice.behind)
 
     @cached_property
     def _signs(self) -> Array:
@@ -101,13 +103,44 @@ class Line(Layout):
             sums[: size - whole] += (values[:, whole:] * self._signs[whole:]).T
         return sums * np.sqrt(max(1, size / _PROBES))
 
+    def glance(self, u: Array) -> Array:
+        """g at a hundred offsets, the smallest included: a cheap way to rule out a range of u."""
+        stride = max(1, self._lattice.size // _PROBES)
+        offsets = self._offsets[np.abs(self._offsets).argmin() % stride :: stride]
+        return np.broadcast_to(self._kernel(offsets[:, None], u), (len(offsets), len(u)))
+
     def convolutions(self, u: Array, mix: Array, tolerance: float) -> Convolutions:
         lattice = self._lattice
-        spectra = fft.rfft(np.einsum("kl,ld->kd", mix, self._sample(u)), self._period)
+        kernels = np.einsum("kl,ld->kd", mix, self._sample(u))
         stations = lattice.stations + lattice.behind
-        return GridConvolutions(
-            _Product(spectra), (1, lattice.sources), self._period, lattice.stride, stations
-        )
+        coupling = _Product(fft.rfft(kernels, self._period))
+        exact = GridConvolutions(coupling, (1, lattice.sources), self._period, lattice.stride, stations)
+        is_worth_trying = len(mix) > 1 and lattice.stride == 1 and lattice.sources >= FEWEST_SOURCES
+        return (is_worth_trying and self._panels(u, mix, kernels, exact, tolerance)) or exact
+
+    def _panels(
+        self, u: Array, mix: Array, kernels: Array, exact: Convolutions, tolerance: float
+    ) -> Panels | None:
+        """The quicker form of `exact`, if the kernels are smooth enough for it."""
+        lattice = self._lattice
+
+        def at(steps: NDArray[np.intp]) -> Array:
+            # The last panels reach a little past the ends of the line.
+            before, after = (
+                np.arange(steps.min(), -lattice.behind),
+                np.arange(lattice.stations.max(), steps.max()) + 1,
+            )
+            offsets = lattice.offsets(np.concatenate([before, after]))
+            values = np.broadcast_to(self._kernel(offsets, u[:, None]), (len(u), len(offsets)))
+            more = np.einsum("kl,ld->kd", mix, values)
+            whole = np.concatenate([more[:, : len(before)], kernels, more[:, len(before) :]], axis=1)
+            return whole.take(steps - steps.min(), axis=1)
+
+        panels = Panels.fit(at, lattice.sources, lattice.stations)
+        # Random signs meet every offset, and show an error √n times smaller than the worst field would.
+        signs = np.random.default_rng(0).integers(2, size=(len(mix), lattice.sources)) * 2.0 - 1
+        error = np.abs(panels.sum(lambda some: signs[:, some]) - exact.sum(lambda some: signs[:, some])).max()
+        return panels if error * lattice.sources**0.5 <= tolerance else None
 
     def circulant(self, u: float, factor: float, function: Apply) -> Apply:
         kernel = factor * self._sample(np.array([u]))[0, self._lattice.behind :]

@@ -20,6 +20,14 @@ VOLTERRA = (
     lambda t, s, u: (t >= s) * np.exp(u * (t - s)),
     lambda t, s, u: (t >= s) * (t - s) * np.exp(u * (t - s)),
 )
+SKEW = (
+    lambda t, s, u: np.sin(u * (t - s) + 1),
+    lambda t, s, u: (t - s) * np.cos(u * (t - s) + 1),
+)
+SPIKE = (
+    lambda t, s, u: LOG[0](t, s, u) + 1e-3 * u * (np.abs(t - s - 0.3) < 1e-6),
+    lambda t, s, u: LOG[1](t, s, u) + 1e-3 * (np.abs(t - s - 0.3) < 1e-6),
+)
 LINEAR = (lambda t, s, u: np.exp(t - s) * u, lambda t, s, u: np.exp(t - s))
 JUMP = (lambda t, s, u: np.exp(t - s) * (u + (u > 0.3)), LINEAR[1])
 BUMP = (lambda t, s, u: np.exp(t - s) * (u + ((u > 0.3) & (u < 0.4))), LINEAR[1])
@@ -79,6 +87,32 @@ def test_any_stations_on_a_lattice_take_the_fast_sum(t):
     op = operator(LOG, t)
     assert isinstance(op.jacobian(PARABOLA), MatrixFree)
     assert_agrees(op, LOG, t, PARABOLA)
+
+
+@pytest.mark.parametrize(
+    ("pair", "n", "stations", "is_smooth"),
+    [
+        (LOG, 1501, np.arange(0, 1501, 7), True),
+        (ROOT, 1600, np.array([2900, 0, 1, 1, 1599]) + 0.3, True),
+        (SKEW, 13_000, np.arange(500, 3000, 50), True),
+        (VOLTERRA, 1501, np.arange(0, 1501, 7), False),
+        (SPIKE, 1501, np.arange(0, 1501, 7), False),
+    ],
+    ids=["even", "stations past the end", "long and not even", "kinked", "one odd offset"],
+)
+def test_on_a_long_line_only_a_smooth_kernel_skips_the_fft(pair, n, stations, is_smooth, monkeypatch):
+    s, t = np.arange(n) / 1500, stations / 1500
+    rng = np.random.default_rng(0)
+    u, h, r = rng.uniform(0.3, 0.5, n), rng.normal(size=n), rng.normal(size=len(t))
+    op = integral_operator(*pair, t, s, np.ones(n), shift_invariant=True, fast=True)
+    values, exact = (function(t[:, None], s, u) for function in pair)
+    assert np.abs(op.forward(u) - values.sum(axis=1)).max() < 1e-8 * np.abs(values.sum(axis=1)).max()
+    if is_smooth:
+        monkeypatch.delattr("scipy.fft.rfft")
+    for accuracy in (1e-8, 1e-3):
+        jacobian = op.jacobian(u, accuracy)
+        assert norm(jacobian @ h - exact @ h) < 10 * accuracy * norm(exact @ h)
+        assert norm(jacobian.T @ r - exact.T @ r) < 10 * accuracy * norm(exact.T @ r)
 
 
 def test_the_fast_sum_is_chosen_only_where_it_applies_and_pays():
