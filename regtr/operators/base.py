@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Apply: TypeAlias = Callable[[Array], Array]
 
 EPS = float(np.finfo(float).eps)
+SERIAL_BLAS = 10_000  # the longest vector for which OpenBLAS starts no threads
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,14 @@ def to_dense(jacobian: Jacobian) -> Array:
     return np.column_stack([jacobian @ np.eye(1, n, j)[0] for j in range(n)])
 
 
+def dot(first: Array, second: Array) -> float:
+    # BLAS would wake its threads for a long vector, and they would then spin against the kernel sum's.
+    return float(first.dot(second) if first.size <= SERIAL_BLAS else np.einsum("i,i->", first, second))
+
+
 def norm(vector: Array) -> float:
-    return float(np.linalg.norm(vector))
+    flat = np.asarray(vector, float).ravel("K")
+    return math.sqrt(dot(flat, flat))
 
 
 class Operator(ABC):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from regtr.operators.base import EPS, Apply, Array, MatrixFree, norm
+from regtr.operators.base import EPS, SERIAL_BLAS, Apply, Array, MatrixFree, dot, norm
 from regtr.solvers.local_model import LocalModel, Question, Step
 from regtr.solvers.secular import Spectrum
 
@@ -33,11 +33,19 @@ class Basis:
     def __getitem__(self, index: Any) -> Array:
         return self._rows[: self.size][index]
 
+    def combine(self, weights: Array) -> Array:
+        """The sum of the first vectors, with these weights."""
+        rows = self._rows[: len(weights)]
+        return weights @ rows if rows.shape[1] <= SERIAL_BLAS else np.einsum("k,kj->j", weights, rows)
+
+    def _coordinates(self, vector: Array) -> Array:
+        return self[:] @ vector if len(vector) <= SERIAL_BLAS else np.einsum("kj,j->k", self[:], vector)
+
     def add(self, vector: Array) -> float:
         """Append the vector's part outside the span, and return that part's norm."""
         length = norm(vector)
         for _ in range(2 if self.size else 0):  # a second pass is needed only after cancellation
-            before, vector = length, vector - (self[:] @ vector) @ self[:]
+            before, vector = length, vector - self.combine(self._coordinates(vector))
             length = norm(vector)
             if length > 0.7 * before:
                 break
@@ -121,7 +129,7 @@ class KrylovModel(LocalModel):
 
         noted = [0]
         vt = self._grow(is_enough)[1]
-        return self._step(probes[-1], (probes[-1].z @ vt) @ self._space()[:-1])
+        return self._step(probes[-1], self._space().combine(probes[-1].z @ vt))
 
     def truncated_step(self, q: float) -> Step | None:
         """The first conjugate-gradient (CGNE) iterate with ‖r + Jp‖ ≤ q‖r‖, if there is one."""
@@ -130,14 +138,14 @@ class KrylovModel(LocalModel):
         self.counts.note_inner([np.nan] * len(self._below))
         probe = spectrum.probe(0.0)
         is_reached = spectrum.rest <= target and spectrum.s[-1] ** 2 > EPS * spectrum.top
-        return self._step(probe, (probe.z @ vt) @ self._space()[:-1]) if is_reached else None
+        return self._step(probe, self._space().combine(probe.z @ vt)) if is_reached else None
 
     def solve(self, vector: Array, beta: float) -> Array:
         """Conjugate gradients, since this right-hand side lies outside the residual's Krylov space."""
         precondition = self._preconditioner(beta)
         solution, residual = np.zeros_like(vector), vector
         direction = precondition(residual)
-        size = float(residual @ direction)
+        size = dot(residual, direction)
         for _ in range(max(50, min(20 * vector.size, 3000))):
             # The error is at most the residual over β; rounding limits how small that can be made.
             if norm(residual) <= max(
@@ -146,11 +154,11 @@ class KrylovModel(LocalModel):
                 break
             image = self.adjoint(self.apply(direction)) + beta * direction
             self.counts.note_inner([beta])
-            if not (bend := float(direction @ image)) > 0:
+            if not (bend := dot(direction, image)) > 0:
                 break
             solution, residual = solution + size / bend * direction, residual - size / bend * image
             smoothed = precondition(residual)
-            previous, size = size, float(residual @ smoothed)
+            previous, size = size, dot(residual, smoothed)
             direction = smoothed + size / previous * direction
         return solution
 

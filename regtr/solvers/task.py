@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from regtr.operators.base import EPS, Array, Jacobian, Mask, Operator, norm
+from regtr.operators.base import EPS, Array, Jacobian, Mask, Operator, dot, norm
 from regtr.operators.metrics import Metric
 from regtr.operators.space import Space
 from regtr.solvers.krylov import KrylovModel
@@ -118,9 +118,9 @@ class Task:
             image = model.jacobian @ (x - point.x)
             residual = norm(point.residual + image)
             if is_clipped:
-                predicted = -float(image @ (point.residual + 0.5 * image))
+                predicted = -dot(image, point.residual + 0.5 * image)
         new = self.evaluate(x)
-        actual = 0.5 * float((point.residual - new.residual) @ (point.residual + new.residual))
+        actual = 0.5 * dot(point.residual - new.residual, point.residual + new.residual)
         ratio = actual / predicted if predicted > 0 and math.isfinite(actual) else -math.inf
         return Trial(new, self.metric.norm(x - point.x), residual / point.norm, predicted, ratio, is_clipped)
 
