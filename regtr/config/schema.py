@@ -48,6 +48,8 @@ class Sweep(Section):
     """Dotted keys, each with the list of its values."""
     cases: list[dict[str, Any]] = []
     """Sets of dotted keys that change together. A case may carry `name`, `published.*` and `expect.*`."""
+    n: list[Size] = []
+    """Sizes, as `--n` takes them: the rest of the grid follows in proportion."""
     seeds: Count = 1
     """The number of noise seeds, counted on from `problem.noise.seed`."""
 
@@ -102,7 +104,7 @@ class Config(Section):
     expect: dict[str, Annotated[Any, BeforeValidator(_expectation)]] = {}
     """A value, or `{min: a, max: b}`, for any summary key. A miss gives exit code 1."""
     sweep: Sweep | None = None
-    """A grid of runs: the product of `vary`, `cases` and `seeds`."""
+    """A grid of runs: the product of `cases`, `vary`, `n` and `seeds`."""
 
     @model_validator(mode="after")
     def _bound_for_its_rule(self) -> Self:

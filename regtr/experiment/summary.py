@@ -106,13 +106,13 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
     }
     summary = strict(summary)
     summary["expect"] = [
-        {"key": key, "expected": expected, "value": summary[key], "met": _is_met(summary[key], expected)}
+        {"key": key, "expected": expected, "value": summary[key], "met": meets(summary[key], expected)}
         for key, expected in (config.expect if config else {}).items()
     ]
     return summary
 
 
-def _is_met(value: Any, expected: Any) -> bool:
+def meets(value: Any, expected: Any) -> bool:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if isinstance(expected, dict):
         return is_number and expected.get("min", -math.inf) <= value <= expected.get("max", math.inf)

@@ -67,8 +67,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def load(folder: str | PathLike[str]) -> Result:
-    """Read a result folder. No code in it is run."""
-    return load_run(Path(folder))
+    """Read the folder of a run or a sweep. No code in it is run."""
+    from regtr.store.sweep import load_sweep
+
+    path = Path(folder)
+    return load_sweep(path) if read_summary(path)["kind"] == "sweep" else load_run(path)
 
 
 def load_run(folder: Path) -> Result:

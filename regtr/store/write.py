@@ -28,10 +28,13 @@ def save_config(folder: Path, config: Mapping[str, Any], inputs: Mapping[str, Pa
     write_text(folder / "config.yaml", yaml_text.dump(config))
 
 
-def save_result(folder: Path, result: Result) -> None:
-    """Everything but the config. The summary comes last: a folder that has one is whole."""
-    result.folder = folder
-    result.summary["folder"] = str(folder)
+def save_result(folder: Path, result: Result, home: Path | None = None) -> None:
+    """Everything but the config. The summary comes last: a folder that has one is whole.
+
+    `home` is the name that the folder is about to take.
+    """
+    result.folder = home or folder
+    result.summary["folder"] = str(result.folder)
     with atomic(folder / "arrays.npz") as stream:
         np.savez(stream, **result.arrays)  # type: ignore[arg-type]
     for name, table in (("history", result.history), ("inner", result.inner), ("rule", result.rule)):

@@ -1,0 +1,63 @@
+"""The files that a sweep reads. It runs from its own copies, which nothing outside its folder can change."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from regtr.errors import InputError
+from regtr.store.read import reading
+
+DATA_KEYS = ("problem.data.file", "problem.known_depths.file")
+CODE_KEYS = ("problem.forward", "problem.jacobian")
+INDEX = "inputs.json"  # each path of the folder's config.yaml, and the path that the user wrote
+
+
+class Inputs:
+    """Names the copies. Files of one folder stay together, so that a model finds its neighbours."""
+
+    def __init__(self, kept_in: Path | None = None) -> None:
+        self.sources: dict[str, Path] = {}  # by the copy's path within the sweep's folder
+        self.renames: dict[str, str] = {}  # from a config's value to the one that names the copy
+        self._kept_in = kept_in and kept_in.resolve()  # the folder that has the copies already
+        self._folders: dict[Path, str] = {}
+
+    def add(self, folder: Path, name: str) -> str:
+        """The copy's path for the file `name` of a resolved `folder`."""
+        if self._kept_in is None:
+            count = len(self._folders)
+            place = self._folders.setdefault(folder, f"inputs/from_{count + 1}" if count else "inputs")
+        elif folder.is_relative_to(self._kept_in / "inputs"):
+            place = folder.relative_to(self._kept_in).as_posix()
+        else:
+            raise InputError(
+                "a resumed sweep reads only the files in its inputs/; copy this one there", file=folder / name
+            )
+        self.sources[f"{place}/{name}"] = folder / name
+        return f"{place}/{name}"
+
+    def add_named(self, key: str, written: str, path: Path) -> str:
+        """The same for a file that the config names."""
+        is_code = key in CODE_KEYS
+        path = path.resolve() if is_code else path  # a linked model's neighbours are beside its target
+        copy = self.add(path.parent.resolve(), path.name)
+        self.renames[written] = f"{copy}:{written.rpartition(':')[2]}" if is_code else copy
+        return copy
+
+
+def renamed(value: Any, names: Mapping[str, str], key: str = "") -> Any:
+    """A config, or its value at `key`, with other paths; also within the `sweep:` block."""
+    if not names:
+        return value
+    key = "" if key in ("sweep.vary", "sweep.cases") else key
+    if isinstance(value, dict):
+        return {name: renamed(item, names, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
+    if isinstance(value, list):
+        return [renamed(item, names, key) for item in value]
+    return names.get(str(value), value) if key in DATA_KEYS + CODE_KEYS else value
+
+
+def written_paths(folder: Path) -> dict[str, str]:
+    path = folder / INDEX
+    with reading(path):
+        return dict(json.loads(path.read_bytes())) if path.exists() else {}

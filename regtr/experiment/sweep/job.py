@@ -1,0 +1,84 @@
+"""One run of a sweep, the same wherever it is made."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from regtr import machine
+from regtr.config.document import Document
+from regtr.errors import InputError
+from regtr.experiment.run import Watcher, execute
+from regtr.experiment.setup import prepare
+from regtr.store.result import Result, is_success
+from regtr.store.sweep import save_run
+
+# A Dask worker may make several runs at once, and both thread limits and import paths belong to the process.
+_lock = threading.Lock()
+_limits = ExitStack()
+_holders: list[None] = []
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    run: str  # its id
+    values: dict[str, Any]  # the config, with paths that start at the sweep's folder
+    files: tuple[str, ...]
+    appraise: bool
+    git_commit: str | None  # of the config that the sweep came from
+    rows: int = 1  # of sweep.csv: settings that resolve alike share their runs
+    is_light: bool = False  # no user's code and little memory, so that it cannot take its process down
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    is_success: bool
+    failure: str | None = None  # why there is no folder
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """A sum's rounding depends on how it is split among threads, so every run has exactly one."""
+    with _lock:
+        if not _holders:
+            import_module("scipy.linalg")  # it brings its own BLAS, and only a loaded one can be limited
+            _limits.enter_context(threadpool_limits(1))
+            _limits.enter_context(machine.limit_threads(1))
+        _holders.append(None)
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders.pop()
+            if not _holders:
+                _limits.close()
+
+
+def perform(job: Job, folder: Path, watcher: Watcher | None = None) -> Result | str:
+    """The result, or why there is none. `folder` holds the job's files."""
+    try:
+        with _lock if job.values["problem"].get("type") == "python" else ExitStack():
+            experiment = prepare(Document(job.values, folder))
+        outcome = execute(experiment, watcher, job.appraise)
+    except Exception as error:
+        return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    if isinstance(outcome.error, KeyboardInterrupt):
+        raise outcome.error
+    outcome.result.summary["provenance"]["git_commit"] = job.git_commit
+    return outcome.result
+
+
+def deliver(staging: Path, job: Job, result: Result | str) -> Receipt:
+    if isinstance(result, str):
+        return Receipt(False, result)
+    save_run(staging, job.run, result, job.files)
+    return Receipt(is_success(result.summary))
+
+
+def perform_into(staging: Path, job: Job, watcher: Watcher | None = None) -> Receipt:
+    return deliver(staging, job, perform(job, staging.parent, watcher))

@@ -1,0 +1,147 @@
+"""A sweep's summary as tables, the same for the terminal and for the page."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from regtr.report.table import TextTable
+from regtr.report.wording import expectation_text, figure_label, number_text, shortened
+from regtr.store.sweep import short_names, value_text
+
+Summary = Mapping[str, Any]
+
+_MOST_ROWS = 2000
+_MOST_COLUMNS = 8  # of a cross table
+
+
+def sweep_tables(summary: Summary) -> list[TextTable]:
+    tables = [
+        failures_table(summary),
+        *_cross_tables(summary),
+        rates_table(summary),
+        settings_table(summary),
+        _expectations_table(summary),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def quality_figure(summary: Summary) -> str:
+    """The error, or for measured data the nearest thing to it."""
+    medians = [setting["median"] for setting in summary["settings"]]
+    known = (key for key in ("relative_error", "known_depth_rms", "error") if any(key in m for m in medians))
+    return next(known, "relative_residual")
+
+
+def expected_figures(summary: Summary) -> list[str]:
+    """The further numbers that the config has expectations of, which shows that they matter here."""
+    keys = dict.fromkeys(each["key"].removeprefix("median_") for each in summary["expect"])
+    return [
+        key
+        for key in keys
+        if key not in (quality_figure(summary), "iterations")
+        and any(type(setting["median"].get(key)) in (int, float) for setting in summary["settings"])
+    ]
+
+
+def _cell(setting: Mapping[str, Any], key: str) -> str:
+    value = setting["median"].get(key)
+    text = number_text(float(f"{value:.3g}") if isinstance(value, float) and value < 100 else value)
+    return f"{text} ({number_text(setting['published'][key])})" if key in setting["published"] else text
+
+
+def _heading(settings: Sequence[Mapping[str, Any]], key: str) -> str:
+    label = "Time (s)" if key == "seconds" else figure_label(key)
+    return f"{label} (published)" if any(key in setting["published"] for setting in settings) else label
+
+
+def _labels(setting: Mapping[str, Any], keys: Sequence[str]) -> list[str]:
+    return [shortened(value_text(setting["values"][key]), 60) for key in keys]
+
+
+def _titled(title: str, count: int, most: int) -> str:
+    return title if count <= most else f"{title}: the first {most:,} of {count:,}; summary.json has them all"
+
+
+def settings_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
+    settings, axes = [each for each in summary["settings"] if each["runs"]], summary["axes"]
+    published = (key for setting in settings for key in setting["published"])
+    usual = ("iterations", "evaluations", "residual", quality_figure(summary))
+    figures = list(dict.fromkeys([*usual, *expected_figures(summary), *published, "seconds"]))
+    headings = [*short_names(axes).values(), "Succeeded", *(_heading(settings, key) for key in figures)]
+    rows = [
+        [*_labels(each, axes), f"{each['succeeded']}/{each['runs']}", *(_cell(each, key) for key in figures)]
+        for each in settings[:most]
+    ]
+    title = "Medians over the seeds" if any(each["runs"] > 1 for each in settings) else "Figures"
+    return TextTable("settings", _titled(title, len(settings), most), headings, rows, len(axes))
+
+
+def _cross_tables(summary: Summary) -> Iterator[TextTable]:
+    """As papers print them: one figure, with a column for each solver, or each value of another key."""
+    settings, axes, names = summary["settings"], summary["axes"], short_names(summary["axes"])
+    levels = {key: list(dict.fromkeys(value_text(each["values"][key]) for each in settings)) for key in axes}
+    able = [key for key in axes if 1 < len(levels[key]) <= _MOST_COLUMNS]
+    if len(axes) < 2 or not able:
+        return
+    across = "method.solver" if "method.solver" in able else able[-1]
+    down = [key for key in axes if key != across]
+    lines = defaultdict[tuple[str, ...], dict[str, Any]](dict)
+    for setting in settings:
+        place = tuple(value_text(setting["values"][key]) for key in down)
+        lines[place][value_text(setting["values"][across])] = setting
+    heads = [
+        shortened(text if across == "case" or text.isidentifier() else f"{names[across]} = {text}", 60)
+        for text in levels[across]
+    ]
+    for key in (quality_figure(summary), "iterations", *expected_figures(summary)):
+        rows = [
+            [*(shortened(text, 60) for text in place), *(_cell(line[text], key) for text in levels[across])]
+            for place, line in list(lines.items())[:_MOST_ROWS]
+        ]
+        title = _titled(_heading(settings, key), len(lines), _MOST_ROWS)
+        yield TextTable(key, title, [*(names[key] for key in down), *heads], rows, len(down))
+
+
+def rates_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
+    rates = summary["rates"]
+    rows = [[each["case"] or "all runs", f"{each['rate']:.2f}"] for each in rates[:most]]
+    title = _titled("Fitted rates p of error ∝ δᵖ", len(rates), most)
+    return TextTable("rates", title, ["Series", "Rate"], rows)
+
+
+def failures_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
+    rows = [
+        [each["case"], number_text(each["seed"]), each["status"], each["run"] or "–", each["message"]]
+        for each in summary.get("failures", [])[:most]
+    ]
+    statuses = summary["counts"]["statuses"]
+    count = sum(n for status, n in statuses.items() if status not in ("converged", "completed"))
+    title = "Runs that missed their stopping rule"
+    title += f": the first {len(rows)} of {count:,}; sweep.csv has them all" if count > len(rows) else ""
+    return TextTable("failures", title, ["Setting", "Seed", "Status", "Run", "Cause"], rows, 5)
+
+
+def misses_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
+    misses = [each for each in summary["expect"] if not each["met"]]
+    rows = [
+        [each["key"], each["case"], expectation_text(each["expected"]), number_text(each["value"])]
+        for each in misses[:most]
+    ]
+    title = _titled("Missed expectations", len(misses), most)
+    return TextTable("expectations", title, ["Key", "Settings", "Expected", "Found"], rows, 2)
+
+
+def _expectations_table(summary: Summary) -> TextTable:
+    """Each miss has a row. What is met has one for each key."""
+    misses, met = misses_table(summary), defaultdict[str, list[Any]](list)
+    for each in summary["expect"]:
+        if each["met"]:
+            met[each["key"]].append(each)
+    rows = [[*row, "missed"] for row in misses.rows]
+    for key, group in met.items():
+        limits = {expectation_text(each["expected"]) for each in group}
+        values = sorted({each["value"] for each in group}, key=lambda value: (isinstance(value, str), value))
+        found = " to ".join(dict.fromkeys(map(number_text, (values[0], values[-1]))))
+        where = (group[0]["case"] or "all") if len(group) == 1 else f"{len(group):,} of them"
+        rows.append([key, where, limits.pop() if len(limits) == 1 else "each its own", found, "met"])
+    return TextTable("expectations", "Expectations", [*misses.headings, "Verdict"], rows, 2)
