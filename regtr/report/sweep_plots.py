@@ -134,8 +134,8 @@ def _draw_rows(axes: Axes, names: list[str], lines: dict[str, Points]) -> None:
 
 def _mark(axes: Axes, line: Points, look: dict[str, Any], placed: Any) -> None:
     if has_values(line.published):
-        hollow = look | {"linestyle": "", "markersize": 7, "fillstyle": "none", "markeredgewidth": 0.7}
-        hollow["marker"] = look["marker"] or "o"
+        hollow: dict[str, Any] = look | {"linestyle": "", "markersize": 7, "fillstyle": "none"}
+        hollow |= {"marker": look["marker"] or "o", "markeredgewidth": 0.7}
         axes.plot(*placed(line.published), **hollow)
         hollow["color"] = BLACK
         axes.plot([], [], label="published", **hollow)
