@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from regtr.report.plot import Plot
-from regtr.report.reading import Values, alpha_label, axis_label, reference, target_residual
+from regtr.report.reading import Values, alpha_label, axis_label, is_list, reference, target_residual
 from regtr.report.style import (
     BLACK,
     BLUE,
@@ -83,10 +83,7 @@ def _error(result: Result) -> Plot | None:
 
 def _end_points(result: Result) -> Plot | None:
     inside, ends = column(result, "interior_error"), column(result, "end_point_error")
-    if (
-        not (has_values(inside) or has_values(ends))
-        or result.summary["quantities"]["s"]["label"] == "unknown"
-    ):
+    if not (has_values(inside) or has_values(ends)) or is_list(result):
         return None
     caption = "The largest error of each kind. End points far above the interior show as peaks."
     plot = Plot("end_point_error", "Interior and end points", caption)
@@ -100,6 +97,8 @@ def _alpha(result: Result) -> Plot | None:
     if not has_values(values := column(result, "alpha")):
         return None
     plot = Plot("alpha", "Regularization parameter", "Each step's α. A larger α damps the step more.")
+    if result.summary["solver"] == "tikhonov":
+        plot.caption = "The α that the rule tried, in order. Each iteration is a whole minimization."
     if (result.history["alpha"] == 0).any():
         plot.caption += " Gaps are steps with α = 0."
     _line(_panel(plot, result, alpha_label(result)), result, values)

@@ -7,7 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
 from regtr.report.plot import Plot
-from regtr.report.reading import Values, axis_label, band_name, is_depth, misfit, noise_sigma, reference
+from regtr.report.reading import (
+    Values,
+    axis_label,
+    band_name,
+    is_depth,
+    is_list,
+    misfit,
+    noise_sigma,
+    reference,
+)
 from regtr.report.style import BLACK, BLUE, GREEN, GREY, PALE, RED, finite, marker
 from regtr.store.result import Result
 
@@ -21,11 +30,6 @@ def solution_panel(plot: Plot, result: Result) -> Axes:
     if is_depth(result):
         axes.invert_yaxis()
     return axes
-
-
-def is_list(result: Result) -> bool:
-    """Separate parameters, which a line should not join."""
-    return result.summary["quantities"]["s"]["label"] == "unknown"
 
 
 def solution_plots(result: Result) -> Iterator[Plot]:
@@ -81,7 +85,8 @@ def fit_plots(result: Result) -> Iterator[Plot]:
     dots |= {"markeredgewidth": 0}
     upper = plot.panel(label, axis_label(result, "data"), shape=0.42)
     upper.plot(t, finite(arrays["data"])[order], "o", label="data", **dots)  # type: ignore[arg-type]
-    upper.plot(t, finite(arrays["fitted"])[order], color=RED, linewidth=1.1, label="prediction")
+    look = "-" if t.size > 2 else "x"
+    upper.plot(t, finite(arrays["fitted"])[order], look, color=RED, linewidth=1.1, label="prediction")
     lower = plot.panel(label, axis_label(result, "data", "residual"), shape=0.22, sharex=upper)
     lower.axhline(0, color=GREY, linewidth=0.7)
     lower.plot(t, misfit(result)[order], "o", **dots)  # type: ignore[arg-type]

@@ -7,12 +7,13 @@ import numpy as np
 
 from regtr.report import surface_plots
 from regtr.report.history_plots import column
-from regtr.report.line_plots import is_list, solution_panel
+from regtr.report.line_plots import solution_panel
 from regtr.report.page import Page, blaming
 from regtr.report.plot import Plot
 from regtr.report.reading import (
     alpha_label,
     axis_label,
+    is_list,
     is_surface,
     reference,
     require_consistent,
@@ -227,7 +228,9 @@ def _comparison(runs: Sequence[_Run]) -> TextTable:
         for key in FIGURE_ORDER
         if any(key in each for each in values)
     ]
-    return TextTable("comparison", "Figures", ["Figure", *(shortened(run.label, 60) for run in runs)], rows)
+    return TextTable(
+        "comparison", "Comparison", ["Figure", *(shortened(run.label, 60) for run in runs)], rows
+    )
 
 
 def _index(runs: Sequence[_Run], names: Sequence[str]) -> TextTable:

@@ -43,6 +43,11 @@ def is_surface(result: Result) -> bool:
     return result.x.ndim == 2
 
 
+def is_list(result: Result) -> bool:
+    """Separate parameters, which a line should not join."""
+    return not is_surface(result) and result.summary["quantities"]["s"]["label"] == "unknown"
+
+
 def is_depth(result: Result) -> bool:
     return result.summary["quantities"]["solution"]["label"] == "depth"
 

@@ -20,13 +20,16 @@ class _Curve(NamedTuple):
     is_log: bool = True
 
 
+_FEWEST_POINTS = 6
 _FOR_ALPHA = {
     "morozov": _Curve("Morozov's rule", "residual", "α is where the residual meets τδ."),
     "balancing": _Curve(
         "Balancing rule", "φ/(γαψ)", "α is where misfit and penalty balance, at the value 1."
     ),
     "quasi_optimality": _Curve(
-        "Quasi-optimality", "change of the solution", "α is where the solution changes least."
+        "Quasi-optimality",
+        "change of the solution",
+        "α is at a dip, where the solution changes least with α.",
     ),
     "l_curve": _Curve("Curvature of the L-curve", "curvature", "α is where the L-curve bends most.", False),
     "s_curve": _Curve(
@@ -74,6 +77,11 @@ def rule_plots(result: Result) -> Iterator[Plot]:
     if np.isfinite(residual + size).sum() > 1:
         caption = "Right of the corner signal is left unfitted; above it the solution grows on noise."
         plot = Plot("l_curve", "L-curve", caption)
+        # Where the solution has hardly left the start, the curve plunges and would flatten the corner.
+        far = size < np.nan_to_num(size[rule["chosen"]]).max(initial=0) * (0.49 if is_alpha else 0.7)
+        if far.any() and np.count_nonzero(~far) >= _FEWEST_POINTS:
+            size = np.where(far, np.nan, size)
+            plot.caption += " The part near the initial guess is left out."
         label = "penalty ψ" if is_alpha else axis_label(result, "solution", "‖x − x₀‖")
         _draw(plot.panel(axis_label(result, "data", "residual"), label, log="xy"), result, residual, size)
         yield plot

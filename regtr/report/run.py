@@ -57,4 +57,4 @@ def summary_table(summary: Mapping[str, Any]) -> TextTable:
         "Expected": [row.expected + verdicts[row.met] for row in rows],
     }
     filled = {heading: cells for heading, cells in columns.items() if any(cells)}
-    return TextTable("summary", "Figures", list(filled), list(zip(*filled.values(), strict=True)))
+    return TextTable("summary", "Summary", list(filled), list(zip(*filled.values(), strict=True)))

@@ -137,6 +137,7 @@ def _relief(result: Result, depth: Values, colours: ScalarMappable) -> Plot:
     axes.zaxis.label.set_rotation(90)
     axes.locator_params(nbins=4)
     axes.tick_params(pad=0)
+    axes.ticklabel_format(style="plain", useOffset=False)  # an offset would lie on the axis's label
     axes.set_box_aspect(
         (1, shape := float(np.clip(_true_shape(result), 0.5, 2)), 0.45 * max(1, shape)), zoom=1.08
     )

@@ -1,6 +1,7 @@
 import functools
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 import regtr
 from regtr.config.document import Document
@@ -53,9 +54,9 @@ def stored(tmp_path_factory):
     @functools.cache
     def folder(name, **method):
         config = {"name": name, **CONFIGS[name], **({"method": method} if method else {})}
-        return execute_into(
-            prepare(Document.from_values(config)), tmp_path_factory.mktemp(name)
-        ).result.folder
+        with threadpool_limits(1):  # on problems this small, threads only wait for each other
+            outcome = execute_into(prepare(Document.from_values(config)), tmp_path_factory.mktemp(name))
+        return outcome.result.folder
 
     return folder
 
