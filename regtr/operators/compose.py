@@ -66,6 +66,32 @@ class Sampled(Wrapper):
         return self.inner.curvature(x, self._transposed @ residual)
 
 
+class Extended(Wrapper):
+    """F(x) + E(x[0], x[-1]), where E is what lies beyond the two ends of a line and follows them."""
+
+    def __init__(self, inner: Operator, ends: Operator) -> None:
+        super().__init__(inner, inner.shape)
+        self._ends, self.is_separable = ends, inner.is_separable and ends.is_separable
+
+    def forward(self, x: Array) -> Array:
+        return self.inner.forward(x) + self._ends.forward(x[[0, -1]])
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        inner, ends = self.inner.jacobian(x, accuracy), to_dense(self._ends.jacobian(x[[0, -1]]))
+
+        def with_ends(values: Array, more: Array) -> Array:
+            values = values.copy()
+            values[..., [0, -1]] += more
+            return values
+
+        return MatrixFree(
+            self.shape,
+            lambda v: inner @ v + np.einsum("ij,j->i", ends, v[[0, -1]]),
+            lambda r: with_ends(inner.T @ r, np.einsum("ij,i->j", ends, r)),
+            dense=lambda: with_ends(to_dense(inner), ends),
+        )
+
+
 class Perturbed(Wrapper):
     """F(x) + Ex with ‖E‖ = `size`. E is random signs, a cosine transform and a shuffle: full rank, never stored."""
 

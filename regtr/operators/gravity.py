@@ -16,6 +16,7 @@ import numpy as np
 from regtr.operators.base import Apply, Array, Operator
 from regtr.operators.cells import Cell, Place, Prism, Strip, VerticalLine
 from regtr.operators.chebyshev import Piecewise
+from regtr.operators.compose import Extended
 from regtr.operators.convolution import Layout
 from regtr.operators.direct import DirectSum
 from regtr.operators.expansion import expand
@@ -40,11 +41,13 @@ def profile_operator(
     height: float | Array,
     contrast: float | Apply,
     reference_depth: float,
+    padding: float = 0.0,
     fast: bool | None = None,
 ) -> Operator:
     """From the depths of 2-D cells, between ascending `edges`, to the anomaly at `stations`.
 
-    The fast sum needs evenly spaced edges, one height, and stations on a lattice, which may have gaps.
+    The two end cells reach `padding` further out. The fast sum needs evenly spaced edges, one height, and
+    stations on a lattice, which may have gaps.
     """
     cell = Strip()
     if np.ptp(height) == 0:
@@ -56,12 +59,15 @@ def profile_operator(
         # A station on an edge sees half of each cell at its own level, whichever way its position rounds.
         return np.where(np.abs(offsets) < slack, 0.0, offsets)
 
-    def place(rows: slice) -> Place:
-        offsets = snapped(edges - stations[rows, None])
-        return offsets[:, :-1], offsets[:, 1:]
+    def strips(left: Array, right: Array) -> tuple[DirectSum, Layer]:
+        def place(rows: slice) -> Place:
+            return snapped(left - stations[rows, None]), snapped(right - stations[rows, None])
 
-    layer = Layer(cell, place, height, contrast, reference_depth)
-    direct = DirectSum((len(stations), len(edges) - 1), layer.values, layer.slopes)
+        layer = Layer(cell, place, height, contrast, reference_depth)
+        return DirectSum((len(stations), len(left)), layer.values, layer.slopes), layer
+
+    first, last = edges[0] - padding, edges[-1] + padding
+    direct, layer = strips(np.r_[first, edges[1:-1]], np.r_[edges[1:-1], last])
     if not isinstance(height, float) or not _wants_fast(fast, direct, layer):
         return direct
     lattice = Lattice.find(stations, (edges[:-1] + edges[1:]) / 2)
@@ -72,7 +78,12 @@ def profile_operator(
     def kernel(offset: Array, z: Array) -> Array:
         return cell.sheet((snapped(-offset - half), snapped(half - offset)), z + height)
 
-    return _FastLayer(Line(kernel, lattice, even=True), direct, layer, half)
+    layout = Line(kernel, lattice, even=True)
+    layout.terms = round(3.5 * np.log(lattice.size))  # they grow with a basin's depth in cells
+    even = _FastLayer(layout, *strips(edges[:-1], edges[1:]), half)
+    if not padding:
+        return even
+    return Extended(even, strips(np.array([first, edges[-1]]), np.array([edges[0], last]))[0])
 
 
 def surface_operator(
@@ -110,7 +121,7 @@ def surface_operator(
             # The first and last columns are one meridian, whose cells must count once.
             weights = np.tile(np.concatenate([[0.5], np.ones(nx - 2), [0.5]]), ny)
     elif stations is None:
-        layout = Plane(kernel, (ny, nx), dx, dy)
+        layout = Plane(kernel, (ny, nx), dx, dy, reference_depth + height)
     else:
         offsets = stations[0] - x[0], stations[1] - y[0]
         layout = Scattered(kernel, (ny, nx), dx, dy, offsets, reference_depth + height)

@@ -147,7 +147,7 @@ class Line(Layout):
         return sine_filter(kernel, function)
 
     def memory(self) -> int:
-        return 8 * self._period * (6 * self.terms + 64)
+        return 8 * self._period * (4 * self.terms + 32)
 
 
 class _Product(Coupling):

@@ -32,12 +32,21 @@ class Plane(Layout):
     symmetric = True
 
     def __init__(
-        self, kernel: Callable[[Array, Array, Array], Array], grid: tuple[int, int], dx: float, dy: float
+        self,
+        kernel: Callable[[Array, Array, Array], Array],
+        grid: tuple[int, int],
+        dx: float,
+        dy: float,
+        depth: float,
     ) -> None:
-        """`kernel(x, y, u)` broadcasts, and `grid` is (ny, nx)."""
+        """`kernel(x, y, u)` broadcasts, and `grid` is (ny, nx). A typical `depth` serves to estimate memory."""
         self._kernel = kernel
         self._grid = grid
         self._dx, self._dy = dx, dy
+        # The share of wavenumbers that are kept, if the interface rises to a quarter of this depth.
+        self._filled = float(np.prod([26 * step / max(depth, 26 * step) for step in (dx, dy)]))
+        if depth > 4 * max(dx, dy):
+            self.terms = 12
         # Only on a large grid does a faster-decaying spectrum repay a longer transform.
         self._halves = [half_period(count, count // 48 if count > 200 else 0) for count in grid]
 
@@ -74,7 +83,7 @@ class Plane(Layout):
 
     def memory(self) -> int:
         quadrant = (self._halves[0] + 1) * (self._halves[1] + 1)
-        return 8 * quadrant * (5 * self.terms + 8)
+        return int(8 * quadrant * (self.terms * (1 + 5 * self._filled) + 8))
 
 
 def sine_filter(kernel: Array, function: Apply) -> Apply:

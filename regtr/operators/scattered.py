@@ -28,6 +28,7 @@ _ORDER = 12  # interpolation nodes along each axis
 _STENCIL = np.arange(_ORDER) - (_ORDER // 2 - 1)  # counted from the node before the station
 _SAFETY = 8  # the errors of all terms add up, and are measured at a few stations only
 _REACH = 24  # in the longer side of a cell: beyond it, interpolation is exact to rounding
+_PAIRS = 1800  # of a station and a near cell in a block: too few for BLAS to start threads of its own
 
 
 def _lagrange(fractions: Array) -> Array:
@@ -65,7 +66,8 @@ class Scattered(Layout):
         self._origin = np.minimum(self._nodes.min(axis=1) + _STENCIL[0], 0)
         ny, nx = (np.maximum(self._nodes.max(axis=1) + _STENCIL[-1] + 1, grid) - self._origin).tolist()
         self.extent = ny, nx
-        self._plane = Plane(kernel, self.extent, dx, dy)
+        self._plane = Plane(kernel, self.extent, dx, dy, depth)
+        self.terms = self._plane.terms
 
     def _at(self, y: Array, x: Array, u: Array) -> Array:
         """The kernel at offsets in cells, with u along a new first axis."""
@@ -94,16 +96,17 @@ class Scattered(Layout):
         table = self._at(np.arange(np.abs(y).max() + _ORDER)[:, None], np.arange(np.abs(x).max() + _ORDER), u)
         rows, columns = np.abs(y - _STENCIL[:, None, None]), np.abs(x - _STENCIL[:, None])
         at_nodes = table[:, rows, columns].reshape(len(u), _ORDER**2, -1)
+        weights = _stencil_weights(*fractions)
 
         def block(some: slice) -> Array:
             fy, fx = fractions[:, some]
-            missing = self._at(y - fy[:, None], x - fx[:, None], u) - _stencil_weights(fy, fx) @ at_nodes
+            missing = self._at(y - fy[:, None], x - fx[:, None], u) - weights[some] @ at_nodes
             return np.einsum("kl,lso->kso", mix, missing)
 
         return block
 
     def _near(self, u: Array, mix: Array, tolerance: float) -> tuple[Index, Array]:
-        """Offsets from the node before a station, worst first, and each term's error if all from there on go."""
+        """Offsets from the node before a station, worst first, and each term's error without the rest."""
         side = _REACH * max(self._dx, self._dy)
         reach = [min(int(side / step), n) for step, n in zip((self._dy, self._dx), self.extent, strict=True)]
         offsets = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1)
@@ -135,7 +138,7 @@ class Scattered(Layout):
                 for term, corrections in zip(values, block(some) * inside, strict=True):
                     term[some] = corrections[:, : term.shape[1]]
 
-            each(fill, cut(m, offsets.shape[1], 2**12))
+            each(fill, cut(m, offsets.shape[1], _PAIRS))
         y, x = (self._nodes - self._origin[:, None])[:, :, None] + _STENCIL
         stencils = (y[:, :, None] * self.extent[1] + x[:, None]).reshape(m, -1)
         interpolation = _rows(_stencil_weights(*self._fractions), stencils, self.extent[0] * self.extent[1])

@@ -3,11 +3,11 @@
 from regtr import machine
 from regtr.errors import InputError
 
-_VECTORS = 60  # iterates, residuals and a Krylov basis of the usual size
+_VECTORS = 40  # iterates, residuals and a Krylov basis of the usual size
 
 
 def vector_bytes(m: int, n: int) -> int:
-    return 8 * (_VECTORS * n + 12 * m)
+    return 8 * (_VECTORS * n + 8 * m)
 
 
 def require_memory(needed: float, m: int, n: int, key: str, power: float = 1, advice: str = "") -> None:

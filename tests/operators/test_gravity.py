@@ -1,7 +1,5 @@
 """Profiles and flat grids, against closed forms, quadrature and Harmonica."""
 
-import time
-
 import numpy as np
 import pytest
 from scipy import integrate
@@ -170,6 +168,14 @@ def test_the_fast_sum_matches_the_direct_sum_on_a_profile_with_gaps(shift):
     assert_same(*ops, np.maximum(0, 3 * np.sin(edges[1:] / 2)))
 
 
+@pytest.mark.parametrize("contrast", [400, compacting])
+def test_a_padded_profile_keeps_the_fast_sum(contrast):
+    edges = 0.1 * np.arange(121)
+    stations, u = edges[1:] - 0.05, 1 + np.sin(edges[1:] / 2)
+    padded = profile(edges, stations, contrast=contrast, padding=30, fast=True)
+    assert_same(padded, profile(np.r_[-30, edges[1:-1], 42], stations, contrast=contrast, fast=False), u)
+
+
 @pytest.mark.parametrize("fast", [True, False])
 @pytest.mark.parametrize("u", [BASIN, 0 * BASIN], ids=["basin", "flat"])
 def test_the_jacobian_at_the_surface_is_the_limit_from_below(u, fast):
@@ -186,15 +192,14 @@ def test_where_the_anomaly_is_undefined_it_is_not_finite(fast):
     assert np.isnan(surface(fast=fast).forward(np.where(BASIN > 3, np.inf, BASIN))).all()
 
 
-def test_wild_trials_on_a_large_grid_are_quick_and_leave_no_trace():
+def test_wild_trials_on_a_large_grid_take_no_direct_sum_and_leave_no_trace(monkeypatch):
     x = np.arange(200.0)
     op, u = surface(x, x, reference_depth=5), np.random.default_rng(0).uniform(3, 6, 200**2)
     before = op.forward(u)
     op.jacobian(u)
-    start = time.process_time()
+    monkeypatch.setattr("regtr.operators.direct.DirectSum.forward", None)  # it would take minutes
     assert np.isfinite(op.forward(1e3 * (u - 4))).all()
     op.forward(1e200 * (u - 4))
-    assert time.process_time() - start < 20  # the direct sum takes minutes
     np.testing.assert_array_equal(op.forward(u), before)
 
 
