@@ -15,8 +15,9 @@ from regtr.solvers.krylov import KrylovModel
 from regtr.solvers.local_model import CholeskyModel, LocalModel, Step, SvdModel
 from regtr.solvers.outcome import Counts, Halt, Point
 
-_SVD_SIZE = 128  # up to here an SVD is quicker than the dozen Krylov steps that a regularized step takes
-_SVD_SIZE_UNDAMPED = 1000  # without noise α falls to 0, and Krylov spaces grow to full size
+_SVD_SIZE = 100  # up to here an SVD is quicker than the few Krylov steps that a regularized step takes
+_SVD_SIZE_UNDAMPED = 200  # without noise α falls to 0, and Krylov spaces grow to J's numerical rank
+_SVD_SIZE_FULL_RANK = 1000  # which is low for a kernel sum, but for other models may be their whole size
 _CHEAP_SIZE = 512  # below this, accuracy costs less than the interpreter does
 _PRECISE_SIZE = 5000
 
@@ -100,7 +101,9 @@ class Task:
             free = self.free(point, jacobian.T @ point.residual)
         kind = kind or self.subproblem
         if kind == "auto":
-            limit = _SVD_SIZE_UNDAMPED if self.stop == "stationary" or self.delta == 0 else _SVD_SIZE
+            limit = _SVD_SIZE
+            if self.stop == "stationary" or self.delta == 0:
+                limit = _SVD_SIZE_UNDAMPED if self.operator.is_separable else _SVD_SIZE_FULL_RANK
             kind = "svd" if isinstance(jacobian, np.ndarray) and min(jacobian.shape) <= limit else "krylov"
         arguments = (jacobian, point.residual, self.metric, self.counts, free)
         if kind != "krylov":
