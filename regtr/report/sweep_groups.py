@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from regtr.config.problem import NOISE_SIZES
 from regtr.report.style import finite
-from regtr.report.sweep_tables import quality_figure
+from regtr.report.sweep_tables import quality_figure, symbols
 from regtr.store.result import Result
-from regtr.store.sweep import describe, short_names, value_text
+from regtr.store.sweep import describe, value_text
 
 _MOST_LINES = 8
 
@@ -30,7 +30,7 @@ class Runs:
     def __init__(self, result: Result) -> None:
         self.summary, self.table = result.summary, result.history
         self.settings: list[dict[str, Any]] = self.summary["settings"]
-        self.names = short_names(self.summary["keys"])
+        self.names = symbols(self.summary["keys"])
         self.quality = quality_figure(self.summary)
         self.is_good = np.isin(self.table["status"], ("converged", "completed"))
         self.axes = [key for key in self.summary["axes"] if len(self.levels(key)) > 1]

@@ -1,6 +1,6 @@
 """A sweep's figures against what it varies: the noise, the size, and any other key."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from regtr.report.sweep_groups import Points, Runs
 from regtr.report.sweep_tables import expected_figures
 from regtr.report.wording import figure_label
 from regtr.store.files import safe_name
-from regtr.store.sweep import value_text
+from regtr.store.sweep import short_names, value_text
 
 _NOISE_LABELS = {"delta": "noise level δ", "relative": "relative noise level", "sigma": "noise per value σ"}
 _COUNTS = ("iterations", "evaluations")
@@ -44,10 +44,12 @@ def size_plots(runs: Runs) -> Iterator[Plot]:
 
 def other_plots(runs: Runs) -> Iterator[Plot]:
     figures = {"error": runs.quality, "iterations": "iterations"}
-    figures |= {key: key for key in expected_figures(runs.summary)[:2] if key not in figures}
-    for key in (key for key in runs.axes if key not in (runs.noise, runs.size)):
-        for stem, figure in figures.items():
-            yield from _against(runs, key, runs.names[key], figure, f"{stem}_vs_{safe_name(runs.names[key])}")
+    further = {key: key for key in expected_figures(runs.summary)[:2] if key not in figures}
+    stems = short_names(runs.summary["keys"])
+    keys = [key for key in runs.axes if key not in (runs.noise, runs.size)]
+    for at, key in enumerate(sorted(keys, key=lambda key: not runs.is_numeric(key))):
+        for stem, figure in (figures if at else figures | further).items():
+            yield from _against(runs, key, runs.names[key], figure, f"{stem}_vs_{safe_name(stems[key])}")
     if not runs.axes:
         for stem, figure in figures.items():
             yield from _against_seed(runs, figure, f"{stem}_vs_seed")
@@ -58,9 +60,8 @@ def _axis_label(figure: str) -> str:
     return "time (s)" if figure == "seconds" else label[0].lower() + label[1:]
 
 
-def _is_logarithmic(figure: str, lines: list[Points]) -> bool:
-    lows, highs = (np.concatenate([getattr(line, end) for line in lines]) for end in ("low", "high"))
-    return bool(np.nanmin(lows) > 0 and (figure not in _COUNTS or np.nanmax(highs) > 20 * np.nanmin(lows)))
+def _extent(lines: Collection[Points]) -> tuple[float, float]:
+    return np.nanmin([line.low for line in lines]), np.nanmax([line.high for line in lines])
 
 
 def _against(
@@ -70,7 +71,10 @@ def _against(
     lines = {text: runs.points(members, key, figure) for text, members in groups.items()}
     if not any(has_values(line.median) for line in lines.values()):
         return
-    levels, is_log = runs.levels(key), _is_logarithmic(figure, list(lines.values()))
+    levels, (low, high) = runs.levels(key), _extent(lines.values())
+    is_log = bool(low > 0 and (is_fitted or high > (20 if figure in _COUNTS else 3) * low))
+    # From zero, so that a figure that hardly changes looks so.
+    limits = (0, 1.08 * high) if low > 0 and not is_log else None
     plot = Plot(name, f"{figure_label(figure)} against {label}", "")
     remarks = [f"Medians, with the whole range over {pooled}."] if pooled else []
     whole = figure in _COUNTS
@@ -84,11 +88,15 @@ def _against(
         axes = plot.panel(label_text(label), _axis_label(figure), log=log, whole="y" * whole)
         if key == runs.size and len(levels) <= 7:
             _name_ticks(axes.xaxis, x, [value_text(level) for level in levels])
+        if limits:
+            axes.set_ylim(limits)
         if _draw_lines(axes, positive(x) if is_wide else x, lines, is_fitted and log == "xy"):
             remarks.append("Dotted lines are the fitted powers, whose slopes the legend gives.")
     else:
         shape = max(0.5, len(levels) * (0.04 + 0.015 * len(lines)))
         axes = plot.panel(_axis_label(figure), "", log="x" * is_log, whole="x" * whole, shape=shape)
+        if limits:
+            axes.set_xlim(limits)
         _draw_rows(axes, [value_text(level) for level in levels], lines)
     if any(line.has_misses.any() for line in lines.values()):
         remarks.append("A cross marks a point where a run missed its stopping rule.")

@@ -10,6 +10,7 @@ from regtr.store.sweep import short_names, value_text
 
 Summary = Mapping[str, Any]
 
+_SYMBOLS = {"delta": "δ", "sigma": "σ", "tau": "τ", "method.alpha": "α", "mu0": "μ₀"}
 _MOST_ROWS = 2000
 _MOST_COLUMNS = 8  # of a cross table
 
@@ -23,6 +24,11 @@ def sweep_tables(summary: Summary) -> list[TextTable]:
         _expectations_table(summary),
     ]
     return [table for table in tables if table.rows]
+
+
+def symbols(keys: Sequence[str]) -> dict[str, str]:
+    """Short names for dotted keys, as the papers write them."""
+    return {key: _SYMBOLS.get(name, name) for key, name in short_names(keys).items()}
 
 
 def quality_figure(summary: Summary) -> str:
@@ -67,7 +73,7 @@ def settings_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
     published = (key for setting in settings for key in setting["published"])
     usual = ("iterations", "evaluations", "residual", quality_figure(summary))
     figures = list(dict.fromkeys([*usual, *expected_figures(summary), *published, "seconds"]))
-    headings = [*short_names(axes).values(), "Succeeded", *(_heading(settings, key) for key in figures)]
+    headings = [*symbols(axes).values(), "Succeeded", *(_heading(settings, key) for key in figures)]
     rows = [
         [*_labels(each, axes), f"{each['succeeded']}/{each['runs']}", *(_cell(each, key) for key in figures)]
         for each in settings[:most]
@@ -78,7 +84,7 @@ def settings_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
 
 def _cross_tables(summary: Summary) -> Iterator[TextTable]:
     """As papers print them: one figure, with a column for each solver, or each value of another key."""
-    settings, axes, names = summary["settings"], summary["axes"], short_names(summary["axes"])
+    settings, axes, names = summary["settings"], summary["axes"], symbols(summary["axes"])
     levels = {key: list(dict.fromkeys(value_text(each["values"][key]) for each in settings)) for key in axes}
     able = [key for key in axes if 1 < len(levels[key]) <= _MOST_COLUMNS]
     if len(axes) < 2 or not able:
@@ -93,12 +99,13 @@ def _cross_tables(summary: Summary) -> Iterator[TextTable]:
         shortened(text if across == "case" or text.isidentifier() else f"{names[across]} = {text}", 60)
         for text in levels[across]
     ]
+    remark = ", medians" if any(setting["runs"] > 1 for setting in settings) else ""
     for key in (quality_figure(summary), "iterations", *expected_figures(summary)):
         rows = [
             [*(shortened(text, 60) for text in place), *(_cell(line[text], key) for text in levels[across])]
             for place, line in list(lines.items())[:_MOST_ROWS]
         ]
-        title = _titled(_heading(settings, key), len(lines), _MOST_ROWS)
+        title = _titled(_heading(settings, key) + remark, len(lines), _MOST_ROWS)
         yield TextTable(key, title, [*(names[key] for key in down), *heads], rows, len(down))
 
 

@@ -139,6 +139,7 @@ class _Sweep:
             self._workers.count = max(1, min(self._workers.count, int(0.9 * machine.memory() / largest)))
         self._cluster = None
         if options.scheduler is not None:
+            self._workers.stop()
             self._cluster = stack.enter_context(Cluster(options.scheduler, options.wait, listener.notice))
         self._failures: dict[str, str] = {}
 

@@ -54,7 +54,9 @@ def make_plan(
             if not isinstance(trial, Trial):
                 failure, trial = str(trial), Trial(setting.document.values, _named_files(setting.document))
             files = _files(setting.document, trial, inputs)
-        entries[index] = Entry(setting, _digest(setting, trial, hash_of), files, trial.memory, failure)
+        entries[index] = Entry(
+            setting, _digest(setting, trial, inputs, hash_of), files, trial.memory, failure
+        )
         advance()
     return Plan(grid, [entries[index] for index in sorted(entries)], inputs)
 
@@ -95,12 +97,13 @@ def _files(document: Document, trial: Trial, inputs: Inputs) -> tuple[str, ...]:
     return tuple(sorted(set(names)))
 
 
-def _digest(setting: Setting, trial: Trial, hash_of: Callable[[Path], str]) -> str:
-    """Only what decides the numbers counts: not names, claims, or where the files lie."""
+def _digest(setting: Setting, trial: Trial, inputs: Inputs, hash_of: Callable[[Path], str]) -> str:
+    """Only what decides the numbers counts: not names, claims, or where the originals lie."""
     changes: dict[str, Any] = dict.fromkeys(("name", "description", *CLAIMS))
     changes["problem.noise.seed"] = None
     for key, path in trial.inputs.items():
-        function = value_at(trial.config, key).rpartition(":")[2] if key in CODE_KEYS else None
+        # A model's place within inputs/ stands for the files that it loads from there.
+        function = inputs.renames[str(value_at(trial.config, key))] if key in CODE_KEYS else None
         changes[key] = [hash_of(path), function]
     config = Document(trial.config, Path()).with_values(changes).values
     modules = {name: hash_of(path) for name, path in trial.modules.items()}
