@@ -19,7 +19,9 @@ class Entry:
 
 def shortfalls(summary: dict[str, Any]) -> list[str]:
     """A sentence for each way in which a run or a sweep missed."""
-    is_met = summary["status"] in ("converged", "completed")
+    from regtr.store.result import SUCCESSES
+
+    is_met = summary["status"] in SUCCESSES
     misses = [each for each in summary["expect"] if not each["met"]]
     return [
         *([] if is_met else [f"{summary['status']}: {summary['message']}"]),

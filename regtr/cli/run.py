@@ -121,6 +121,7 @@ def run_single(document: Document, output: Output) -> dict[str, Any]:
 
 def _print_run(summary: dict[str, Any], has_report: bool) -> None:
     from regtr.report.wording import summary_rows
+    from regtr.store.result import SUCCESSES
 
     console.say(f"\n{summary['name']}", "bold")
     for note in summary["notes"]:
@@ -130,7 +131,7 @@ def _print_run(summary: dict[str, Any], has_report: bool) -> None:
         for row in summary_rows(summary)
     ]
     console.print_table(("", "this run", "published", "expected", ""), rows)
-    is_met = summary["status"] in ("converged", "completed")
+    is_met = summary["status"] in SUCCESSES
     console.say(f"\n{summary['status']}: {summary['message']}", "green" if is_met else "red")
     console.say(f"Results: {summary['folder']}")
     if has_report:

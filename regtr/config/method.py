@@ -1,4 +1,4 @@
-"""The `method:` block: every key of every solver. Which keys a solver takes, and their defaults, it says itself."""
+"""The `method:` block: every key of every solver. Each solver says which it takes, and their defaults."""
 
 from typing import Annotated, Any, Literal, get_args
 
@@ -54,7 +54,8 @@ class Method(Section):
     max_iterations: Index | None = None
     """The most iterations, and their number under `stop: iterations`. Default: 300; more for slow methods."""
     tolerance: Fraction | None = None
-    """The relative size of residual or step at which `stop: stationary` ends. Default: 1e-10; 1e-6 where exact data chose that rule."""
+    """The relative size of residual or step at which `stop: stationary` ends.
+    Default: 1e-10; 1e-6 where exact data chose that rule."""
     subproblem: Literal["auto", "svd", "cholesky", "krylov"] | None = None
     """How steps are computed. `auto` takes the SVD for small Jacobians and Golub–Kahan otherwise."""
     q: Fraction | None = None
@@ -92,13 +93,16 @@ class Method(Section):
     tau4: Fraction | None = None
     """τ₄: the factor by which the radius shrinks."""
     alpha: NumberOrFormula | None = None
-    """α: a number or a formula in `k` (from 0), `delta` and the operator error `h`. Default: from the problem's scale."""
+    """α: a number or a formula in `k` (from 0), `delta` and the operator error `h`.
+    Default: from the problem's scale."""
     beta: NumberOrFormula | None = None
     """β of the two-stage methods, written like `alpha`. Default: from α."""
     gamma: Positive | None = None
     """The two-stage step's damping factor, or Tikhonov's γ in the balancing rule φ = γαψ."""
     frozen: Literal["none", "matrix", "all"] | None = None
     """Where the two-stage methods keep J at the start: nowhere, in the matrix, or in the gradient too."""
+    smooth_residual: bool | None = None
+    """Lavrentiev's method filters noise from each residual. Default: true without `alpha` and `beta`."""
     step_size: Positive | None = None
     """Landweber's μ. Default: just below 1/(‖J‖² + α)."""
     prior: Values | None = None

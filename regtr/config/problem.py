@@ -99,7 +99,8 @@ class SurfaceData(Measurements):
     y: Column | None = None
     """The column of northings or latitudes."""
     unit: Literal["km", "m", "degree"] | None = None
-    """The unit of the file's coordinates; `degree` works on a sphere. Default: km, unless the file says degrees."""
+    """The unit of the file's coordinates; `degree` works on a sphere.
+    Default: km, unless the file says degrees."""
 
 
 class KnownDepths(DataFile):

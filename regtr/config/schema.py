@@ -23,7 +23,7 @@ from regtr.config.values import (
 
 class ErrorBound(Section):
     lipschitz: AutoOrNumber = "auto"
-    """M, the Lipschitz constant of J. `auto` maximizes over the bounds, or a box around start and solution."""
+    """M, the Lipschitz constant of J. `auto` maximizes over the bounds, or around start and solution."""
     source_norm: NonNegative | None = None
     """Without a true solution: your limit on ‖v‖ in x* − ξ = Jᵀv + Δ."""
     kernel_norm: NonNegative | None = None

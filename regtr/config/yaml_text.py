@@ -84,7 +84,8 @@ class _Reader:
             raise self.error(f"the YAML nests deeper than the limit of {limits.YAML_DEPTH} levels", event)
         if self.count > limits.YAML_VALUES:
             raise self.error(
-                f"with its aliases expanded the YAML holds more than the limit of {limits.YAML_VALUES:,} values",
+                f"with its aliases expanded the YAML holds more than the limit of {limits.YAML_VALUES:,} "
+                "values",
                 event,
             )
 

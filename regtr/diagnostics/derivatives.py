@@ -6,7 +6,7 @@ from regtr.operators.base import Array, Operator, norm
 
 
 def derivative_error(operator: Operator, x: Array, lower: Array | float, upper: Array | float) -> float:
-    """The relative gap between Jv and a difference quotient along a random v, at the best of several steps."""
+    """The relative gap between Jv and a difference quotient along a random v, at the best step size."""
     sizes = np.abs(x)
     scale = np.where(sizes > 0, sizes, sizes.max() or 1.0)
     v = np.minimum(scale, np.subtract(upper, lower)) * np.random.default_rng(0).uniform(0.5, 1.0, x.size)

@@ -1,8 +1,9 @@
 """M = sup ‖J(u) − J(v)‖/‖u − v‖ over a box, by maximization.
 
 On a convex set M is the largest ‖F″(u)[d, d]‖ over unit d, because F″ is symmetric. At each u a power
-iteration finds d; u runs over levels from the box's floor to its ceiling, and over random corners around the
-best of them. Like any search it gives a lower estimate, so an exact M is better stated in the config.
+iteration finds d; u runs over levels from the box's floor to its ceiling, which is enough where each
+unknown acts alone, and otherwise over corners too. Like any search it gives a lower estimate, so
+an exact M is better stated in the config.
 """
 
 import numpy as np
@@ -11,7 +12,8 @@ from regtr.operators.base import Array, Operator, norm
 from regtr.operators.metrics import Metric
 
 _LEVELS = 13
-_CORNERS = 24
+_CORNERS = 12
+_MOST_FLIPS = 200
 
 
 def lipschitz_constant(operator: Operator, metric: Metric, low: Array, high: Array) -> float:
@@ -46,10 +48,16 @@ def lipschitz_constant(operator: Operator, metric: Metric, low: Array, high: Arr
             near = np.clip([best[2] - spread, best[2] + spread], 0, 1)
             best = max(best, *map(at_level, near), key=lambda found: found[0])
         size, d, u = best[0], best[1], low + best[2] * width
-        # An interpolated unknown can overshoot between nodes that sit at opposite faces of the box.
+        if operator.is_separable or u.size > _MOST_FLIPS:
+            return float(size)
+        # An interpolated unknown overshoots between nodes that sit at opposite faces of the box.
         for _ in range(_CORNERS):
-            moved = np.where(random.random(u.size) < 0.2, np.where(random.random(u.size) < 0.5, low, high), u)
-            found, direction = bend(moved, d, 6)
-            if found > size:
-                size, d, u = found, direction, moved
+            corner = np.where(random.random(u.size) < 0.5, low, high)
+            found, direction = bend(corner, random.standard_normal(u.size), 8)
+            size, d, u = (found, direction, corner) if found > size else (size, d, u)
+        for node in [*range(u.size)] * 2:
+            moved = u.copy()
+            moved[node] = low[node] if u[node] > (low[node] + high[node]) / 2 else high[node]
+            found, direction = bend(moved, d, 3)
+            size, d, u = (found, direction, moved) if found > size else (size, d, u)
     return float(size)

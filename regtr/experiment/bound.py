@@ -116,7 +116,8 @@ class ErrorBoundRule(Rule):
             return None
         if self._kept[0] == 0:
             message = (
-                f"The first step would raise the guaranteed error from {self._distance:.4g} to {distance:.4g}. "
+                f"The first step would raise the guaranteed error from {self._distance:.4g} to "
+                f"{distance:.4g}. "
                 "This rule needs a start near the solution; use `stop: discrepancy`."
             )
             return Verdict("stalled", message, *self._kept)

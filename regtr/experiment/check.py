@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from regtr.config.document import Document
 from regtr.diagnostics.derivatives import adjoint_error, derivative_error
-from regtr.experiment.level import scatter_note
+from regtr.experiment.level import inspect_noise
 from regtr.experiment.setup import Experiment, prepare
 
 DERIVATIVE_LIMIT = 1e-4
@@ -27,6 +27,6 @@ def check(document: Document) -> Findings:
     experiment = prepare(document)
     task = experiment.task
     with document.locating():
-        scatter_note(experiment)
+        inspect_noise(experiment)
         derivative = derivative_error(task.operator, task.start, task.lower, task.upper)
         return Findings(experiment, derivative, adjoint_error(task.operator, task.start))

@@ -1,10 +1,138 @@
-def noise_level(e, stage):
-    return e.task.delta
+"""The noise level δ: estimated where it is not given, and held against the data where it is.
+
+The scatter between neighbouring values gives the white part of the noise. Errors that are smooth, and what
+the model cannot explain, do not show in it. So a pilot solve tests the estimate: where the solution blows up
+or the residual stalls first, the residual at the L-curve's corner is δ, as in (33) of Beilina's lecture.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from regtr.diagnostics.noise import Scatter, scattered_white_noise, white_noise
+from regtr.experiment.setup import Experiment
+from regtr.experiment.solving import fresh, pilot
+from regtr.operators.base import EPS, norm
+from regtr.solvers.heuristics import LCurve
+from regtr.solvers.outcome import Iterate
+from regtr.solvers.stopping import Discrepancy, Verdict
+from regtr.solvers.task import Task
+
+_SMOOTH_FIELD = 0.01  # of a gravity anomaly: no single interface explains a measured one better
+_TRUSTED_COUNT = 50_000  # so many evenly noisy values need no costly pilot
 
 
-def unreachable_warning(t, v):
-    return []
+def noise_level(experiment: Experiment, stage: Callable[[str], None]) -> float | None:
+    """None where δ is neither given nor needed. How it was found goes into the notes."""
+    task = experiment.task
+    if task.delta is not None:
+        inspect_noise(experiment)
+        return task.delta
+    if not experiment.plan.needs_delta and not experiment.error_bound:
+        return None
+    stage("estimating the noise level")
+    return estimate_level(experiment)
 
 
-def scatter_note(e):
-    pass
+def estimate_level(experiment: Experiment) -> float:
+    task, scatter = experiment.task, _scatter(experiment)
+    delta, how = _from_scatter(experiment, scatter)
+    if not (scatter and scatter.is_noise and scatter.is_even and task.data.size >= _TRUSTED_COUNT):
+        trial = fresh(task, delta=delta, stop="discrepancy", subproblem="auto", is_precise=False)
+        rule = _CornerOrDiscrepancy(trial)
+        left = min(pilot(trial, rule).verdict.point.norm, rule.noise)
+        if left > task.tau * trial.noise_level(task.start):
+            how = "the residual of a pilot solve at its L-curve's corner" + (
+                f", since it could not reach {delta:.3g}, which is {how}" if delta else ""
+            )
+            delta = left
+    delta = max(delta, 100 * EPS * norm(task.data), 1e-140)
+    experiment.context.notes.append(
+        f"The noise level is estimated as {_level_text(experiment, delta)}: {how}."
+    )
+    return delta
+
+
+def _from_scatter(experiment: Experiment, scatter: Scatter | None) -> tuple[float, str]:
+    task = experiment.task
+    white = scatter.sigma * math.sqrt(task.data.size) if scatter and scatter.is_noise else 0.0
+    floor = _SMOOTH_FIELD * min(norm(task.data), task.first.norm) if experiment.problem.is_field else 0.0
+    if white < floor and not (white and scatter and scatter.is_even):
+        return floor, "1% of the anomaly, taken because the data look smooth and free of random noise"
+    return (
+        white,
+        f"the scatter between neighbouring values (differences of order {scatter and scatter.order})",
+    )
+
+
+def _scatter(experiment: Experiment) -> Scatter | None:
+    problem = experiment.problem
+    values, arrays = problem.observations.unweighted(problem.observations.values), problem.arrays
+    with np.errstate(all="ignore"):
+        if "station_x" in arrays:
+            return scattered_white_noise(values, arrays["station_x"], arrays["station_y"])
+        found = white_noise(values, arrays.get("t"))
+        # A user's function may return its values in any order, and then neighbours share no signal.
+        is_unordered = not problem.has_ordered_data and found and found.sigma > 0.3 * np.nanstd(values)
+    return None if is_unordered else found
+
+
+class _CornerOrDiscrepancy(LCurve):
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self._discrepancy = Discrepancy(task, patience=5)
+
+    def judge(self, k: int, iterate: Iterate) -> Verdict | None:
+        corner = super().judge(k, iterate)
+        reached = self._discrepancy.judge(k, iterate)
+        return corner or (
+            reached if reached is None or reached.status == "converged" else self.settle(reached)
+        )
+
+
+def _level_text(experiment: Experiment, delta: float) -> str:
+    task, unit = experiment.task, experiment.problem.quantities["data"][1]
+    sigma = f"{delta / math.sqrt(task.data.size):.3g} {unit}".strip()
+    share = f", {float(f'{100 * delta / norm(task.data):.2g}'):g}% of the data" if norm(task.data) else ""
+    return f"δ = {delta:.3g} (σ = {sigma}{share})"
+
+
+def inspect_noise(experiment: Experiment) -> None:
+    """Warn where measured data contradict the stated δ; where none is stated, note what they show."""
+    task, context = experiment.task, experiment.context
+    if task.delta and experiment.plan.needs_delta and 0 < task.first.norm <= task.tau * task.delta:
+        context.warnings.append(
+            f"The initial guess already fits the data within τδ, so it is the result. Check "
+            f"{_level_text(experiment, task.delta)}."
+        )
+    elif experiment.is_measured and (scatter := _scatter(experiment)) and scatter.is_noise:
+        white = scatter.sigma * math.sqrt(task.data.size)
+        shown = f"The scatter between neighbouring values shows {_level_text(experiment, white)}"
+        # The estimate itself scatters by about 1.5/√m.
+        doubt = 1.2 + 4 / math.sqrt(task.data.size)
+        if task.delta is None:
+            context.notes.append(f"{shown}.")
+        elif 0 < task.delta * doubt < white and experiment.plan.needs_delta:
+            context.warnings.append(
+                f"{shown}, more than the stated δ = {task.delta:.3g}. The solution may fit noise; raise the "
+                "noise level, or leave it out to have it estimated."
+            )
+        elif task.delta > max(3 * white, 0.03 * norm(task.data)) and experiment.plan.needs_delta:
+            context.warnings.append(
+                f"{shown}, far less than the stated δ = {task.delta:.3g}. Unless the errors are smooth, the "
+                "solution leaves out detail that the data hold."
+            )
+
+
+def unreachable_warning(experiment: Experiment, task: Task, verdict: Verdict) -> list[str]:
+    is_short = verdict.status in ("stalled", "max_iterations") and verdict.point.norm > task.tau * (
+        task.delta or 0
+    )
+    if not (is_short and task.delta and experiment.plan.needs_delta):
+        return []
+    return [
+        f"The noise level δ = {task.delta:.3g} was not reached, and the last iterate may fit noise. "
+        "The residual "
+        f"that is left corresponds to {_level_text(experiment, verdict.point.norm)}."
+    ]

@@ -35,6 +35,12 @@ class Plan:
         return self.common.get("stop", OWN_RULE)
 
     @property
+    def is_penalized(self) -> bool:
+        """Whether α pulls the result towards a prior, rather than early stopping regularizing it."""
+        is_pulled = "prior" in self.options and self.options.get("alpha") is not None
+        return is_pulled or self.common["solver"] in ("irgn", "tikhonov")
+
+    @property
     def needs_delta(self) -> bool:
         if self.solver.own_rule_needs_delta and self.solver.own_rule_needs_delta(self.options):
             return True
@@ -77,6 +83,8 @@ def _either(names: list[str]) -> str:
 def make_plan(method: Method, solver: Solver, is_exact: bool, parameters: Mapping[str, float]) -> Plan:
     """`is_exact` says that the data are known to be free of noise."""
     given = method.model_dump(exclude_unset=True)
+    if method.stop == "stationary":
+        given = {**solver.stationary_defaults, **given}
     options = dict(solver.resolve({key: given.get(key, default) for key, default in solver.defaults.items()}))
     if "q" in options and options["q"] is None and options.get("alpha") is None:
         options["q"] = default_q(method.tau)
@@ -106,7 +114,8 @@ def _stopping(method: Method, is_exact: bool) -> dict[str, Any]:
     stop = method.stop or ("stationary" if is_exact else "discrepancy")
     if stop == "discrepancy" and is_exact:
         raise InputError(
-            "the discrepancy principle needs noise, and δ = 0. Use `stationary` or `iterations`, or add `noise`",
+            "the discrepancy principle needs noise, and δ = 0. Use `stationary` or `iterations`, "
+            "or add `noise`",
             key="method.stop",
         )
     if stop == "stationary":

@@ -63,14 +63,14 @@ def execute(experiment: Experiment, watcher: Watcher | None = None, appraise: bo
         "seconds": seconds,
     }
     message = verdict.message
-    experiment.context.warnings.extend(unreachable_warning(task, verdict))
+    experiment.context.warnings.extend(unreachable_warning(experiment, task, verdict))
     is_asked = experiment.uncertainty or (
         experiment.config and "degrees_of_freedom" in experiment.config.expect
     )
     try:
         if error is None and (is_asked or (appraise and task.start.size <= appraisal.LARGEST)):
             watcher.stage("appraising the solution")
-            more_figures, more_arrays = appraisal.appraise(task, verdict.point)
+            more_figures, more_arrays = appraisal.appraise(task, verdict.point, plan.is_penalized)
             figures, arrays = figures | more_figures, arrays | more_arrays
         if error is None and experiment.uncertainty:
             arrays |= uncertainty_band(experiment, task, verdict, watcher.stage)

@@ -144,7 +144,8 @@ def _check_error_bound(bound: ErrorBound | None, method: Method, problem: Proble
     has_none = all(limit is None for limit in limits)
     if None in limits and not (has_none and problem.truth is not None):
         raise InputError(
-            "give all of source_norm, kernel_norm and q: your a priori limits, which stand in for a true solution",
+            "give all of source_norm, kernel_norm and q: your a priori limits, "
+            "which stand in for a true solution",
             key="error_bound",
         )
     if is_rule and bound.distance is None and problem.truth is None:

@@ -22,7 +22,7 @@ _DENSE_COLUMNS = 128
 
 
 class EllipticOperator(Operator):
-    """The mesh has nodes x × y; c is linear between the `levels`. Data run anticlockwise from the lower left."""
+    """Nodes are x × y; c is linear between the `levels`. Data run anticlockwise from the lower left."""
 
     def __init__(self, x: Array, y: Array, levels: Array, f: Field, q: Field, g: Flux) -> None:
         self.x, self.y, self._levels = x, y, levels

@@ -73,7 +73,7 @@ class BandedMetric(Metric):
 
 
 class CosineMetric(Metric):
-    """R = √symbol · DCT on a grid, whose cells count equally. The cosine transform diagonalizes the Laplacian."""
+    """R = √symbol · DCT on a grid, whose cells count equally. The DCT diagonalizes the Laplacian."""
 
     def __init__(self, space: Space, symbol: Array) -> None:
         self._shape = space.shape

@@ -83,6 +83,8 @@ class Problem:
     )  # coordinates, and whatever else is stored as it is
     # What an array is called, and its unit.
     quantities: dict[str, tuple[str, str]] = field(default_factory=dict)
+    has_ordered_data: bool = True  # neighbouring values were measured at neighbouring places
+    is_field: bool = False  # a potential field, which is often smoothed or gridded before it is saved
     # More arrays to store, which depend on the solution.
     derive: Callable[[Array], dict[str, Array]] = lambda solution: {}
 
@@ -118,7 +120,7 @@ def truth_of(config: AnyProblem, unknowns: Unknowns) -> Array | None:
 def start_and_bounds(
     config: AnyProblem, unknowns: Unknowns, context: Context, default: float, floor: Array | float = -math.inf
 ) -> tuple[Array, Array | float, float]:
-    """`floor` is the least value that the problem itself allows. A start outside the bounds is moved inside."""
+    """`floor` is the least that the problem itself allows. A start outside the bounds is moved inside."""
     low, high = config.bounds
     lower = floor if low is None else np.maximum(floor, low)
     upper = math.inf if high is None else high

@@ -18,9 +18,10 @@ def require_memory(needed: float, m: int, n: int, key: str, power: float = 1, ad
     fits = float(f"{n * (0.8 * available / needed) ** (1 / power):.2g}")
     side = int(fits**0.5)
     raise InputError(
-        f"{n:,} unknowns and {m:,} data need about {machine.format_bytes(needed)} of memory, and this machine has "
-        f"{machine.format_bytes(available)}. About {fits:,.0f} unknowns (a grid of {side:,} × {side:,}) would fit"
-        + (f", or {advice}" if advice else ""),
+        f"{n:,} unknowns and {m:,} data need about {machine.format_bytes(needed)} of memory, "
+        "and this machine has "
+        f"{machine.format_bytes(available)}. About {fits:,.0f} unknowns (a grid of {side:,} × {side:,}) "
+        "would fit" + (f", or {advice}" if advice else ""),
         key=key,
     )
 

@@ -100,7 +100,8 @@ def _quadrature(config: Fredholm, nodes: Array, m: int, count: int | None) -> tu
     require_vectors(m, count or nodes.size, "problem.quadrature")
     if config.quadrature.rule == "gauss" and (count or 0) > _MOST_GAUSS_POINTS:
         raise InputError(
-            f"one Gauss rule may have at most {_MOST_GAUSS_POINTS:,} points; leave `points` out for a composite one",
+            f"one Gauss rule may have at most {_MOST_GAUSS_POINTS:,} points; "
+            "leave `points` out for a composite one",
             key="problem.quadrature.points",
         )
     return quadrature(config.quadrature.rule, nodes, count)
@@ -140,7 +141,7 @@ def _finer_data(config: Fredholm, kernel: Formula, parameters: dict[str, float],
 
 
 def _mirror(kernel: Formula, t: Array, s: Array, truth: Array) -> Array | None:
-    """2c − x*, where the kernel cannot tell x from 2c − x. The centre c is 0 or one of the formula's numbers."""
+    """2c − x*, where the kernel cannot tell x from 2c − x. The centre c is 0 or a number in the formula."""
     random = np.random.default_rng(0)
     nodes = random.integers(s.size, size=64)
     place = {"t": random.choice(t, 64), "s": s[nodes]}

@@ -1,4 +1,4 @@
-"""What gravity profiles and surfaces share: units, the contrast, the window, the regional field, known depths."""
+"""What gravity profiles and surfaces share: units, contrast, window, regional field, known depths."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -112,8 +112,10 @@ def expect_depths(
     depths = config.reference_depth - anomaly / (_SLAB * density)
     if np.mean(depths < np.min(lower)) > 0.75:
         context.warnings.append(
-            "Most of the anomaly needs an interface above the stations or the lower bound. The contrast is below "
-            "minus above, so a basin has a positive contrast and a negative anomaly; check both, and `regional`."
+            "Most of the anomaly needs an interface above the stations or the lower bound. "
+            "The contrast is below "
+            "minus above, so a basin has a positive contrast and a negative anomaly; check both, "
+            "and `regional`."
         )
     low, high = np.clip([depths.min(), depths.max()], np.min(lower), _EARTH_DEPTH / 10)
     operator.expect(float(low), float(high))

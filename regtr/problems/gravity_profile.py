@@ -64,6 +64,7 @@ def build(config: GravityProfile, context: Context) -> Problem:
         truth,
         arrays=arrays,
         quantities={**gravity.DEPTH_AND_ANOMALY, "s": ("distance", "km"), "t": ("distance", "km")},
+        is_field=True,
         derive=gravity.known_depths(
             config, unit, {"x": s}, lambda known: linear_basis(s, known["x"]), context
         ),
@@ -87,10 +88,13 @@ def _read(config: GravityProfile, context: Context) -> Columns | None:
 
 
 def _operator(config: GravityProfile, edges: Array, stations: Array, height: Array | float) -> Operator:
-    padded = np.r_[edges[0] - config.padding, edges[1:-1], edges[-1] + config.padding]
-    contrast = gravity.contrast_of(config)
     return profile_operator(
-        padded, stations, height=height, contrast=contrast, reference_depth=config.reference_depth
+        edges,
+        stations,
+        height=height,
+        contrast=gravity.contrast_of(config),
+        reference_depth=config.reference_depth,
+        padding=config.padding,
     )
 
 

@@ -77,6 +77,7 @@ def build(config: GravitySurface, context: Context) -> Problem:
         truth,
         arrays=arrays,
         quantities={**gravity.DEPTH_AND_ANOMALY, "x": names[0], "y": names[1]},
+        is_field=True,
         derive=gravity.known_depths(
             config,
             survey.unit,
@@ -101,7 +102,7 @@ class _Cells:
 
 
 def _padded(survey: Survey, cells: _Cells, padding: float) -> tuple[Array, Array, Any, Any]:
-    """The padded axes; for each padded cell the unknown that it copies; and the padded cell of each unknown."""
+    """The padded axes; the unknown that each padded cell copies; and the padded cell of each unknown."""
     x, y = survey.x, survey.y
     dx, dy = x[1] - x[0], y[1] - y[0]
     across = math.ceil(padding / cells.dx)

@@ -77,6 +77,7 @@ def build(config: PythonModel, context: Context) -> Problem:
         truth,
         arrays={"s": s, "t": t},
         quantities=quantities,
+        has_ordered_data=False,
     )
 
 
@@ -108,7 +109,16 @@ def from_functions(
         s = np.linspace(0, 1, start.size)
         unknowns = Unknowns(Space.of(s), {"s": s})
     observations = Observations(values.ravel(), None if delta is None else float(delta), form=values.shape)
-    return Problem(operator, observations, unknowns, start.ravel(), lower, upper, quantities=_QUANTITIES)
+    return Problem(
+        operator,
+        observations,
+        unknowns,
+        start.ravel(),
+        lower,
+        upper,
+        quantities=_QUANTITIES,
+        has_ordered_data=False,
+    )
 
 
 def _finite(given: Any, key: str) -> Array:

@@ -68,7 +68,8 @@ def read_survey(config: GravitySurface, context: Context) -> Survey:
     if lattice is None or min(lattice.x.size, lattice.y.size) < 2:
         side = max(2, round(columns["x"].size ** 0.5))
         raise InputError(
-            f"the stations lie on no regular grid, so state the cells: `grid: {{nx: {side}, ny: {side}}}` spans "
+            "the stations lie on no regular grid, so state the cells: `grid: "
+            f"{{nx: {side}, ny: {side}}}` spans "
             "them. For stations along one line use `type: gravity_profile`",
             key="problem.data",
         )

@@ -30,7 +30,7 @@ class UserCode:
         return functions[name]
 
     def _load(self, path: Path) -> None:
-        """Run the file afresh, able to import its neighbours, which are noted so that a result can keep them."""
+        """Run the file afresh, able to import its neighbours, which are noted for the result to keep."""
         module = self._modules[path] = ModuleType(f"regtr_model_{len(self._modules)}")
         module.__file__ = str(path)
         sys.modules[module.__name__] = module  # dataclasses look their module up

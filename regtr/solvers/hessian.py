@@ -39,7 +39,7 @@ class _Shifted:
 
 
 def indefinite_step(hessian: Array, gradient: Array, radius: float, floor: float = 0.0) -> list[Probe]:
-    """The probes that lead to the minimizer of gᵀz + ½zᵀHz in the ball, or to H + αI ⪰ floor if that is first."""
+    """The probes up to the minimizer of gᵀz + ½zᵀHz in the ball, or to H + αI ⪰ floor if that is first."""
     values, vectors = np.linalg.eigh(hessian)
     shift = max(0.0, -values[0])
     along = vectors.T @ gradient

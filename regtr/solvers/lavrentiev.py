@@ -5,6 +5,9 @@
 J is the current one (their 13; with β = α = α_k, their 2) or that of the start (14), and P projects onto the
 bounds (21). No adjoint occurs, so J must be square and of one sign; a negative one, such as gravity's, is
 negated with r. The paper prints αx for α(x − ξ), but its theorem and its table need the latter.
+
+A step hands white noise, divided by β, straight to x. `smooth_residual`, which is not in the paper, first
+replaces r by J(J + βI)⁻¹r. That costs one more solve, still needs no adjoint, and removes what J cannot see.
 """
 
 from collections.abc import Callable
@@ -31,9 +34,9 @@ def lavrentiev_newton(
     gamma: float = 1.0,
     frozen: str = "none",
     prior: Array | None = None,
+    smooth_residual: bool | None = None,
 ) -> Iterates:
     sign, size = sign_and_size(task)
-    # Each step adds the noise over β to x, so by default β starts at ‖J‖ and falls only as far as is needed.
     beta = beta or alpha or geometric(size)
     prior = task.start if prior is None else prior
     point, solve = task.first, None
@@ -41,7 +44,10 @@ def lavrentiev_newton(
         a = alpha(k) if alpha else 0.0
         if solve is None or frozen == "none":
             solve = _shifted_solver(task, task.jacobian(point, precise=True), sign)
-        p = -gamma * solve(sign * point.residual + a * (point.x - prior), beta(k))
+        residual, b = sign * point.residual, beta(k)
+        if smooth_residual:
+            residual = residual - b * solve(residual, b)
+        p = -gamma * solve(residual + a * (point.x - prior), b)
         new, is_clipped, is_halved = task.move(point, p)
         step = task.metric.norm(new.x - point.x)
         left = norm(sign * new.residual + a * (new.x - prior))
@@ -64,7 +70,7 @@ def sign_and_size(task: Task) -> tuple[float, float]:
             f"lavrentiev_newton takes the euclidean and l2 metrics only. {_INSTEAD}", key="method.metric"
         )
     jacobian = task.operator.jacobian(task.start, 1e-3)
-    # Rayleigh quotients in the weighted product, in which a symmetric kernel's J is symmetric, over a Krylov space.
+    # Rayleigh quotients over a Krylov space, in the product in which a symmetric kernel's J is symmetric.
     root = np.sqrt(task.space.weights)
     vectors, images = [np.ones(n) + np.random.default_rng(0).standard_normal(n)], []
     for _ in range(min(n, 8)):

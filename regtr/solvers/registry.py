@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +30,8 @@ class Solver:
     has_error_bound: bool = False
     # Its keys as a config would state them → the same with dependent defaults filled in; refuses a conflict.
     resolve: Callable[[Options], Options] = dict
+    # The defaults that change where a config asks for `stop: stationary`, and so for no regularization.
+    stationary_defaults: Options = field(default_factory=dict)
     # Refuses, before the first step, a task that the method cannot serve.
     check: Callable[[Task], object] | None = None
     # For a method that ends by itself and takes no `stop`: whether, with these keys, it needs δ.
@@ -69,6 +71,13 @@ def _resolve_levenberg_marquardt(options: Options) -> Options:
     return options
 
 
+def _resolve_lavrentiev(options: Options) -> Options:
+    is_as_in_paper = options["alpha"] is not None or options["beta"] is not None
+    return (
+        {**options, "smooth_residual": not is_as_in_paper} if options["smooth_residual"] is None else options
+    )
+
+
 SOLVERS: dict[str, Solver] = {
     "regularizing_trust_region": Solver(
         regularizing_trust_region,
@@ -81,6 +90,7 @@ SOLVERS: dict[str, Solver] = {
         "The standard trust region, with a floor under α; also for well-posed least squares",
         has_error_bound=True,
         resolve=_resolve_standard,
+        stationary_defaults={"min_alpha": 0.0},
     ),
     "elliptical_trust_region": Solver(
         elliptical_trust_region,
@@ -109,6 +119,7 @@ SOLVERS: dict[str, Solver] = {
         lavrentiev_newton,
         "Newton on Lavrentiev's equation, for a square J of one sign; J may be frozen",
         subproblems=(),
+        resolve=_resolve_lavrentiev,
         check=sign_and_size,
     ),
     "tikhonov": Solver(

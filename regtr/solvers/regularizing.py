@@ -137,7 +137,7 @@ def _iterate(point: Point, model: LocalModel, step: Step, trial: Trial, radius: 
 
 
 class _Ellipse:
-    """The elliptical questions to the local model. A step's `alpha` is √λ, which compares with s² as α does."""
+    """The elliptical questions to the local model. A step's `alpha` is √λ, which compares with s²."""
 
     def __init__(self, model: LocalModel) -> None:
         self._model = model

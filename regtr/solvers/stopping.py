@@ -61,7 +61,8 @@ class Discrepancy(Rule):
             return None
         return Verdict(
             "stalled",
-            f"The residual has stayed at {point.norm:.4g} for {self._patience} iterations, above τδ = {target:.4g}. "
+            f"The residual has stayed at {point.norm:.4g} for {self._patience} iterations, "
+            f"above τδ = {target:.4g}. "
             "Raise the noise level, lower a fixed `alpha`, or try another `initial_guess`.",
             k,
             point,
@@ -79,7 +80,7 @@ class Stationary(Rule):
     def judge(self, k: int, iterate: Iterate) -> Verdict | None:
         point, tolerance = iterate.point, self._tolerance
         last, self._last = self._last, point.x
-        if point.norm <= max(tolerance * norm(self.task.data), tolerance**2 * self.task.first.norm):
+        if point.norm <= tolerance * norm(self.task.data):
             return Verdict(
                 "converged", f"The residual {point.norm:.4g} meets the data to {tolerance:g}.", k, point
             )

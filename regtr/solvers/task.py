@@ -157,7 +157,7 @@ class Task:
         raise Halt("stalled", f"No step lowers the residual {point.norm:.4g}. {advice}")
 
     def _is_stationary(self, point: Point, model: LocalModel) -> bool:
-        """Whether the residual is at rounding level, or at a right angle to J's columns, whatever their scales."""
+        """Whether the residual is at rounding level, or at a right angle to J's columns, of any scale."""
         if point.norm <= math.sqrt(EPS) * max(self.first.norm, norm(self.data)):
             return True
         sizes = (

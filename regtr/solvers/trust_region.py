@@ -29,7 +29,7 @@ def trust_region(
 ) -> Iterates:
     point = task.first
     model = task.model(point)
-    radius = initial_radius or _first_radius(task, model)
+    radius = initial_radius or _first_radius(task, model, min_alpha != 0)
     secant = SecantTerm()
     while True:
         floor = _floor(task, model, point.norm) if isinstance(min_alpha, str) else min_alpha
@@ -68,19 +68,18 @@ def trust_region(
         point = trial.point
 
 
-def _first_radius(task: Task, model: LocalModel) -> float:
-    if (
-        task.stop == "stationary"
-    ):  # nothing to regularize: the start's own size is the best guess of the scale
+def _first_radius(task: Task, model: LocalModel, has_floor: bool) -> float:
+    if task.stop == "stationary" and not has_floor:
+        # Nothing is to be regularized, and the start's own size is the best guess of the scale.
         return task.metric.norm(task.start) or cauchy_length(model) or 1.0
     return cautious_step(model, default_q(task.tau)).length or 1.0
 
 
 def _floor(task: Task, model: LocalModel, residual: float) -> float:
-    """The α below which a step would fit noise, or take so much at once that the linearization errs as much."""
-    if task.stop == "stationary":
-        return 0.0
-    level = task.noise_level(task.start) * math.sqrt(task.tau) if task.stop == "discrepancy" else 0.0
+    """The α below which a step would fit noise, or go so far that the linearization errs as much."""
+    if task.stop != "discrepancy":  # with no δ to aim at, only small steps keep from passing it
+        return cautious_step(model, default_q(task.tau)).alpha
+    level = task.noise_level(task.start) * math.sqrt(task.tau)
     return cautious_step(model, min(max(level / residual, 0.5), 0.999)).alpha
 
 

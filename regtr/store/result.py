@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 FORMAT_VERSION = 1
+SUCCESSES = ("converged", "completed")  # the statuses of a run that met its stopping rule
 
 Table: TypeAlias = dict[str, NDArray[Any]]  # column → values
 
@@ -95,4 +96,4 @@ class Result:
 
 def is_success(summary: dict[str, Any]) -> bool:
     """Whether a run met its stopping rule and every expectation."""
-    return summary["status"] in ("converged", "completed") and all(each["met"] for each in summary["expect"])
+    return summary["status"] in SUCCESSES and all(each["met"] for each in summary["expect"])
