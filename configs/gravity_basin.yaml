@@ -1,0 +1,13 @@
+# The floor of a sedimentary basin from a gravity profile. Units: km, kg/m³, mGal; depth is positive down.
+description: A basin floor from a gravity profile, checked against wells
+problem:
+  type: gravity_profile
+  data: {file: data/basin.csv, x: distance_m, value: anomaly_mgal, unit: m}   # columns by name or number
+  density_contrast: 500*exp(-0.25*z)  # basement minus sediment: a number, or a formula in depth z
+  reference_depth: 0                  # where there is no anomaly, the basement is at the surface
+  known_depths: {file: data/basin_wells.csv, x: distance_m, depth: depth_m}   # to compare with
+  # noise: {sigma: 0.15}              # mGal; estimated from the data when left out
+  # regional: plane                   # subtract a fitted constant or plane first
+  # padding: 20                       # km; where the basin goes on beyond the profile
+uncertainty: {samples: 30}            # a 90% band, from solving again under resampled noise
+expect: {status: converged, known_depth_rms: {max: 0.2}}

@@ -1,0 +1,70 @@
+"""Write the small data files of the examples and tutorials. They are simulated on finer cells."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from regtr.operators.gravity import profile_operator, surface_operator
+
+FOLDER = Path(__file__).parent.parent / "configs" / "data"
+
+
+def save(name: str, title: str, columns: dict[str, ArrayLike], formats: str) -> None:
+    header = f"# Simulated: {title}\n{','.join(columns)}"
+    np.savetxt(FOLDER / name, np.column_stack(list(columns.values())), formats, header=header, comments="")
+
+
+def basin_floor(x: NDArray[np.float64]) -> NDArray[np.float64]:
+    return 2.2 * np.exp(-(((x - 10) / 3.2) ** 4)) + 0.9 * np.exp(-(((x - 15.5) / 2.2) ** 2))
+
+
+def basin(random: np.random.Generator) -> None:
+    stations = np.round(np.linspace(0, 24, 61) + random.uniform(-0.1, 0.1, 61), 3)
+    edges = np.linspace(0, 24, 481)
+    operator = profile_operator(
+        edges, stations, height=0.0, contrast=lambda z: 500 * np.exp(-0.25 * z), reference_depth=0
+    )
+    anomaly = operator.forward(basin_floor((edges[1:] + edges[:-1]) / 2)) + random.normal(0, 0.15, 61)
+    columns: dict[str, ArrayLike] = {"distance_m": 1000 * stations, "anomaly_mgal": anomaly}
+    save("basin.csv", "a sedimentary basin, with noise of 0.15 mGal", columns, "%.0f,%.3f")
+    wells = np.array([6.5, 9.0, 12.0, 16.0])
+    columns = {"distance_m": 1000 * wells, "depth_m": 1000 * basin_floor(wells)}
+    save("basin_wells.csv", "wells that reach the basement", columns, "%.0f,%.0f")
+
+
+def moho(random: np.random.Generator) -> None:
+    def depth(lon: NDArray[np.float64], lat: NDArray[np.float64]) -> NDArray[np.float64]:
+        root = 22 * np.exp(-(((lon - 19 - 0.3 * (lat - 40)) / 2) ** 2) - ((lat - 40) / 4.5) ** 4)
+        return 35 + root - 12 * np.exp(-((lon - 25) ** 2 + (lat - 37) ** 2) / 5)
+
+    lon, lat = np.linspace(10, 30, 121), np.linspace(32, 48, 97)
+    operator = surface_operator(
+        lon, lat, height=10.0, contrast=400.0, reference_depth=35.0, cell="prism", sphere=True
+    )
+    anomaly = operator.forward(depth(lon, lat[:, None]).ravel()).reshape(lat.size, -1)[::3, ::3].ravel()
+    east, north = np.meshgrid(lon[::3], lat[::3])
+    columns: dict[str, ArrayLike] = {"lon": east.ravel(), "lat": north.ravel()}
+    columns["bouguer_mgal"] = anomaly + random.normal(0, 2, anomaly.size)
+    save("moho.csv", "a crustal root seen from 10 km, with noise of 2 mGal", columns, "%.1f,%.1f,%.2f")
+    at = np.round(random.uniform([14, 34], [27, 46], (15, 2)), 2).T
+    columns = {"lon": at[0], "lat": at[1], "depth_km": depth(*at) + random.normal(0, 1, 15)}
+    save("moho_seismic.csv", "seismic Moho depths, good to 1 km", columns, "%.2f,%.2f,%.1f")
+
+
+def decay(random: np.random.Generator) -> None:
+    """The model is that of configs/models/decay.py, integrated on a finer grid."""
+    times, s = np.linspace(0.05, 4, 80), np.linspace(0, 1, 2001)
+    rate = 0.5 + 2 * s**2
+    signal = np.exp(-np.outer(times, rate)) @ np.r_[0.5, np.ones(1999), 0.5] / 2000
+    save(
+        "decay.csv",
+        "a decay curve, with noise of 0.001",
+        {"time": times, "signal": signal + random.normal(0, 1e-3, 80)},
+        "%.2f,%.5f",
+    )
+
+
+if __name__ == "__main__":
+    for make in (basin, moho, decay):
+        make(np.random.default_rng(0))
