@@ -10,30 +10,37 @@ the functional and to its derivative ψ (44–55), and solves the model's equati
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 from regtr.errors import InputError
 from regtr.solvers.scales import Schedule
 from regtr.solvers.tikhonov.minimize import Solution
-from regtr.solvers.tikhonov.path import STRIDE, Choice, Path, Trying
+from regtr.solvers.tikhonov.path import STRIDE, Choice, Path, Test, Trying
 
 Excess = Callable[[Solution], float]  # a logarithm that rises with α, and is 0 at the root
 Proposal = Callable[[Solution], float | None]  # the next α
 
 _MODEL_FLOOR = 0.8  # the relaxed model's φ at α = 0, over the target; 2γ in (65)
-_NARROWEST = 1e-5  # a bracket of this relative width holds a jump, not a root
+_GOOD_ENOUGH = 5e-3  # a miss of τδ that is accepted where the search can get no nearer
+_PATIENT_SIZE = 128
+_NARROWEST = 1e-3  # a bracket of this relative width holds a jump, not a root
 
 
 def a_priori(path: Path, schedule: Schedule | None) -> Trying[Choice]:
-    task = path.task
-    if schedule is None:
-        level = task.noise_level(task.start + path.minimizer.first_step)
-        alpha = path.scale * level / task.first.norm
-    else:
-        alpha = schedule(0)
+    alpha = schedule(0) if schedule else _default_alpha(path)
     if not alpha > 0:
         raise InputError("α comes out as 0, but must be above it; state it as a number", key="method.alpha")
-    solution = yield from path.at(alpha)
+    solution = yield from path.exactly(alpha)
     return Choice(solution, f"With the a priori α = {alpha:.4g} the residual is {solution.point.norm:.4g}.")
+
+
+def _default_alpha(path: Path) -> float:
+    """‖J‖²·δ/‖r₀‖ for `l2`. Another penalty gets the α that makes it cost as much, with F linearized."""
+    task = path.task
+    level = task.noise_level(task.start + path.minimizer.first_step)
+    model = task.model(task.first, hold=False)
+    step = model.step_for_alpha(model.top() * level / task.first.norm)
+    return step.alpha * 0.5 * step.length**2 / path.minimizer.price(step.p)
 
 
 def morozov(path: Path, root_finder: str, tau_max: float | None) -> Trying[Choice]:
@@ -50,10 +57,15 @@ def morozov(path: Path, root_finder: str, tau_max: float | None) -> Trying[Choic
 
     propose = secant(excess) if root_finder == "quasi_newton" else _model_function(path, target)
     low, high = path.limits
-    first = yield from path.at(min(max(path.scale, low), high))
+    first = yield from path.at(min(max(path.scale, low), high), near_root(excess, tolerance))
     solution = yield from find_root(path, first, excess, propose, tolerance)
+    fitting = next((s for s in path.solutions if excess(s) < 0), path.solutions[0])
+    if abs(excess(solution)) > tolerance and fitting is not path.solutions[0]:
+        # The residual has jumped: x has fallen into another valley. That one usually reaches up to the root.
+        path.leave_branch(fitting)
+        solution = yield from find_root(path, fitting, excess, secant(excess, 0.5), tolerance)
     residual, wanted = solution.point.norm, task.tau * task.noise_level(solution.point.x)
-    if abs(excess(solution)) <= tolerance:
+    if abs(excess(solution)) <= (slack or _GOOD_ENOUGH):
         goal = f"lies between τδ = {wanted:.4g} and {wanted * math.exp(2 * slack):.4g}"
         goal = goal if tau_max else f"meets τδ = {wanted:.4g}"
         return Choice(solution, f"At α = {solution.alpha:.4g} the residual {residual:.4g} {goal}.")
@@ -77,8 +89,9 @@ def _without_root(path: Path, last: Solution, excess: Excess, wanted: float) -> 
     if best is not path.solutions[0]:
         return Choice(
             best,
-            f"The residual jumps across τδ = {wanted:.4g} at α = {best.alpha:.4g}, to {found}: the functional "
-            "has two minima there. Relax the rule with `tau_max`, or try another `initial_guess`.",
+            f"The residual jumps across τδ = {wanted:.4g} at α = {best.alpha:.4g}, to {found}: the "
+            "functional has two minima there. Relax the rule with `tau_max`, use `penalty: h1`, or start "
+            "nearer to the solution.",
             "stalled",
         )
     if path.alpha_range:
@@ -89,6 +102,11 @@ def _without_root(path: Path, last: Solution, excess: Excess, wanted: float) -> 
 
 def log_ratio(a: float, b: float) -> float:
     return math.log(max(a, 1e-300)) - math.log(max(b, 1e-300))
+
+
+def near_root(excess: Excess, tolerance: float) -> Test:
+    """Whether the error of a rough solution could matter to the search."""
+    return lambda solution: abs(excess(solution)) <= tolerance + 0.03
 
 
 def find_root(
@@ -111,7 +129,14 @@ def find_root(
         is_slow = abs(error) > 0.5 * abs(errors[-2])
         failures = failures + 1 if not solution.is_minimum and is_slow and not low else 0
         is_level = high == math.inf and abs(error - errors[-2]) < 1e-6
-        if high <= max(least, low * (1 + _NARROWEST)) or low >= most or is_level or failures >= 2:
+        is_futile = not low and _is_futile(path, [*errors[2:], error])
+        if (
+            high <= max(least, low * (1 + _NARROWEST))
+            or low >= most
+            or is_level
+            or is_futile
+            or failures >= 3
+        ):
             break
         errors.append(error)
         guess = propose(solution)
@@ -122,8 +147,19 @@ def find_root(
         else:
             move = min(max(abs(math.log(guess / alpha)), 2 * move if is_slow else 0.0), math.log(STRIDE))
             guess = min(max(alpha * math.exp(-math.copysign(move, error)), least), most)
-        solution = yield from path.at(guess)
+        solution = yield from path.at(guess, near_root(excess, tolerance))
     return solution
+
+
+def _is_futile(path: Path, errors: list[float]) -> bool:
+    """Whether to give up on smaller α because the residual has levelled off far above its target.
+
+    A gap in J's spectrum looks the same for a while. So small problems, which cost little, never give up.
+    """
+    if path.task.start.size <= _PATIENT_SIZE or len(errors) < 5:
+        return False
+    gains = [before - after for before, after in pairwise(errors[-4:])]
+    return sum(gains) < 0.2 * errors[-1] and gains[-1] <= 2 * max(gains[:-1])
 
 
 def secant(excess: Excess, slope: float | None = None) -> Proposal:

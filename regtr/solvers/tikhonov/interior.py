@@ -1,19 +1,18 @@
-"""The subproblem with a dense J, by a primal–dual interior-point method.
+"""The subproblem by a primal–dual interior-point method.
 
 Each |zᵢ|ᵖ/p of the penalty becomes tᵢᵖ/p with (tᵢ, zᵢ) in the cone |z| ≤ t, so nothing is smoothed. The
 method is Mehrotra's predictor–corrector with Nesterov and Todd's scaling of the cones. Eliminating t and the
-multipliers leaves one n×n Cholesky factorization an iteration. About a dozen iterations close the duality
+multipliers leaves one n×n matrix an iteration. About a dozen iterations close the duality
 gap however ill-conditioned J is, which no first-order method does.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
 
-from regtr.operators.base import EPS, Array, to_dense
+from regtr.operators.base import EPS, Array
 from regtr.solvers.outcome import Counts
+from regtr.solvers.tikhonov.newton import DenseNewton, Entries, IterativeNewton
 from regtr.solvers.tikhonov.penalties import Term, lengths
 from regtr.solvers.tikhonov.subproblem import Subproblem
 
@@ -56,11 +55,12 @@ class _Cones:
         self.s = np.vstack([t, z])
         self.y = np.zeros_like(self.s)
         self.y[0] = np.maximum(self._weights * t ** (term.power - 1), gap / t)
-        self._places = (term.nodes[:, :, None, None] * v.size + term.nodes).ravel()
+        rows, columns = np.broadcast_arrays(term.nodes[:, :, None, None], term.nodes)
+        self._places = rows.ravel(), columns.ravel()
         self._products = term.factors[:, :, None, None] * term.factors
 
-    def add_curvature(self, matrix: Array) -> None:
-        """Scale at the present point, W⁻¹s = Wy = λ with W = η·boost(w), and add KᵀSK to Newton's matrix."""
+    def curvature(self) -> Entries:
+        """This term's part of Newton's matrix, under the scaling W⁻¹s = Wy = λ with W = η·boost(w)."""
         of_s, of_y = _radius(self.s), _radius(self.y)
         s, y = self.s / of_s, self.y / of_y
         w = self._w = (s + _reflect(y)) / np.sqrt(2 + 2 * _dot(s, y))
@@ -73,7 +73,7 @@ class _Cones:
         self._coupling, self._give = 2 * w[0] * w[1:] / pivot, squared / pivot
         schur = np.eye(len(w) - 1)[..., None] + 2 * (bend - 1) / pivot * w[1:, None] * w[1:]
         entries = self._products * (schur / squared)[:, None, :, None]
-        matrix += np.bincount(self._places, entries.ravel(), matrix.size).reshape(matrix.shape)
+        return Entries(*self._places, entries.ravel())
 
     def force(self, target: float | None) -> Array:
         """This term's part of the right-hand side: the predictor's, or the corrector's for s∘y = target."""
@@ -110,8 +110,8 @@ class _Bounds:
         self.s = sign * (v - bound)[self._where]
         self.y = gap / self.s
 
-    def add_curvature(self, matrix: Array) -> None:
-        matrix[self._where, self._where] += self.y / self.s
+    def curvature(self) -> Entries:
+        return Entries(self._where, self._where, self.y / self.s)
 
     def force(self, target: float | None) -> Array:
         self._aim = np.zeros_like(self.y) if target is None else (target - self.ds * self.dy) / self.s
@@ -123,50 +123,40 @@ class _Bounds:
         return -float(min(np.min(self.ds / self.s), np.min(self.dy / self.y)))
 
 
-def _factor(matrix: Array) -> Callable[[Array], Array]:
-    """Cholesky, with the least shift that rounding calls for; a shift slows Newton but moves no solution."""
-    diagonal = matrix.diagonal().copy()
-    for shift in EPS * 100.0 ** np.arange(9):
-        np.fill_diagonal(matrix, diagonal + shift * np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
-        factor, failure = dpotrf(matrix.T, lower=True, clean=False)
-        if not failure:
-            return lambda right: dpotrs(factor, right, lower=True)[0]
-    raise np.linalg.LinAlgError("the interior-point matrix is not positive definite")
-
-
 class InteriorPoint:
-    def __init__(self, counts: Counts) -> None:
-        self._counts = counts
+    is_solved = True
+
+    def __init__(self, counts: Counts, is_dense: bool) -> None:
+        self._counts, self._is_dense = counts, is_dense
 
     def solve(self, problem: Subproblem, tolerance: float) -> Array:
         """The minimizer, to within this part of the objective."""
-        jacobian = to_dense(problem.jacobian)
-        hessian = jacobian.T @ jacobian + problem.form_weight * problem.penalty.form.dense
+        self._newton = (DenseNewton if self._is_dense else IterativeNewton)(problem, self._counts)
         v, parts = _start(problem)
         count = sum(part.s.shape[-1] for part in parts)
         best, least, previous = problem.u, math.inf, math.inf
         for _ in range(_MAX_ITERATIONS):
             misfit = problem.misfit(v)
-            value, gap = problem.value(v, misfit), sum(float(np.vdot(part.s, part.y)) for part in parts)
+            value, gap = problem.value(v, misfit), sum(float(np.sum(part.s * part.y)) for part in parts)
             if value < least:
                 best, least = v, value
             if max(gap, 0.01 * abs(previous - value)) <= tolerance * value:
                 break
-            previous, matrix = value, hessian.copy()
-            for part in parts:
-                part.add_curvature(matrix)
-            if not np.isfinite(matrix).all():  # rounding has put a point on its cone's boundary
+            previous = value
+            entries = Entries(*map(np.concatenate, zip(*(part.curvature() for part in parts), strict=True)))
+            if not np.isfinite(entries.values).all():  # rounding has put a point on its cone's boundary
                 break
-            self._inverse = _factor(matrix)
-            self._counts.factorizations += 1
-            self._counts.note_inner([problem.alpha])
+            self._inverse = self._newton.inverse(entries)
             gradient = problem.gradient(v, misfit)
             _, length = self._direction(gradient, parts, None)
-            left = sum(float(np.vdot(p.s + length * p.ds, p.y + length * p.dy)) for p in parts)
+            left = sum(float(np.sum((p.s + length * p.ds) * (p.y + length * p.dy))) for p in parts)
             step, length = self._direction(gradient, parts, max((left / gap) ** 3, 1e-4) * gap / count)
             v = v + length * step
             for part in parts:
                 part.s, part.y = part.s + length * part.ds, part.y + length * part.dy
+        self.is_solved = gap <= max(tolerance, 1e-6) * max(
+            least, EPS * problem.value(problem.u, problem.residual)
+        )
         return _snapped(problem, np.clip(best, problem.lower, problem.upper), least * (1 + tolerance))
 
     def _direction(
@@ -178,8 +168,7 @@ class InteriorPoint:
     def degrees_of_freedom(self, problem: Subproblem) -> float:
         """The trace of ∂(Jv)/∂y. Newton's last matrix is all but infinite across what is held fixed."""
         self.solve(problem, 1e-8)
-        jacobian = to_dense(problem.jacobian)
-        return float(np.sum(jacobian.T * self._inverse(jacobian.T)))
+        return self._newton.trace(self._inverse)
 
 
 def _start(problem: Subproblem) -> tuple[Array, list[_Cones | _Bounds]]:

@@ -8,17 +8,17 @@ its neighbour's result. Every α that is tried is one iterate of the run, and on
 import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from regtr.operators.base import Array, norm
-from regtr.solvers.outcome import Halt, Iterate, Status
+from regtr.operators.base import Array
+from regtr.solvers.outcome import Iterate, Status
 from regtr.solvers.tikhonov.minimize import Minimizer, Solution
 
 T = TypeVar("T")
 Trying: TypeAlias = Generator[Iterate, None, T]  # yields an iterate for each α that it tries, and returns a T
+Test: TypeAlias = Callable[[Solution], bool]
 
 STRIDE = 10.0
 _DEPTH = 1e-18  # of the first α: below this the penalty is lost in the rounding of JᵀJ, even for H²
@@ -38,27 +38,14 @@ class Path:
         self.solutions: list[Solution] = []  # by descending α
         # The rule's own function, at each of the solutions.
         self.values: Callable[[], Sequence[float] | Array] = lambda: [s.point.norm for s in self.solutions]
-        # Of the functional. The residual is then right to about its root.
-        self.tolerance = 1e-9 if minimizer.is_dense else 1e-5
         first = self.task.first
         self._start = Solution(math.inf, first, minimizer.penalty(first.x - minimizer.prior))
         self._last = self._start
         self._distances: dict[float, float] = {}
 
-    @cached_property
+    @property
     def scale(self) -> float:
-        """The α at which the first step costs as much in αψ as it gains in φ; ‖J‖² at most, for `l2`."""
-        step, penalty = self.minimizer.first_step, self.minimizer.penalty
-        gain = 0.5 * norm(self.task.jacobian(self.task.first) @ step) ** 2
-        if not gain > 0:
-            raise Halt(
-                "stalled",
-                "The gradient is zero at the start, which either fits the data already or is a point where "
-                "the Jacobian vanishes. Choose another `initial_guess`.",
-            )
-        # TV does not see a constant step. A spike of that height stands in for it.
-        spike = np.abs(step).max() * np.eye(1, step.size)[0]
-        return gain / (max(penalty(step), 0.01 * penalty(spike)) or 1.0)
+        return self.minimizer.scale
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -71,26 +58,38 @@ class Path:
             self._distances[solution.alpha] = self.task.metric.norm(solution.point.x - self.minimizer.prior)
         return self._distances[solution.alpha]
 
-    def at(self, alpha: float) -> Trying[Solution]:
-        """The minimizer for α, reached in strides from the smallest α above it that was tried."""
+    def at(self, alpha: float, is_candidate: Test = lambda solution: False) -> Trying[Solution]:
+        """The minimizer for α, reached in strides from the smallest α above it that was tried.
+
+        It is found roughly, and then precisely if it is a candidate for the result.
+        """
         above = min((s.alpha for s in self.solutions if s.alpha >= alpha), default=STRIDE * self.scale)
         for _ in range(math.ceil(math.log(above / alpha, STRIDE) - 1.01)):
             above /= STRIDE
             if above >= _DEPTH * self.scale:
-                yield from self._solve(above)
-        return (yield from self._solve(alpha))
+                yield from self._solve(above, lambda solution: False)
+        return (yield from self._solve(alpha, is_candidate))
 
-    def _solve(self, alpha: float) -> Trying[Solution]:
+    def exactly(self, alpha: float) -> Trying[Solution]:
+        return (yield from self.at(alpha, lambda solution: True))
+
+    def _solve(self, alpha: float, is_candidate: Test) -> Trying[Solution]:
         above = [s for s in self.solutions if s.alpha >= alpha][-1:]
         below = [s for s in self.solutions if s.alpha < alpha][:1]
         # The initial guess competes too: a large α may have pulled x to a prior at which J vanishes.
         start = min([*above, *below, self._start], key=lambda s: s.functional(alpha))
-        solution = self.minimizer.minimize(alpha, start, self.tolerance)
+        solution = self.minimizer.minimize(alpha, start, is_rough=True)
+        if is_candidate(solution):
+            solution = self.minimizer.minimize(alpha, solution, is_rough=False)
         self._distances.pop(alpha, None)
         others = [s for s in self.solutions if s.alpha != alpha]
         self.solutions = sorted([*others, solution], key=lambda s: -s.alpha)
         yield from self.present(solution)
         return solution
+
+    def leave_branch(self, solution: Solution) -> None:
+        """Forget the solutions just above this one, which lie in another valley of the functional."""
+        self.solutions = [s for s in self.solutions if not solution.alpha < s.alpha < STRIDE * solution.alpha]
 
     def present(self, solution: Solution) -> Trying[None]:
         """Make it the run's result for now. The curve is kept current, since any iterate may be the last."""

@@ -19,7 +19,7 @@ import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import NDArray
 
-from regtr.operators.base import Array
+from regtr.operators.base import Array, dot
 from regtr.operators.space import Space
 from regtr.solvers.task import Task
 from regtr.solvers.tikhonov.sobolev import SobolevForm, spacings
@@ -59,7 +59,7 @@ class Term:
         return z[0] if self.is_pointwise else self._matrices[1] @ z.ravel()
 
     def cost(self, z: Array) -> float:
-        return float(self.weights @ lengths(z) ** self.power) / self.power
+        return dot(self.weights, lengths(z) ** self.power) / self.power
 
 
 def lengths(z: Array) -> Array:
@@ -120,5 +120,11 @@ class Penalty:
 
     def count(self, u: Array, floor: float) -> int:
         """The number of significant values, or of jumps where ψ has them. Nothing below `floor` counts."""
-        sizes = lengths(self.terms[-1].apply(u)) if self.terms else np.abs(u)
-        return int(np.count_nonzero(sizes > max(_SIGNIFICANT * sizes.max(), floor)))
+        z = self.terms[-1].apply(u) if self.terms else u[None]
+        sizes = lengths(z)
+        is_significant = sizes > max(_SIGNIFICANT * sizes.max(), floor)
+        if len(z) == 1 and self.terms and not self.terms[-1].is_pointwise:
+            # An edge often takes two nodes to climb, so steps in a row and in one direction are one jump.
+            signs = np.sign(z[0]) * is_significant
+            is_significant[1:] &= signs[1:] != signs[:-1]
+        return int(np.count_nonzero(is_significant))

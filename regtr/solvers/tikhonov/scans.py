@@ -27,15 +27,40 @@ _NEAR_KNEE = 2.0  # a residual above this times the knee's has left signal unfit
 _MOST_POINTS = 100
 
 
-def _scan(path: Path, is_enough: Callable[[], bool] = lambda: False) -> Trying[None]:
-    """Equal steps in log α: over `alpha_range`, or else for as long as something can be learnt."""
+def _scan(path: Path, favourite: Callable[[], Solution | None]) -> Trying[None]:
+    """Equal steps in log α: over `alpha_range`, or else for as long as something can be learnt.
+
+    `favourite` gives the rule's choice so far.
+    """
     per_decade = 4 if path.minimizer.is_dense else 2
     low, high = path.alpha_range or (path.limits[0], 10 * path.scale)
     count = min(max(math.ceil(per_decade * math.log10(high / low) - 1e-6), 8), _MOST_POINTS)
     for alpha in np.geomspace(high, low, count + 1).tolist():
         yield from path.at(alpha)
-        if not path.alpha_range and (is_enough() or _is_exhausted(path, per_decade)):
+        if path.alpha_range:
+            continue
+        if _is_exhausted(path, per_decade) or (
+            not path.minimizer.is_dense and _is_settled(path, favourite())
+        ):
             return
+
+
+def _is_settled(path: Path, favourite: Solution | None) -> bool:
+    """Whether the residual has stayed level well past the favourite. Smaller α would cost the most."""
+    if favourite is None or path.solutions[-1].alpha > favourite.alpha / 20 or not _is_level(path):
+        return False
+    return 0.7 * favourite.point.norm < path.solutions[-1].point.norm < 0.5 * path.task.first.norm
+
+
+def _is_level(path: Path) -> bool:
+    """Whether only noise is being fitted. Across a gap in the spectrum the fall is slow too, but quickens."""
+    gains = -np.diff(np.log([s.point.norm for s in path.solutions[-3:]]))
+    return gains.size == 2 and gains.sum() < 0.2 and gains[1] <= 2 * gains[0]
+
+
+def _inside(path: Path) -> list[Solution]:
+    """Without the solutions that only led down to `alpha_range`."""
+    return [s for s in path.solutions if s.alpha <= path.limits[1]]
 
 
 def _products(path: Path) -> Array:
@@ -64,11 +89,23 @@ def _is_exhausted(path: Path, per_decade: int) -> bool:
     return not any(s.is_minimum for s in recent) and recent[-1].point.norm > 0.8 * recent[0].point.norm
 
 
-def _best_dip(path: Path, values: Array) -> Solution | None:
+def _has_fitted_signal(path: Path, solution: Solution) -> bool:
+    knee = _knee(path)
+    if knee is None and not _is_level(path):
+        return True
+    return solution.point.norm <= _NEAR_KNEE * path.solutions[-1 if knee is None else knee].point.norm
+
+
+def _best_dip(path: Path, values: Array, is_before_knee: bool = False) -> Solution | None:
     solutions, knee = path.solutions, _knee(path)
-    dips = [i for i in _dips(values) if solutions[i].alpha <= path.limits[1] and solutions[i].penalty > 0]
-    if knee is not None:
-        dips = [i for i in dips if solutions[i].point.norm <= _NEAR_KNEE * solutions[knee].point.norm]
+    dips = [
+        i
+        for i in _dips(values)
+        if solutions[i].alpha <= path.limits[1]
+        and solutions[i].penalty > 0
+        and _has_fitted_signal(path, solutions[i])
+        and not (is_before_knee and knee is not None and i > knee)
+    ]
     return solutions[min(dips, key=lambda i: values[i])] if dips else None
 
 
@@ -83,7 +120,9 @@ def _failure(path: Path, what: str, advice: str = "") -> Choice:
     )
 
 
-def _found(solution: Solution, what: str) -> Choice:
+def _found(path: Path, solution: Solution, what: str) -> Trying[Choice]:
+    if solution.is_rough:
+        solution = yield from path.exactly(solution.alpha)
     return Choice(
         solution, f"{what} at α = {solution.alpha:.4g}, where the residual is {solution.point.norm:.4g}."
     )
@@ -101,9 +140,12 @@ def quasi_optimality(path: Path) -> Trying[Choice]:
         return np.array([*map(change, path.solutions, path.solutions[1:]), math.nan])
 
     path.values = changes
-    yield from _scan(path)
-    best = _best_dip(path, changes())
-    return _found(best, "The solution changes least") if best else _failure(path, "The change has no minimum")
+    yield from _scan(path, lambda: _best_dip(path, changes()))
+    # In each gap of J's spectrum the solution rests, also after noise has entered; so the knee is a limit.
+    best = _best_dip(path, changes(), is_before_knee=True) or _best_dip(path, changes())
+    if best is None:
+        return _failure(path, "The change has no minimum")
+    return (yield from _found(path, best, "The solution changes least"))
 
 
 def l_curve(path: Path) -> Trying[Choice]:
@@ -121,11 +163,15 @@ def l_curve(path: Path) -> Trying[Choice]:
         )
         return values
 
+    def corner() -> Solution | None:
+        return _best_dip(path, -np.maximum(curvatures(), 0.0))
+
     path.values = curvatures
-    yield from _scan(path)
-    values = curvatures()
-    best = _best_dip(path, np.where(values > 0, -values, values * 0))
-    return _found(best, "The L-curve has its corner") if best else _failure(path, "The L-curve has no corner")
+    yield from _scan(path, corner)
+    best = corner()
+    if best is None:
+        return _failure(path, "The L-curve has no corner")
+    return (yield from _found(path, best, "The L-curve has its corner"))
 
 
 def gcv(path: Path) -> Trying[Choice]:
@@ -138,7 +184,7 @@ def gcv(path: Path) -> Trying[Choice]:
         return known[solution.alpha]
 
     path.values = lambda: [score(s) for s in path.solutions]
-    yield from _scan(path)
+    yield from _scan(path, lambda: _best_dip(path, np.array(path.values())))
     if (best := _best_dip(path, np.array(path.values()))) is None:
         return _failure(path, "The GCV function has no minimum")
     for _ in range(2):
@@ -147,7 +193,7 @@ def gcv(path: Path) -> Trying[Choice]:
         for neighbour in path.solutions[place - 1 : place + 2 : 2]:
             nearby.append((yield from path.at(math.sqrt(best.alpha) * math.sqrt(neighbour.alpha))))
         best = min(nearby, key=score)
-    return _found(best, "The GCV function is least")
+    return (yield from _found(path, best, "The GCV function is least"))
 
 
 def balancing(path: Path, gamma: float) -> Trying[Choice]:
@@ -157,23 +203,30 @@ def balancing(path: Path, gamma: float) -> Trying[Choice]:
     def merit(solution: Solution) -> float:
         return (1 + gamma) * math.log(solution.functional(solution.alpha)) - math.log(solution.alpha)
 
+    def crossing() -> tuple[Solution, Solution] | None:
+        pairs = [(a, b) for a, b in pairwise(_inside(path)) if excess(a) > 0 >= excess(b)]
+        return min(
+            pairs,
+            key=lambda pair: (not _has_fitted_signal(path, pair[1]), min(map(merit, pair))),
+            default=None,
+        )
+
     path.values = lambda: [math.exp(min(-excess(s), 700)) if s.penalty else math.nan for s in path.solutions]
-    yield from _scan(path)
-    inside = [s for s in path.solutions if s.alpha <= path.limits[1]]
-    crossings = [(a, b) for a, b in pairwise(inside) if excess(a) > 0 >= excess(b)]
-    if not crossings:
-        advice = "Lower" if excess(inside[-1]) > 0 else "Raise"
+    yield from _scan(path, lambda: pair[0] if (pair := crossing()) else None)
+    if (pair := crossing()) is None:
+        advice = "Lower" if excess(path.solutions[-1]) > 0 else "Raise"
         return _failure(path, "φ = γαψ has no stable solution", f"{advice} `gamma`, or try another `rule`")
-    above, below = min(crossings, key=lambda pair: min(map(merit, pair)))
+    above, below = pair
+    above = yield from path.exactly(above.alpha)
     # With slope 1 the first step is the fixed-point iteration α ← φ/(γψ), which the secant then speeds up.
     tolerance = 1e-4 if path.minimizer.is_dense else 1e-3
     best = yield from find_root(
-        path, above, excess, secant(excess, 1.0), tolerance, (below.alpha, above.alpha)
+        path, above, excess, secant(excess, 1.0), tolerance, (0.9 * below.alpha, 1.1 * above.alpha)
     )
     if abs(excess(best)) > 1e-3:
         message = f"φ/(γαψ) jumps across 1 at α = {best.alpha:.4g}: the functional has two minima there."
         return Choice(best, f"{message} Change `gamma`, or try another `initial_guess`.", "stalled")
-    return _found(best, "Misfit and penalty balance")
+    return (yield from _found(path, best, "Misfit and penalty balance"))
 
 
 def s_curve(path: Path, expected: int) -> Trying[Choice]:
@@ -186,18 +239,16 @@ def s_curve(path: Path, expected: int) -> Trying[Choice]:
         )
 
     path.values = lambda: [count(s) for s in path.solutions]
-    yield from _scan(path, lambda: count(path.solutions[-1]) > 3 * expected + 10 and _knee(path) is not None)
-    knee = _knee(path)
-    inside = [s for s in path.solutions if s.alpha <= path.limits[1]]
+    yield from _scan(path, lambda: next((s for s in path.solutions if count(s) > expected), None))
+    knee, inside = _knee(path), _inside(path)
     crossings = [(a, b) for a, b in pairwise(inside) if count(a) <= expected < count(b)]
     if not crossings:
         counts = [count(s) for s in inside]
         if expected in counts:
             matches = [s for s in inside if count(s) == expected]
             centre = path.solutions[-1 if knee is None else knee].alpha
-            return _found(
-                min(matches, key=lambda s: abs(log_ratio(s.alpha, centre))), f"The count is {expected}"
-            )
+            best = min(matches, key=lambda s: abs(log_ratio(s.alpha, centre)))
+            return (yield from _found(path, best, f"The count is {expected}"))
         what = f"The count, between {min(counts)} and {max(counts)}, never rises to {expected}"
         return _failure(path, what, "Change `expected_count`, use the penalty `l1` or `tv`")
     # Beyond the knee the count wanders with the noise.
@@ -206,6 +257,6 @@ def s_curve(path: Path, expected: int) -> Trying[Choice]:
     for halvings in range(10):
         if count(above) == expected and halvings >= 3:
             break
-        middle = yield from path.at(math.sqrt(above.alpha) * math.sqrt(below.alpha))
+        middle = yield from path.exactly(math.sqrt(above.alpha) * math.sqrt(below.alpha))
         above, below = (middle, below) if count(middle) <= expected else (above, middle)
-    return _found(above, f"The count rises from {count(above)} to {count(below)}")
+    return (yield from _found(path, above, f"The count rises from {count(above)} to {count(below)}"))

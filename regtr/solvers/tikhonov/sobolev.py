@@ -13,19 +13,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from regtr.operators.base import Array
+from regtr.operators.base import Array, dot, norm
 from regtr.operators.metrics import BandedMetric, CosineMetric, DiagonalMetric, Metric
 from regtr.operators.space import Space
 
 
-def difference_symbols(shape: tuple[int, ...]) -> list[Array]:
-    """For each axis the eigenvalues of DᵀD in the cosine basis, where D takes differences along it."""
-    waves = np.meshgrid(*(np.pi * np.arange(size) / size for size in shape), indexing="ij")
-    return [(2 * np.sin(wave.ravel() / 2)) ** 2 for wave in waves]
-
-
 def spacings(space: Space) -> list[float]:
     return [float(axis[-1] - axis[0]) / (axis.size - 1) if axis.size > 1 else 1.0 for axis in space.axes]
+
+
+def laplacian_symbol(space: Space) -> Array:
+    """The eigenvalues of −Δ with free edges in the cosine basis, flat; a line counts as evenly spaced."""
+    waves = np.meshgrid(*(np.pi * np.arange(size) / size for size in space.shape), indexing="ij")
+    pairs = zip(waves, spacings(space), strict=True)
+    return np.sum([(2 * np.sin(wave.ravel() / 2) / step) ** 2 for wave, step in pairs], axis=0)
 
 
 @dataclass
@@ -65,13 +66,12 @@ class SobolevForm:
 
     def value(self, u: Array) -> float:
         """½‖Bu‖²."""
-        return 0.5 * float(self.masses @ u**2 if self.is_diagonal else np.sum((self.root @ u) ** 2))
+        return 0.5 * (dot(self.masses, u**2) if self.is_diagonal else norm(self.root @ u) ** 2)
 
     @cached_property
     def symbol(self) -> Array:
         """The eigenvalues of BᵀB in the cosine basis: exact on a grid, and close on an even line."""
-        pairs = zip(difference_symbols(self.space.shape), spacings(self.space), strict=True)
-        laplacian = np.sum([symbol / h**2 for symbol, h in pairs], axis=0)
+        laplacian = laplacian_symbol(self.space)
         return self.masses.mean() + self.slope * laplacian + self.bend * laplacian**2
 
     @cached_property

@@ -47,8 +47,9 @@ def tikhonov(
 
 def _conclude(path: Path, rule: Trying[Choice]) -> Iterates:
     choice = yield from rule
-    yield from path.present(choice.solution)
-    if choice.status == "converged" and not choice.solution.is_minimum:
+    solution = choice.solution
+    yield from path.present(solution)
+    if choice.status == "converged" and not solution.is_minimum:
         raise Halt(
             "stalled",
             f"{choice.message} But the minimization there did not converge. Try a larger α, `bounds`, or "

@@ -12,19 +12,20 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.fft import dctn, idctn
 
-from regtr.operators.base import Array, Jacobian, norm
+from regtr.operators.base import Array, dot, norm
 from regtr.operators.space import Space
 from regtr.solvers.outcome import Counts
+from regtr.solvers.tikhonov.cosine import divide, normal_symbol
 from regtr.solvers.tikhonov.penalties import Term, lengths
-from regtr.solvers.tikhonov.sobolev import difference_symbols, spacings
-from regtr.solvers.tikhonov.subproblem import Subproblem
+from regtr.solvers.tikhonov.sobolev import laplacian_symbol, spacings
+from regtr.solvers.tikhonov.subproblem import Subproblem, random_signs
 
 _MAX_ITERATIONS = 2000
 _CHECK_EVERY = 10
 _CG_STEPS = 4
 _RELAXATION = 1.6
+_REMAINING = 0.05  # the distance left to the minimizer, as a part of v, that error estimates assume
 
 
 class _Copy:
@@ -55,15 +56,27 @@ class _Copy:
         self.before, self.z = self.z, self.nearest(target, problem)
         self.y = self.rho * (target - self.z)
 
+    def gap(self, v: Array, problem: Subproblem) -> float:
+        """What the terms cost at Kv beyond their tangent at z."""
+        image = self.apply(v)
+        excess = sum(term.cost(image) - term.cost(self.z) for term in self.terms)
+        return problem.alpha * excess - float(np.sum(self.y * (image - self.z)))
+
+    def unrest(self) -> Array:
+        """What the last change of z leaves of the Lagrangian's gradient."""
+        return self.rho * self.adjoint(self.z - self.before)
+
+    def residuals(self, v: Array, gradient: Array, problem: Subproblem) -> tuple[float, float]:
+        """In like terms: the primal one, which a larger ρ lowers, and the dual one, which it raises."""
+        primal = norm(v - self.z[0]) / (max(norm(v), norm(self.z)) or 1.0)
+        return primal, norm(self.unrest()) / (norm(gradient) or 1.0)
+
 
 class _Jumps(_Copy):
     def __init__(self, term: Term, space: Space, problem: Subproblem, stiffness: float) -> None:
         self._term = term
         super().__init__([term], problem, stiffness)
-        steps = spacings(space)
-        cell = math.prod(steps) ** (1 / len(steps))
-        pairs = zip(difference_symbols(space.shape), steps, strict=True)
-        self.symbol = np.sum([symbol * (cell / step) ** 2 for symbol, step in pairs], axis=0)
+        self.symbol = math.prod(spacings(space)) ** (2 / len(space.axes)) * laplacian_symbol(space)
 
     def apply(self, v: Array) -> Array:
         return self._term.apply(v)
@@ -74,6 +87,10 @@ class _Jumps(_Copy):
     def nearest(self, target: Array, problem: Subproblem) -> Array:
         threshold = problem.alpha / self.rho * self._term.weights
         return target * (1 - threshold / np.maximum(lengths(target), threshold))
+
+    def residuals(self, v: Array, gradient: Array, problem: Subproblem) -> tuple[float, float]:
+        # Relative norms would ask for far too small a ρ: TV charges in full for each ripple on a plateau.
+        return abs(self.gap(v, problem)), _REMAINING * dot(np.abs(self.unrest()), np.abs(v))
 
 
 def shrink(size: Array, weight: Array, power: float) -> Array:
@@ -99,28 +116,16 @@ class Splitting:
         self._alpha = math.nan
         self.is_solved = True  # whether the latest subproblem met its tolerance
 
-    def _transform(self, v: Array, inverse: bool = False) -> Array:
-        return (idctn if inverse else dctn)(v.reshape(self._space.shape), norm="ortho").ravel()
-
-    def _normal_symbol(self, jacobian: Jacobian) -> Array:
-        """The diagonal of JᵀJ in the cosine basis: the power of Jᵀ·(white noise), averaged in bands."""
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (4, jacobian.shape[0]))
-        power = np.mean([self._transform(jacobian.T @ row) ** 2 for row in signs], axis=0)
-        pairs = zip(difference_symbols(self._space.shape), spacings(self._space), strict=True)
-        waves = np.sqrt(np.sum([symbol / step**2 for symbol, step in pairs], axis=0))
-        band = np.rint(8 * np.log1p(waves * self._space.length / (4 * np.pi))).astype(int)
-        return (np.bincount(band, power) / np.maximum(np.bincount(band), 1))[band]
-
     def _prepare(self, problem: Subproblem) -> None:
         if problem.alpha != self._alpha:
-            self._normal = self._normal_symbol(problem.jacobian)
+            self._normal = normal_symbol(problem.jacobian, self._space)
         for each in self._copies:
             each.y = each.y * (problem.alpha / self._alpha)
             each.rho *= problem.alpha / self._alpha
         self._alpha = problem.alpha
         if self._copies:
             return
-        stiffness, terms = 0.1 * float(self._normal.max()) or 1.0, problem.penalty.terms
+        stiffness, terms = 0.1 * float(self._normal.max()), problem.penalty.terms
         self._copies = [_Jumps(t, self._space, problem, stiffness) for t in terms if not t.is_pointwise]
         pointwise = [term for term in terms if term.is_pointwise]
         if pointwise or np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any():
@@ -139,11 +144,11 @@ class Splitting:
             if iteration % _CHECK_EVERY:
                 continue
             answer, value = self._answer(problem, v, misfit)
-            primal, dual = self._errors(problem, v, misfit, gradient, value, smooth)
-            self.is_solved = primal + dual <= tolerance * value + 0.03 * max(min(first - value, value), 0)
+            error = self._error(problem, v, misfit, gradient, value)
+            self.is_solved = error <= tolerance * value + 0.03 * max(min(first - value, value), 0)
+            self._balance(problem, v, gradient)
             if self.is_solved:
                 break
-            self._balance(problem, v, gradient)
         return answer
 
     def _descend(
@@ -152,11 +157,11 @@ class Splitting:
         """Conjugate gradients on the augmented Lagrangian. The misfit and the smooth gradient move along."""
         copies = self._copies
         residual = -sum((c.adjoint(c.y + c.rho * (c.apply(v) - c.z)) for c in copies), gradient)
-        symbol = sum((c.rho * c.symbol for c in copies), smooth + 1e-12 * self._normal.max())
+        symbol = smooth + sum(c.rho * c.symbol for c in copies)
         direction, size, enough = np.zeros_like(v), math.inf, 0.0
         for _ in range(_CG_STEPS):
-            smoothed = self._transform(self._transform(residual) / symbol, inverse=True)
-            previous, size = size, float(residual @ smoothed)
+            smoothed = divide(residual, symbol, self._space)
+            previous, size = size, dot(residual, smoothed)
             if not size > enough:
                 break
             enough = enough or 0.1 * size
@@ -165,7 +170,7 @@ class Splitting:
             bent = problem.jacobian.T @ image + problem.form_weight * problem.penalty.form.apply(direction)
             total = sum((c.rho * c.adjoint(c.apply(direction)) for c in copies), bent)
             self._counts.note_inner([problem.alpha])
-            length = size / (float(direction @ total) or math.inf)
+            length = size / (dot(direction, total) or math.inf)
             v, misfit, gradient = v + length * direction, misfit + length * image, gradient + length * bent
             residual = residual - length * total
         return v, misfit, gradient
@@ -183,34 +188,24 @@ class Splitting:
             found.append((last.z[0], problem.value(last.z[0], problem.misfit(last.z[0]))))
         return min(found, key=lambda pair: pair[1])
 
-    def _errors(
-        self, problem: Subproblem, v: Array, misfit: Array, gradient: Array, value: float, smooth: Array
-    ) -> tuple[float, float]:
-        """How far `value` lies above the Lagrangian, and how far the Lagrangian might still fall."""
-        smooth_value = problem.value(v, misfit) - problem.alpha * sum(
-            term.cost(term.apply(v)) for term in problem.penalty.terms
-        )
-        lagrangian = smooth_value + sum(
-            problem.alpha * sum(term.cost(c.z) for term in c.terms) + float(np.vdot(c.y, c.apply(v) - c.z))
-            for c in self._copies
-        )
-        imbalance = sum((c.adjoint(c.y) for c in self._copies), gradient)
-        return abs(value - lagrangian), float(np.abs(imbalance) @ np.abs(v))
+    def _error(self, problem: Subproblem, v: Array, misfit: Array, gradient: Array, value: float) -> float:
+        """How far `value` lies above the Lagrangian, plus how far the Lagrangian might still fall."""
+        lagrangian = problem.value(v, misfit) - sum(each.gap(v, problem) for each in self._copies)
+        slope = sum((each.adjoint(each.y) for each in self._copies), gradient)
+        return abs(value - lagrangian) + _REMAINING * dot(np.abs(slope), np.abs(v))
 
     def _balance(self, problem: Subproblem, v: Array, gradient: Array) -> None:
-        """Move each ρ so that Kv − z and the change of z shrink alike, each relative to its own scale."""
+        top = float(self._normal.max())
         for each in self._copies:
-            image = each.apply(v)
-            primal = norm(image - each.z) / (max(norm(image), norm(each.z)) or 1.0)
-            dual = each.rho * norm(each.adjoint(each.z - each.before)) / (norm(gradient) or 1.0)
-            if primal or dual:
-                each.rho *= min(max(math.sqrt(primal / dual) if dual else math.inf, 0.5), 2.0)
+            primal, dual = each.residuals(v, gradient, problem)
+            factor = min(max(math.sqrt(primal / dual) if dual else math.inf, 0.5), 2.0) if primal else 0.5
+            each.rho = min(max(factor * each.rho, 1e-9 * top), 1e6 * top)
 
     def degrees_of_freedom(self, problem: Subproblem) -> float:
         """The trace of ∂(Jv)/∂y, estimated from the response to one random change of the data."""
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], problem.residual.size)
+        signs = random_signs(problem.residual.size)[0]
         change = 0.3 * norm(problem.residual) / math.sqrt(signs.size)
         twin = copy.copy(self)
         twin._copies = [copy.copy(each) for each in self._copies]
-        v = twin.solve(replace(problem, residual=problem.residual - change * signs), 1e-5)
-        return float(signs @ (problem.jacobian @ (v - problem.u))) / (change or 1.0)
+        v = twin.solve(replace(problem, residual=problem.residual - change * signs), 1e-4)
+        return dot(signs, problem.jacobian @ (v - problem.u)) / (change or 1.0)

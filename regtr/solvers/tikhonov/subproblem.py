@@ -7,8 +7,15 @@ B is the root of the penalty's quadratic form, and the damping μ keeps the step
 
 from dataclasses import dataclass
 
-from regtr.operators.base import Array, Jacobian
+import numpy as np
+
+from regtr.operators.base import Array, Jacobian, dot
 from regtr.solvers.tikhonov.penalties import Penalty
+
+
+def random_signs(size: int) -> Array:
+    """Probes for traces, as rows. They are always the same, so that an estimate's error is smooth in α."""
+    return np.random.default_rng(0).choice([-1.0, 1.0], (4, size))
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Subproblem:
 
     def value(self, v: Array, misfit: Array) -> float:
         damped = self.damping * self.penalty.form.value(v - self.u) if self.damping else 0.0
-        return 0.5 * float(misfit @ misfit) + self.alpha * self.penalty(v) + damped
+        return 0.5 * dot(misfit, misfit) + self.alpha * self.penalty(v) + damped
 
     def gradient(self, v: Array, misfit: Array) -> Array:
         """Of the smooth part: all but the penalty's terms and the bounds."""
