@@ -3,9 +3,10 @@
 import argparse
 import re
 import sys
+import time
 from pathlib import Path
 
-from benchmarks import forward, fredholm, gravity, tooling
+from benchmarks import forward, fredholm, gravity, reading, startup, sweeps
 from benchmarks.harness import environment
 
 SECTIONS = {
@@ -15,8 +16,9 @@ SECTIONS = {
     "sphere": gravity.sphere,
     "fredholm": fredholm.shift_invariant,
     "general": fredholm.general,
-    "reading": tooling.reading,
-    "sweeps": tooling.sweeps,
+    "startup": startup.report,
+    "reading": reading.report,
+    "sweeps": sweeps.report,
 }
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 
@@ -40,12 +42,14 @@ def main() -> None:
     chosen = {"environment": environment} | {name: SECTIONS[name] for name in options.sections or SECTIONS}
     for name, report in chosen.items():
         print(f"## {name}\n", flush=True)
+        start = time.perf_counter()
         try:
             text = report()
         except ModuleNotFoundError as error:
             print(f"Skipped: {error.name} is not installed. `make install` adds every extra.\n")
             continue
         print(text, end="\n\n", flush=True)
+        print(f"({name} took {time.perf_counter() - start:.0f} s)\n", file=sys.stderr, flush=True)
         if options.write:
             publish(name, text)
 

@@ -1,4 +1,4 @@
-"""One forward evaluation of Vasin's surface, against a NumPy direct sum and Harmonica's prism layer."""
+"""One forward evaluation, against a NumPy direct sum and Harmonica's prism layer."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from benchmarks.harness import Figures, best_time, cost, duration, fresh, peak_m
 from regtr.operators.base import Array
 from regtr.operators.gravity import surface_operator
 
-CONTRAST, REFERENCE = 250.0, 5.0
+CONTRAST = 250.0
+_DIRECT = "regtr's direct sum"
 
 
 @dataclass(frozen=True)
@@ -22,20 +23,24 @@ class Grid:
     ny: int
     step: float
     cell: Literal["prism", "line"]
+    is_basin: bool = False  # sediments from the surface down, in place of Vasin's hills
+
+    @property
+    def reference(self) -> float:
+        return 0.0 if self.is_basin else 5.0
 
     def surface(self) -> tuple[Array, Array, Array]:
-        x, y = self.step * np.arange(self.nx), self.step * np.arange(self.ny)
+        x, y = (np.linspace(0, self.step * (count - 1), count) for count in (self.nx, self.ny))
         a, b = x / 10, y[:, None] / 10
-        hills = 2 * np.exp(-((a - 3.5) ** 2 + (b - 2.5) ** 2)) + 3 * np.exp(
-            -((a - 5.5) ** 2 + (b - 4.5) ** 2)
-        )
-        return x, y, REFERENCE - hills
+        hills = 2 * np.exp(-((a - 3.5) ** 2 + (b - 2.5) ** 2))
+        hills += 3 * np.exp(-((a - 5.5) ** 2 + (b - 4.5) ** 2))
+        return x, y, np.maximum(2 * hills - 0.2, 0) if self.is_basin else self.reference - hills
 
 
 def _regtr(grid: Grid, fast: bool | None = None) -> Callable[[], Array]:
     x, y, depth = grid.surface()
     operator = surface_operator(
-        x, y, height=0, contrast=CONTRAST, reference_depth=REFERENCE, cell=grid.cell, fast=fast
+        x, y, height=0, contrast=CONTRAST, reference_depth=grid.reference, cell=grid.cell, fast=fast
     )
     return lambda: operator.forward(depth.ravel())
 
@@ -54,7 +59,7 @@ def _numpy(grid: Grid) -> Callable[[], Array]:
         sums = [(1 / np.sqrt((x[b, None] - x) ** 2 + (y[b, None] - y) ** 2 + square)).sum(1) for b in blocks]
         return 6.6743e-3 * CONTRAST * grid.step**2 * np.concatenate(sums)
 
-    constant = potential(REFERENCE**2)
+    constant = potential(grid.reference**2)
     return lambda: potential(depth.ravel() ** 2) - constant
 
 
@@ -62,8 +67,8 @@ def _harmonica(grid: Grid) -> Callable[[], Array]:
     import harmonica
 
     x, y, depth = (1000 * part for part in grid.surface())
-    density = {"density": np.full(depth.shape, CONTRAST)}
-    layer = harmonica.prism_layer((x, y), -depth, -1000 * REFERENCE, properties=density)
+    density = {"density": np.full(depth.shape, -CONTRAST if grid.is_basin else CONTRAST)}
+    layer = harmonica.prism_layer((x, y), -depth, -1000 * grid.reference, properties=density)
     stations = (*np.meshgrid(x, y), np.zeros(depth.shape))
     return lambda: layer.prism_layer.gravity(stations, field="g_z").ravel()
 
@@ -73,7 +78,7 @@ def _measure(prepare: Callable[[Grid], Callable[[], Array]], grid: Grid) -> tupl
     start = time.perf_counter()
     evaluate()  # builds regtr's expansion, and compiles Harmonica
     first = time.perf_counter() - start
-    seconds, anomaly = best_time(evaluate)
+    seconds, anomaly = best_time(evaluate, 1.0)
     return Figures(seconds, peak_memory(), note=duration(first)), anomaly
 
 
@@ -82,18 +87,19 @@ def report() -> str:
     for grid, peer, prepare, factor, tolerance in (
         (Grid(90, 100, 1.0, "line"), "blocked NumPy", _numpy, 100, 1e-8),
         (Grid(64, 64, 1.5, "prism"), "Harmonica", _harmonica, 500, 1e-6),
+        (Grid(72, 56, 1.25, "prism", is_basin=True), "Harmonica", _harmonica, 0, 1e-6),
     ):
-        size = f"{grid.nx}×{grid.ny}"
-        codes = {"regtr": _regtr, "regtr, direct sum": _regtr_direct, peer: prepare}
-        found = {name: fresh(_measure, code, grid) for name, code in codes.items()}
-        rows += [[f"{size} {grid.cell}s", name, *cost(f), f.note] for name, (f, _) in found.items()]
-        (ours, anomaly), (theirs, expected) = found["regtr"], found[peer]
-        ratio, error = (
-            theirs.seconds / ours.seconds,
-            np.abs(anomaly - expected).max() / np.abs(expected).max(),
-        )
-        goals += [
-            (f"{factor}× faster than {peer} at {size}", times(ratio), ratio >= factor),
-            (f"agrees with {peer} to {tolerance:.0e} of the anomaly", f"{error:.1e}", error <= tolerance),
-        ]
-    return table(["grid", "code", "time", "peak memory", "first call"], rows) + "\n\n" + targets(*goals)
+        size = f"{grid.nx}×{grid.ny} {'basin' if grid.is_basin else grid.cell + 's'}"
+        codes = {"regtr": _regtr, _DIRECT: _regtr_direct, peer: prepare}
+        figures, anomalies = {}, {}
+        for name, code in codes.items():
+            figures[name], anomalies[name] = fresh(_measure, code, grid)
+            ratio = figures[name].seconds / figures["regtr"].seconds
+            rows.append([size, name, *cost(figures[name]), figures[name].note, times(ratio)])
+        if factor:
+            goals.append((f"{size}: {factor}× faster than {peer}", times(ratio), ratio >= factor))
+        for name, limit in ((_DIRECT, 1e-8), (peer, tolerance)):
+            error = np.abs(anomalies["regtr"] - anomalies[name]).max() / np.abs(anomalies[name]).max()
+            goals.append((f"{size}: within {limit:.0e} of {name}", f"{error:.1e}", error <= limit))
+    header = ["grid", "code", "time", "peak memory", "first call", "time ÷ regtr's"]
+    return table(header, rows) + "\n\n" + targets(*goals)

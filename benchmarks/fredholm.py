@@ -1,24 +1,21 @@
-"""Problem P2 with default settings, against regpy and SciPy with tuned ones."""
+"""Problem P2 with default and with tuned settings, against regpy and SciPy with tuned ones."""
 
 from __future__ import annotations
 
-import tempfile
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from benchmarks.harness import Figures, best_time, cost, fresh, peak_memory, run_config, table, targets, times
-from benchmarks.peers import PEERS, TAU, H, Problem
+from benchmarks.peers import PEERS, TAU, H, Outcome, Problem
 from regtr.operators.base import norm
 
 _TUNING_SIZE = 500  # the Jacobian's singular values, and so the best settings, hardly depend on n
-_HEADER = ["n", "code", "settings", "time", "peak memory", "steps", "relative error", "time ÷ regtr's"]
+_Q = (0.5, 0.4, 0.3)  # the one setting of regtr that is tuned: how much of the residual a step leaves
+_HEADER = ["n", "code", "settings", "time", "peak memory", "steps", "relative error", "time ÷ defaults'"]
 
 
-def _config(n: int, skew: float) -> dict[str, Any]:
+def _config(n: int, skew: float, **method: float) -> dict[str, Any]:
     square = f"(t - s)^2*(1 + {skew}*t)" if skew else "(t - s)^2"
     problem = {
         "kernel": f"log(({square} + H^2)/({square} + (H - x)^2))",
@@ -29,18 +26,18 @@ def _config(n: int, skew: float) -> dict[str, Any]:
         "initial_guess": 0.5,
         "noise": {"relative": 1e-3},
     }
-    return {"problem": problem, "method": {"tau": TAU}}
+    return {"problem": problem, "method": {"tau": TAU, **method}}
 
 
 def _export(n: int, skew: float) -> Problem:
     """The very data that regtr makes and inverts."""
     import regtr
 
-    with tempfile.TemporaryDirectory() as folder:
-        delta = regtr.run(_config(n, skew), out=folder).summary["delta"]
-        with np.load(next(Path(folder).rglob("arrays.npz"))) as saved:
-            names = ("s", "t", "data", "initial_guess", "true_solution")
-            s, t, data, start, truth = (saved[name] for name in names)
+    result = regtr.run(_config(n, skew))
+    s, t, data, start, truth = (
+        result.arrays[key] for key in ("s", "t", "data", "initial_guess", "true_solution")
+    )
+    delta = result.summary["delta"]
     problem = Problem(skew, s, t, data, start, truth, delta)
     if abs(norm(problem.forward(truth) - data) / delta - 1) > 1e-3:
         raise RuntimeError("The peers' forward model is not regtr's.")
@@ -49,8 +46,16 @@ def _export(n: int, skew: float) -> Problem:
 
 def _solve(peer: str, problem: Problem, settings: dict[str, Any], seconds: float = 1.0) -> Figures | None:
     solve = PEERS[peer][0]
-    # A copy each time, so that every run pays for its own set-up, as regtr's does.
-    taken, outcome = best_time(lambda: solve(replace(problem), **settings), seconds, 2 if seconds else 1)
+    peaks: list[int] = []
+
+    def run() -> Outcome:
+        # A copy each time, so that every run pays for its own set-up, as regtr's does.
+        outcome = solve(replace(problem), **settings)
+        if not peaks:  # later runs would add to it the matrices that await garbage collection
+            peaks.append(peak_memory())
+        return outcome
+
+    taken, outcome = best_time(run, seconds, 3 if seconds else 1)
     if outcome is None:
         return None
     error = norm(outcome[0] - problem.truth) / norm(problem.truth)
@@ -58,7 +63,7 @@ def _solve(peer: str, problem: Problem, settings: dict[str, Any], seconds: float
         f"{key} {value:.2g}" if isinstance(value, float) else f"{key} {value}"
         for key, value in settings.items()
     )
-    return Figures(taken, peak_memory(), error, outcome[1], note.replace("maxiter None", "exact"))
+    return Figures(taken, peaks[0], error, outcome[1], note.replace("maxiter None", "exact"))
 
 
 def _search(peer: str, problem: Problem) -> list[dict[str, Any]]:
@@ -77,33 +82,50 @@ def _shortlist(peer: str, n: int, skew: float) -> list[dict[str, Any]]:
     return fresh(_search, peer, fresh(_export, n, skew))
 
 
-def _compare(n: int, skew: float) -> tuple[list[list[object]], Figures, Figures]:
+def _ours(n: int, skew: float) -> list[Figures]:
+    """With default settings, and with the fastest q."""
+    runs = []
+    for method in ({}, *({"q": q} for q in _Q)):
+        figures = run_config(_config(n, skew, **method), 1.0)
+        if figures.note != "converged":
+            raise RuntimeError(f"regtr ended as {figures.note}.")
+        runs.append(replace(figures, note=f"q {method['q']}" if method else "defaults"))
+    return [runs[0], min(runs[1:], key=lambda run: run.seconds)]
+
+
+def _compare(n: int, skew: float) -> tuple[list[list[object]], list[Figures], Figures]:
     """Table rows, regtr's figures, and those of the fastest peer."""
-    ours, problem = fresh(run_config, _config(n, skew)), fresh(_export, n, skew)
-    if ours.note != "converged":
-        raise RuntimeError(f"regtr ended as {ours.note}.")
-    found = [("regtr", replace(ours, note="defaults"))]
+    ours, problem = fresh(_ours, n, skew), fresh(_export, n, skew)
+    theirs = []
     for peer in PEERS:
         shortlist = _shortlist(peer, min(n, _TUNING_SIZE), skew)
+        # SciPy's exact steps take a full SVD each, which already loses by far at the tuning size.
+        shortlist = [settings for settings in shortlist if n <= _TUNING_SIZE or settings.get("maxiter", 1)]
         runs = [run for settings in shortlist if (run := fresh(_solve, peer, problem, settings, 0.3))]
         best = [min(runs, key=lambda run: run.seconds), min(runs, key=lambda run: run.error)] if runs else []
-        found += [(peer, run) for run in dict.fromkeys(best)]
+        theirs += [(peer, run) for run in dict.fromkeys(best)]
     rows: list[list[object]] = [
-        [n, name, f.note, *cost(f), f.steps, f"{f.error:.2g}", times(f.seconds / ours.seconds)]
-        for name, f in found
+        [n, name, f.note, *cost(f), f.steps, f"{f.error:.2g}", times(f.seconds / ours[0].seconds)]
+        for name, f in [*(("regtr", figures) for figures in ours), *theirs]
     ]
-    return rows, ours, min((figures for _, figures in found[1:]), key=lambda figures: figures.seconds)
+    return rows, ours, min((figures for _, figures in theirs), key=lambda figures: figures.seconds)
 
 
 def shift_invariant() -> str:
     rows = [row for n in (64, 1000) for row in _compare(n, 0.0)[0]]
     largest, ours, peer = _compare(4000, 0.0)
-    ratio = peer.seconds / ours.seconds
-    goals = targets(
-        ("10× faster than the fastest peer at n = 4000", times(ratio), ratio >= 10),
-        ("with a smaller error", f"{ours.error / peer.error:.2f} of that peer's", ours.error < peer.error),
-    )
-    return table(_HEADER, rows + largest) + "\n\n" + goals
+    goals = []
+    for run in ours:
+        ratio = peer.seconds / run.seconds
+        goals += [
+            (f"{run.note}: 10× faster than the fastest peer at n = 4000", times(ratio), ratio >= 10),
+            (
+                f"{run.note}: a smaller error",
+                f"{run.error:.2g} against {peer.error:.2g}",
+                run.error < peer.error,
+            ),
+        ]
+    return table(_HEADER, rows + largest) + "\n\n" + targets(*goals)
 
 
 def general() -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,14 @@ from scipy import fft
 
 from benchmarks.harness import Figures, best_time, cost, duration, fresh, run_config, table, targets, times
 from regtr import machine
+from regtr.config.formula import Formula
+from regtr.operators.gravity import surface_operator
+from regtr.operators.tesseroid import EARTH_RADIUS
 
 VASIN = "5 - 2*exp(-((x/10 - 3.5)^2 + (y/10 - 2.5)^2)) - 3*exp(-((x/10 - 5.5)^2 + (y/10 - 4.5)^2))"
+_MOHO = "12 + 26*exp(-((x - 32)/20)^4 - ((y + 20)/25)^4) + 30*exp(-((x - 20)/3)^2 - ((y + 22)/12)^2)"
+_BASIN = {"reference_depth": 0, "true_solution": "3*exp(-((x - 50)/20)^4 - ((y - 45)/15)^4)"}
+_NOISE = {"relative": 0.01}
 HEADER = ["time", "peak memory", "steps", "relative error", "status"]
 
 
@@ -32,59 +40,89 @@ def _fft_seconds() -> float:
 
 def scale() -> str:
     unit = fresh(_fft_seconds)
-    small, large = (
-        fresh(run_config, {"problem": _surface(n, n, 100 / n, noise={"relative": 0.01})}, 0, repeats)
-        for n, repeats in ((316, 2), (1000, 1))
-    )
-    calls, growth = large.seconds / unit, large.seconds / small.seconds
-    rows = [["316×316", *_row(small)], ["1000×1000", *_row(large)]]
-    goals = targets(
-        ("error under 0.5%", f"{large.error:.2%}", large.error < 0.005 and large.note == "converged"),
-        ("peak memory under 2 GB", machine.format_bytes(large.peak), large.peak < 2e9),
-        ("the time of 1,000 `rfft2` calls", f"{calls:,.0f} calls of {duration(unit)}", calls <= 1000),
-        ("at most 15× the time of 316×316", times(growth), growth <= 15),
-    )
-    return table(["grid", *HEADER], rows) + "\n\n" + goals
+    rows, goals = [], []
+    for cell in ("prism", "line"):
+        small, large = (
+            fresh(run_config, {"problem": _surface(n, n, 100 / n, cell=cell, noise=_NOISE)}, 0, repeats)
+            for n, repeats in ((316, 3), (1000, 1))
+        )
+        rows += [[f"316×316 {cell}s", *_row(small)], [f"1000×1000 {cell}s", *_row(large)]]
+        calls, growth = large.seconds / unit, large.seconds / small.seconds
+        is_accurate = large.error < 0.005 and large.note == "converged"
+        goals += [
+            (f"{cell}s: error under 0.5%", f"{large.error:.2%}", is_accurate),
+            (f"{cell}s: peak memory under 2 GB", machine.format_bytes(large.peak), large.peak < 2e9),
+            (
+                f"{cell}s: the time of 1,000 `rfft2` calls",
+                f"{calls:,.0f} calls of {duration(unit)}",
+                calls <= 1000,
+            ),
+            (f"{cell}s: at most 15× the time of 316×316", times(growth), growth <= 15),
+        ]
+    harder: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+        "316×316, `metric: h1`": ({}, {"metric": "h1"}),
+        "316×316, contrast 80 + 420·exp(−0.522z)": ({"density_contrast": "80 + 420*exp(-0.522*z)"}, {}),
+        "316×316, basin from the surface": (_BASIN, {}),
+    }
+    for name, (keys, method) in harder.items():
+        config = {"problem": _surface(316, 316, 100 / 316, noise=_NOISE, **keys), "method": method}
+        rows.append([name, *_row(fresh(run_config, config, 0, 1))])
+    basin = {"problem": _surface(1000, 1000, 0.1, noise=_NOISE, **_BASIN)}
+    rows.append(["1000×1000, basin from the surface", *_row(fresh(run_config, basin, 0, 1))])
+    return table(["grid", *HEADER], rows) + "\n\n" + targets(*goals)
 
 
 def _until(error: float, method: dict[str, Any]) -> Figures:
     """Time the fewest steps that reach the error on the paper's grid, with exact data."""
-    import regtr
-
-    def config(steps: int) -> dict[str, Any]:
+    for steps in range(1, 13):
         keys = {"solver": "lavrentiev_newton", "stop": "iterations", "max_iterations": steps, **method}
-        return {"problem": _surface(90, 100, 1.0, cell="line"), "method": keys}
-
-    reached = np.flatnonzero(regtr.run(config(20)).history["relative_error"] <= error)
-    return run_config(config(int(reached[0]) if len(reached) else 20))
+        config = {"problem": _surface(90, 100, 1.0, cell="line"), "method": keys}
+        if run_config(config, 0, 1).error <= error:
+            return run_config(config, 1.0)
+    raise RuntimeError(f"{method} does not reach an error of {error:g}.")
 
 
 def vasin() -> str:
-    error = 0.00037  # the paper's, after its six steps
+    error = 1e-4  # at which the paper compares them
     methods = {
-        "(14), `frozen: all`": {"frozen": "all", "alpha": 1e-4, "beta": 1.67},
-        "(13), `frozen: none`": {"frozen": "none", "alpha": 1e-4, "beta": 1.67},
-        "(2), `frozen: none`, β = α = 1.67/10ᵏ": {"frozen": "none", "alpha": "1.67/10^k"},
+        "(14): `frozen: all`, α = 1e-4, β = 1.67": {"frozen": "all", "alpha": 1e-4, "beta": 1.67},
+        "(13): `frozen: none`, α = 1e-4, β = 1.67": {"frozen": "none", "alpha": 1e-4, "beta": 1.67},
+        "(2): `frozen: none`, β = α = 1.67/10ᵏ": {"frozen": "none", "alpha": "1.67/10^k"},
     }
     found = {name: fresh(_until, error, method) for name, method in methods.items()}
     base = next(iter(found.values())).seconds
     rows = [[name, *_row(figures)[:-1], times(figures.seconds / base)] for name, figures in found.items()]
-    return table(["method", *HEADER[:-1], "cost"], rows)
+    return table(["method", *HEADER[:-1], "time ÷ (14)'s"], rows)
+
+
+def _moho(file: Path, nx: int, ny: int, step: float) -> dict[str, Any]:
+    """A continent with a mountain root. Spheres take measured data only, so its anomaly goes to a file."""
+    x, y = np.linspace(0, step * (nx - 1), nx), np.linspace(0, step * (ny - 1), ny) - 60
+    east, north = np.meshgrid(x, y)
+    depth = Formula.parse(_MOHO, ["x", "y"])(x=east, y=north)
+    operator = surface_operator(x, y, cell="prism", sphere=True, height=50, contrast=400, reference_depth=35)
+    anomaly = operator.forward(depth.ravel()) + np.random.default_rng(0).normal(0, 5, depth.size)
+    np.savetxt(file, np.column_stack([east.ravel(), north.ravel(), anomaly]), "%.5f")
+    model = {"density_contrast": 400, "reference_depth": 35, "height": 50, "true_solution": _MOHO}
+    data = {"file": str(file), "unit": "degree"}
+    return {"problem": {"type": "gravity_surface", "data": data, "noise": {"sigma": 5}, **model}}
+
+
+def _shell_error() -> float:
+    """Of the anomaly 50 km above a whole shell from 35 to 50 km deep, which attracts as a point mass."""
+    x, y = np.arange(2.0, 360, 4), np.arange(-88.0, 90, 4)
+    operator = surface_operator(x, y, cell="prism", sphere=True, height=50, contrast=400, reference_depth=35)
+    volume = 4 / 3 * np.pi * ((EARTH_RADIUS - 35) ** 3 - (EARTH_RADIUS - 50) ** 3)
+    exact = -6.6743e-3 * 400 * volume / (EARTH_RADIUS + 50) ** 2
+    return float(np.abs(operator.forward(np.full(x.size * y.size, 50.0)) / exact - 1).max())
 
 
 def sphere() -> str:
     rows = []
-    for nx, ny, step in ((61, 81, 1.0), (400, 300, 0.2)):
-        problem = _surface(
-            nx,
-            ny,
-            step,
-            density_contrast=400,
-            reference_depth=35,
-            height=50,
-            true_solution="12 + 26*exp(-((x - 32)/20)^4 - ((y - 25)/25)^4) + 30*exp(-((x - 20)/3)^2 - ((y - 22)/12)^2)",
-            noise={"sigma": 5},
-        )
-        problem["grid"]["unit"] = "degree"
-        rows.append([f"{nx}×{ny} at {step:g}°", *_row(fresh(run_config, {"problem": problem}, 0, 1))])
-    return table(["grid", *HEADER], rows)
+    with tempfile.TemporaryDirectory() as folder:
+        for nx, ny, step in ((61, 81, 1.0), (241, 321, 0.25)):
+            config = fresh(_moho, Path(folder, "moho.xyz"), nx, ny, step)
+            rows.append([f"{nx}×{ny} at {step:g}°", *_row(fresh(run_config, config, 1.0, 1))])
+    error = fresh(_shell_error)
+    goal = targets(("a whole shell within 0.1% of its closed form", f"{error:.1e}", error <= 1e-3))
+    return table(["grid", *HEADER], rows) + "\n\n" + goal

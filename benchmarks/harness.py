@@ -16,6 +16,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_info
+
 from regtr import machine
 
 Result = TypeVar("Result")
@@ -78,17 +80,14 @@ def times(ratio: float) -> str:
     return f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
 
 
-def verdict(is_met: bool) -> str:
-    return "met" if is_met else "**missed**"
-
-
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
 def targets(*rows: tuple[str, str, bool]) -> str:
-    return table(["target", "measured", ""], [(goal, found, verdict(is_met)) for goal, found, is_met in rows])
+    cells = [(goal, found, "met" if is_met else "**missed**") for goal, found, is_met in rows]
+    return table(["target", "measured", ""], cells)
 
 
 def environment() -> str:
@@ -100,8 +99,13 @@ def environment() -> str:
     for package in ("regtr", "numpy", "scipy", "harmonica", "numba", "regpy"):
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
+    blas = {
+        f"{pool['internal_api']} for {pool.get('architecture')}"
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
     memory = machine.format_bytes(machine.memory())
     return (
         f"{processor}, {machine.threads()} threads, {memory}, {platform.system()}; "
-        f"load average {os.getloadavg()[0]:.1f} at the start.\n{', '.join(versions)}."
+        f"load average {os.getloadavg()[0]:.1f} at the start.\n{', '.join([*versions, *sorted(blas)])}."
     )

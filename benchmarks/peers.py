@@ -48,13 +48,14 @@ class Problem:
         return [slice(i, i + rows) for i in range(0, len(self.t), rows)]
 
     def _log_sum(self, square: Array) -> Array:
-        return np.concatenate([np.log(self._squares[b] + square).mean(axis=1) for b in self._blocks()])
+        sums = [np.log(self._squares[b] + square).sum(axis=1) for b in self._blocks()]
+        return np.concatenate(sums) / (len(self.s) - 1)
 
     def forward(self, x: Array) -> Array:
         return self._constant - self._log_sum((H - x) ** 2)
 
     def jacobian(self, x: Array) -> Array:
-        matrix, top, square = np.empty(self._squares.shape), 2 * (H - x) / len(x), (H - x) ** 2
+        matrix, top, square = np.empty(self._squares.shape), 2 * (H - x) / (len(x) - 1), (H - x) ** 2
         for b in self._blocks():
             np.divide(top, self._squares[b] + square, out=matrix[b])
         return matrix
@@ -67,7 +68,7 @@ class Problem:
 Outcome = tuple[Array, int] | None
 
 
-def _regpy(name: str, problem: Problem, **settings: Any) -> Outcome:
+def _regpy(name: str, problem: Problem, reltol: float, **settings: Any) -> Outcome:
     from regpy.hilbert import L2
     from regpy.operators import Operator
     from regpy.solvers import Setting
@@ -75,6 +76,8 @@ def _regpy(name: str, problem: Problem, **settings: Any) -> Outcome:
     from regpy.vecsps import NumPyVectorSpace
 
     class Forward(Operator):
+        matrix: Array | None
+
         def _eval(self, x: Array, differentiate: bool = False) -> Array:
             self.point, self.matrix = x.copy(), None
             return problem.forward(x)
@@ -93,8 +96,9 @@ def _regpy(name: str, problem: Problem, **settings: Any) -> Outcome:
 
     logging.disable(logging.WARNING)
     operator = Forward(NumPyVectorSpace(len(problem.s)), NumPyVectorSpace(len(problem.t)))
+    inner = {"reltolx": reltol, "reltoly": reltol, "all_tol_criteria": False}
     solver = getattr(irgnm, name)(
-        Setting(operator, L2, L2), problem.data, init=problem.start.copy(), **settings
+        Setting(operator, L2, L2), problem.data, init=problem.start.copy(), cg_pars=inner, **settings
     )
     for step, (x, values) in zip(range(1, MAX_STEPS), solver, strict=False):
         if problem.fits(values):
@@ -136,8 +140,8 @@ def least_squares(problem: Problem, method: str, maxiter: int | None) -> Outcome
 
 
 _SCHEDULES = [
-    {"regpar": first, "regpar_step": factor}
-    for first, factor in product((10.0, 1.0, 0.1, 0.01), (2 / 3, 0.3, 0.1, 0.03))
+    {"regpar": first, "regpar_step": factor, "reltol": reltol}
+    for first, factor, reltol in product((10.0, 1.0, 0.1, 0.01), (2 / 3, 0.3, 0.1, 0.03), (1 / 3, 0.9))
 ]
 # Each peer, and the settings among which its best are sought.
 PEERS: dict[str, tuple[Callable[..., Outcome], list[dict[str, Any]]]] = {

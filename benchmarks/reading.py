@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import duration, fresh, table, times
 from regtr.formats import as_grid, read_data
 
 
@@ -27,30 +28,29 @@ def _read(path: Path) -> None:
         raise RuntimeError(f"{path.name} was not recognized as a grid")
 
 
-def measure(side: int = 1000, repeats: int = 3) -> dict[str, float]:
-    """Seconds for numpy.loadtxt on the plain file, and each dialect's time as a multiple of that."""
+def _measure(side: int = 1000, repeats: int = 3) -> dict[str, float]:
+    """Seconds for numpy.loadtxt on the plain file, and for regtr on each dialect."""
     axis = [f"{i / 3:.4f}" for i in range(side)]
     values = iter(np.random.default_rng(0).normal(0, 50, side * side).tolist())
     lines = [f"{x} {y} {next(values):.5f}" for y in axis for x in axis]
     plain = "\n".join(lines) + "\n"
     lines[::100] = [line.rpartition(" ")[0] + " " for line in lines[::100]]
     dialects = {
-        "plain": plain,
-        "comma_crlf": "x,y,value\r\n" + plain.replace(" ", ",").replace("\n", "\r\n"),
-        "decimal_comma": "x;y;value\n" + plain.replace(" ", ";").replace(".", ","),
-        "blanks": "\n".join(lines).replace(" ", ",") + "\n",
+        "spaces": plain,
+        "commas and CRLF": "x,y,value\r\n" + plain.replace(" ", ",").replace("\n", "\r\n"),
+        "semicolons and decimal commas": "x;y;value\n" + plain.replace(" ", ";").replace(".", ","),
+        "commas, 1% of values empty": "\n".join(lines).replace(" ", ",") + "\n",
     }
     with tempfile.TemporaryDirectory() as folder:
         for name, text in dialects.items():
             Path(folder, name).write_bytes(text.encode())
-        baseline = _seconds(partial(np.loadtxt, Path(folder, "plain")), repeats)
-        ratios = {
-            f"{name}_ratio": _seconds(partial(_read, Path(folder, name)), repeats) / baseline
-            for name in dialects
-        }
-    return {"loadtxt_seconds": baseline, **ratios}
+        baseline = _seconds(partial(np.loadtxt, Path(folder, "spaces")), repeats)
+        ours = {name: _seconds(partial(_read, Path(folder, name)), repeats) for name in dialects}
+    return {"spaces, by `numpy.loadtxt`": baseline, **ours}
 
 
-if __name__ == "__main__":
-    for key, figure in measure().items():
-        print(f"{key:22}{figure:6.2f}")
+def report() -> str:
+    found = fresh(_measure)
+    baseline = next(iter(found.values()))
+    rows = [[name, duration(seconds), times(seconds / baseline)] for name, seconds in found.items()]
+    return table(["file", "processor time", "÷ `loadtxt`'s"], rows)

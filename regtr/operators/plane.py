@@ -39,7 +39,7 @@ class Plane(Layout):
         dy: float,
         depth: float,
     ) -> None:
-        """`kernel(x, y, u)` broadcasts, and `grid` is (ny, nx). A typical `depth` sets the memory estimate."""
+        """`kernel(x, y, u)` broadcasts, and `grid` is (ny, nx). `depth` sets the memory estimate."""
         self._kernel = kernel
         self._grid = grid
         self._dx, self._dy = dx, dy
