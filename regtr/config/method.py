@@ -98,7 +98,7 @@ class Method(Section):
     beta: NumberOrFormula | None = None
     """β of the two-stage methods, written like `alpha`. Default: from α."""
     gamma: Positive | None = None
-    """The two-stage step's damping factor, or Tikhonov's γ in the balancing rule φ = γαψ."""
+    """The two-stage step's damping factor, or Tikhonov's γ in the balancing rule φ = γαψ. Default: 1."""
     frozen: Literal["none", "matrix", "all"] | None = None
     """Where the two-stage methods keep J at the start: nowhere, in the matrix, or in the gradient too."""
     smooth_residual: bool | None = None
@@ -108,18 +108,18 @@ class Method(Section):
     prior: Values | None = None
     """The point that α pulls towards: a number, formula or list. Default: the initial guess."""
     penalty: Annotated[PenaltyName | dict[PenaltyName, Positive], BeforeValidator(_penalty)] | None = None
-    """Tikhonov's ψ: a name, or a weighted sum such as `{h1: 1, l2: 0.1}`."""
+    """Tikhonov's ψ: a name, or a weighted sum such as `{h1: 1, l2: 0.1}`. Default: `l2`."""
     p: Annotated[float, Field(ge=1, le=2), BeforeValidator(number)] | None = None
-    """The exponent of the `lp` penalty."""
+    """The exponent of the `lp` penalty. Default: 1.5."""
     rule: (
         Literal["morozov", "balancing", "quasi_optimality", "l_curve", "s_curve", "gcv", "a_priori"] | None
     ) = None
     """How Tikhonov's α is chosen. Default: `a_priori` where `alpha` is given, else `morozov`."""
     root_finder: Literal["quasi_newton", "model_function"] | None = None
-    """The algorithm that solves Morozov's equation."""
+    """The algorithm that solves Morozov's equation. Default: `quasi_newton`."""
     tau_max: AboveOne | None = None
     """Relaxes Morozov's rule: any residual between τδ and this times δ will do."""
     expected_count: Count | None = None
     """The S-curve's expected number of significant coefficients (jumps, for TV)."""
     alpha_range: Interval | None = None
-    """The α that a rule's curve covers. Default: from the problem's scale."""
+    """The lowest and highest α that Tikhonov's rule searches. Default: from the problem's scale."""
