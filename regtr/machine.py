@@ -2,11 +2,18 @@
 
 import os
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 _thread_limit: int | None = None
+_lock = threading.Lock()
+_limits = ExitStack()
+_holders: list[None] = []
 
 
 def cores() -> int:
@@ -31,6 +38,34 @@ def limit_threads(count: int) -> Iterator[None]:
         yield
     finally:
         _thread_limit = before
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS and regtr to one thread, which also makes a sum's rounding the same on any number of cores.
+
+    The limit belongs to the process, so it lasts until the last of the blocks that overlap has ended.
+    """
+    with _lock:
+        if not _holders:
+            _limits.enter_context(_pools().limit(limits=1))
+            _limits.enter_context(limit_threads(1))
+        _holders.append(None)
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders.pop()
+            if not _holders:
+                _limits.close()
+
+
+@cache
+def _pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    import_module("scipy.linalg")  # it brings its own BLAS, and only a loaded one can be limited
+    return ThreadpoolController()
 
 
 def memory() -> int:

@@ -6,6 +6,7 @@ from regtr.config.document import Document
 from regtr.diagnostics.derivatives import adjoint_error, derivative_error
 from regtr.experiment.level import inspect_noise
 from regtr.experiment.setup import Experiment, prepare
+from regtr.experiment.sweep.driver import check_sweep
 
 DERIVATIVE_LIMIT = 1e-4
 ADJOINT_LIMIT = 1e-5  # a user's operator may work in single precision
@@ -24,9 +25,13 @@ class Findings:
 
 
 def check(document: Document) -> Findings:
+    runs = 0
+    if document.values.get("sweep") is not None:
+        grid = check_sweep(document).grid
+        document, runs = grid.settings[0].document, grid.runs
     experiment = prepare(document)
     task = experiment.task
     with document.locating():
         inspect_noise(experiment)
         derivative = derivative_error(task.operator, task.start, task.lower, task.upper)
-        return Findings(experiment, derivative, adjoint_error(task.operator, task.start))
+        return Findings(experiment, derivative, adjoint_error(task.operator, task.start), runs)

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from regtr import machine
 from regtr.experiment import appraisal
 from regtr.experiment.band import uncertainty_band
 from regtr.experiment.bound import BoundTracker, ErrorBoundRule
@@ -15,7 +17,7 @@ from regtr.experiment.level import noise_level, unreachable_warning
 from regtr.experiment.recorder import Recorder, Row
 from regtr.experiment.resolved import portable_config, resolved_config
 from regtr.experiment.setup import Experiment
-from regtr.experiment.solving import fresh, solve
+from regtr.experiment.solving import abandon, fresh, solve
 from regtr.experiment.summary import figures_of, summarize
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Point
@@ -23,6 +25,8 @@ from regtr.store.files import new_folder, removed_on_failure, uninterrupted
 from regtr.store.result import Result, Table
 from regtr.store.tables import append_row
 from regtr.store.write import save_config, save_result
+
+_SMALL = 400**2  # entries of J
 
 
 @dataclass(frozen=True)
@@ -41,19 +45,32 @@ class Outcome:
 
 def execute(experiment: Experiment, watcher: Watcher | None = None, appraise: bool = False) -> Outcome:
     """With `appraise`, the result also has singular values and resolution."""
-    problem, plan, watcher = experiment.problem, experiment.plan, watcher or Watcher()
+    m, n = experiment.task.operator.shape
+    # On small matrices BLAS threads gain nothing, and on a busy machine they wait for each other for seconds.
+    is_small = m * n <= _SMALL and not experiment.runs_user_code
+    with machine.one_thread() if is_small else nullcontext():
+        return _execute(experiment, watcher or Watcher(), appraise)
+
+
+def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcome:
+    problem, plan = experiment.problem, experiment.plan
+    task, tracker, seconds = fresh(experiment.task), None, experiment.seconds
     began = time.perf_counter()
-    task = fresh(experiment.task, delta=noise_level(experiment, watcher.stage))
-    seconds = experiment.seconds + time.perf_counter() - began
-    tracker = None
-    if experiment.error_bound:
-        watcher.stage("setting up the error bound")
-        tracker = BoundTracker(experiment.error_bound, problem, task)
-    recorder = Recorder(problem, task, tracker, watcher.row)
-    rule = ErrorBoundRule(tracker) if tracker and plan.stop == "error_bound" else None
-    began = time.perf_counter()
-    ending = solve(task, plan, problem.unknowns, recorder, rule)
-    seconds += time.perf_counter() - began - recorder.seconds
+    try:
+        task.delta = noise_level(experiment, watcher.stage)
+        seconds += time.perf_counter() - began
+        if experiment.error_bound:
+            watcher.stage("setting up the error bound")
+            tracker = BoundTracker(experiment.error_bound, problem, task)
+    except (KeyboardInterrupt, Exception) as early:
+        recorder = Recorder(problem, task, None, watcher.row)
+        ending = abandon(task, early, recorder)
+    else:
+        recorder = Recorder(problem, task, tracker, watcher.row)
+        rule = ErrorBoundRule(tracker) if tracker and plan.stop == "error_bound" else None
+        began = time.perf_counter()
+        ending = solve(task, plan, problem.unknowns, recorder, rule)
+        seconds += time.perf_counter() - began - recorder.seconds
 
     verdict, error = ending.verdict, ending.error
     arrays = _arrays(problem, verdict.point)

@@ -43,6 +43,10 @@ class Experiment:
         return self.config.uncertainty if self.config else None
 
     @property
+    def runs_user_code(self) -> bool:
+        return self.config is None or self.config.problem.type == "python"
+
+    @property
     def is_measured(self) -> bool:
         return self.config is None or self.config.problem.data is not None
 

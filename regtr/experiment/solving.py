@@ -7,7 +7,7 @@ from regtr.experiment.method import OWN_RULE, Plan, solver_arguments
 from regtr.problems.base import Unknowns
 from regtr.solvers import loop
 from regtr.solvers.heuristics import LCurve, QuasiOptimality
-from regtr.solvers.outcome import Counts, Iterate
+from regtr.solvers.outcome import Counts, Iterate, Iterates
 from regtr.solvers.regularizing import regularizing_trust_region
 from regtr.solvers.stopping import Discrepancy, Iterations, Rule, Stationary
 from regtr.solvers.task import Task
@@ -47,3 +47,13 @@ def pilot(task: Task, rule: Rule) -> loop.Ending:
     if ending.error:
         raise ending.error
     return ending
+
+
+def abandon(task: Task, error: BaseException, observe: loop.Observer) -> loop.Ending:
+    """End at the start, as if the first step had met this error."""
+
+    def iterates() -> Iterates:
+        yield from ()
+        raise error
+
+    return loop.run(task, iterates(), Rule(task), 1, observe)

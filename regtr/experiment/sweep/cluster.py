@@ -15,8 +15,9 @@ from typing import Any
 
 from regtr import __version__
 from regtr.errors import InputError, import_extra
-from regtr.experiment.sweep.job import Job, one_thread, perform
+from regtr.experiment.sweep.job import Job, perform
 from regtr.experiment.sweep.local import Lost
+from regtr.machine import one_thread
 from regtr.store.result import Result
 
 _ANSWER = 10.0  # seconds that a scheduler may take to answer

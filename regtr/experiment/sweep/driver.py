@@ -19,10 +19,11 @@ from regtr.experiment.summary import provenance
 from regtr.experiment.sweep.cluster import Cluster
 from regtr.experiment.sweep.grid import expand
 from regtr.experiment.sweep.inputs import INDEX, Inputs, renamed, written_paths
-from regtr.experiment.sweep.job import Job, Receipt, deliver, one_thread, perform_into
+from regtr.experiment.sweep.job import Job, Receipt, deliver, perform_into
 from regtr.experiment.sweep.local import Lost, Workers
 from regtr.experiment.sweep.plan import Plan, make_plan
 from regtr.experiment.sweep.tally import write_tally
+from regtr.machine import one_thread
 from regtr.store.files import new_folder, removed_on_failure, write_json
 from regtr.store.read import load_run, read_summary
 from regtr.store.sweep import is_finished, occupied, read_run
@@ -82,7 +83,7 @@ def start(document: Document, out: Path, options: Options, listener: Listener | 
                 "seconds": 0.0,
                 "provenance": provenance(document.folder) | {"threads": 1, "resumed": []},
             }
-            write_tally(sweep.plan, folder, {}, about)
+            write_tally(sweep.plan, folder, {}, about, is_interim=True)
         return sweep.finish(staging, about)
 
 
@@ -147,13 +148,16 @@ class _Sweep:
         folder = staging.parent
         self._listener.opened(folder)
 
-        def tally(stopped: str | None = None) -> dict[str, Any]:
+        def tally(stopped: str | None = None, is_interim: bool = False) -> dict[str, Any]:
             seconds = about["seconds"] + time.perf_counter() - self._began
-            return write_tally(self.plan, folder, self._failures, {**about, "seconds": seconds}, stopped)
+            return write_tally(
+                self.plan, folder, self._failures, {**about, "seconds": seconds}, stopped, is_interim
+            )
 
         try:
             with _resumable(folder):
-                is_whole = self._make_runs(staging, about["provenance"].get("git_commit"), tally)
+                commit = about["provenance"].get("git_commit")
+                is_whole = self._make_runs(staging, commit, partial(tally, is_interim=True))
                 summary = tally(None if is_whole else "--fail-fast stopped the sweep")
                 if self._options.plot_runs:
                     self._plot_runs(folder)

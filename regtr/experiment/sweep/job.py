@@ -1,16 +1,11 @@
 """One run of a sweep, the same wherever it is made."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from regtr import machine
 from regtr.config.document import Document
 from regtr.errors import InputError
 from regtr.experiment.run import Watcher, execute
@@ -18,10 +13,8 @@ from regtr.experiment.setup import prepare
 from regtr.store.result import Result, is_success
 from regtr.store.sweep import save_run
 
-# A Dask worker may make several runs at once, and both thread limits and import paths belong to the process.
+# A Dask worker may make several runs at once, and import paths belong to the process.
 _lock = threading.Lock()
-_limits = ExitStack()
-_holders: list[None] = []
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,24 +32,6 @@ class Job:
 class Receipt:
     is_success: bool
     failure: str | None = None  # why there is no folder
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """A sum's rounding depends on how it is split among threads, so every run has exactly one."""
-    with _lock:
-        if not _holders:
-            import_module("scipy.linalg")  # it brings its own BLAS, and only a loaded one can be limited
-            _limits.enter_context(threadpool_limits(1))
-            _limits.enter_context(machine.limit_threads(1))
-        _holders.append(None)
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders.pop()
-            if not _holders:
-                _limits.close()
 
 
 def perform(job: Job, folder: Path, watcher: Watcher | None = None) -> Result | str:

@@ -19,7 +19,7 @@ from itertools import chain, islice
 from typing import Any, Generic, TypeVar
 
 from regtr.errors import InputError
-from regtr.experiment.sweep.job import one_thread
+from regtr.machine import one_thread
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
