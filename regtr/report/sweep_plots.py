@@ -93,11 +93,14 @@ def _against(
         if _draw_lines(axes, positive(x) if is_wide else x, lines, is_fitted and log == "xy"):
             remarks.append("Dotted lines are the fitted powers, whose slopes the legend gives.")
     else:
-        shape = max(0.5, len(levels) * (0.04 + 0.015 * len(lines)))
+        names = [label_text(value_text(level), 26) for level in levels]
+        width = 3.8 - 0.07 * max(map(len, names))  # inches, of which long names take their share
+        shape = max(1.5, len(levels) * (0.13 + 0.04 * len(lines))) / width
         axes = plot.panel(_axis_label(figure), "", log="x" * is_log, whole="x" * whole, shape=shape)
         if limits:
             axes.set_xlim(limits)
-        _draw_rows(axes, [value_text(level) for level in levels], lines)
+        axes.set_title("" if key == "case" else label_text(label, 30), loc="left")
+        _draw_rows(axes, names, lines)
     if any(line.has_misses.any() for line in lines.values()):
         remarks.append("A cross marks a point where a run missed its stopping rule.")
     plot.caption = " ".join(remarks)
@@ -135,7 +138,7 @@ def _draw_rows(axes: Axes, names: list[str], lines: dict[str, Points]) -> None:
         _mark(axes, line, look, lambda values, y=y: (values, y))
     for row in range(1, len(names), 2):
         axes.axhspan(row - 0.5, row + 0.5, color=PALE, alpha=0.45, linewidth=0, zorder=0)
-    _name_ticks(axes.yaxis, range(len(names)), [label_text(name, 26) for name in names])
+    _name_ticks(axes.yaxis, range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
 

@@ -20,7 +20,8 @@ from regtr.store.sweep import describe, read_run, short_names, value_text, write
 Run = Mapping[str, Any]  # a run's summary, or just a status and a message for one that left no folder
 
 _GOOD = ("converged", "completed")
-_MOST_LISTED = 20  # failures and warnings in the summary; sweep.csv has them all
+_MOST_LISTED = 20  # failures in the summary; sweep.csv has them all
+_MOST_WARNINGS = 5  # they tend to differ only in their numbers
 
 
 class _SettingTally:
@@ -120,7 +121,7 @@ class _Tally:
         place = {"seed": seed, "run": run_id if saved else None, "status": run["status"], "message": message}
         if run["status"] not in _GOOD and len(self.failures) < _MOST_LISTED:
             self.failures.append({"case": entry.setting.label, **place})
-        if len(self.warnings) < _MOST_LISTED:
+        if len(self.warnings) < _MOST_WARNINGS:
             self.warnings |= dict.fromkeys(run.get("warnings", ()))
         self.run_seconds += run.get("seconds") or 0.0
         figures = {key: run.get(key) for key in FIGURES}
@@ -156,6 +157,7 @@ def write_tally(
     failures: Mapping[str, str],
     about: Mapping[str, Any],
     stopped: str | None = None,
+    is_interim: bool = False,
 ) -> dict[str, Any]:
     """Write both files, and return the summary.
 
@@ -192,6 +194,8 @@ def write_tally(
         "rates": rates,
         "settings": tally.settings,
     }
+    if is_interim and counts["pending"]:
+        summary["message"] += " The sweep is still going or was killed, so runs/ may hold more; resume it."
     summary = strict(summary)
     write_json(folder / "summary.json", summary)
     return summary
