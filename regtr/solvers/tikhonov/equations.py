@@ -59,8 +59,8 @@ def morozov(path: Path, root_finder: str, tau_max: float | None) -> Trying[Choic
     low, high = path.limits
     first = yield from path.at(min(max(path.scale, low), high), near_root(excess, tolerance))
     solution = yield from find_root(path, first, excess, propose, tolerance)
-    fitting = next((s for s in path.solutions if excess(s) < 0), path.solutions[0])
-    if abs(excess(solution)) > tolerance and fitting is not path.solutions[0]:
+    fitting = next((s for s in path.in_range if excess(s) < 0), path.in_range[0])
+    if abs(excess(solution)) > tolerance and fitting is not path.in_range[0]:
         # The residual has jumped: x has fallen into another valley. That one usually reaches up to the root.
         path.leave_branch(fitting)
         solution = yield from find_root(path, fitting, excess, secant(excess, 0.5), tolerance)
@@ -73,20 +73,20 @@ def morozov(path: Path, root_finder: str, tau_max: float | None) -> Trying[Choic
 
 
 def _without_root(path: Path, last: Solution, excess: Excess, wanted: float) -> Choice:
-    fitting = [s for s in path.solutions if excess(s) < 0]
+    fitting = [s for s in path.in_range if excess(s) < 0]
     if not fitting:
         # The smallest α has only fitted noise. The largest that does nearly as well is of more use.
-        least = min(s.point.norm for s in path.solutions)
+        least = min(s.point.norm for s in path.in_range)
         advice = "Widen `alpha_range`, raise" if path.alpha_range else "Raise"
         return Choice(
-            next(s for s in path.solutions if s.point.norm <= 1.1 * least),
+            next(s for s in path.in_range if s.point.norm <= 1.1 * least),
             f"No α down to {last.alpha:.3g} brings the residual below {least:.4g}, and τδ = {wanted:.4g}. "
             f"{advice} the noise level or `tau`, loosen the bounds, or try another `initial_guess`.",
             "stalled",
         )
     best = fitting[0]
     found = f"{best.point.norm:.4g}"
-    if best is not path.solutions[0]:
+    if best is not path.in_range[0]:
         return Choice(
             best,
             f"The residual jumps across τδ = {wanted:.4g} at α = {best.alpha:.4g}, to {found}: the "

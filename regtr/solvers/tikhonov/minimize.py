@@ -199,6 +199,10 @@ class Minimizer:
                 last_x = x
         return replace(best, is_minimum=False, is_rough=is_rough)
 
+    def count(self, solution: Solution) -> int:
+        """Of significant coefficients. While x is the prior or a constant, the largest is only rounding."""
+        return self.penalty.count(solution.point.x - self.prior, 1e-3 * np.abs(self.first_step).max())
+
     def degrees_of_freedom(self, solution: Solution) -> float:
         """The trace of ∂F(x_α)/∂y, with F linearized: how many of the data the solution follows."""
         task, point, alpha = self.task, solution.point, solution.alpha

@@ -52,6 +52,11 @@ class Path:
         low, high = self.alpha_range or (_DEPTH * self.scale, _HEIGHT * self.scale)
         return low, high
 
+    @property
+    def in_range(self) -> list[Solution]:
+        """Without the solutions that only led down to `alpha_range`."""
+        return [s for s in self.solutions if s.alpha <= self.limits[1]]
+
     def distance(self, solution: Solution) -> float:
         """‖x − x₀‖ in the task's metric."""
         if solution.alpha not in self._distances:

@@ -23,6 +23,7 @@ from regtr.solvers.tikhonov.minimize import Solution
 from regtr.solvers.tikhonov.path import Choice, Path, Trying
 
 _OVERSHOOT = 2.0  # the rise of ‖r‖·‖x − x₀‖ that shows the knee to be behind
+_OVERSHOOT_LARGE = 1.02  # with many data the curve has no small dips, and going on is dear
 _NEAR_KNEE = 2.0  # a residual above this times the knee's has left signal unfitted
 _MOST_POINTS = 100
 
@@ -49,18 +50,13 @@ def _is_settled(path: Path, favourite: Solution | None) -> bool:
     """Whether the residual has stayed level well past the favourite. Smaller α would cost the most."""
     if favourite is None or path.solutions[-1].alpha > favourite.alpha / 20 or not _is_level(path):
         return False
-    return 0.7 * favourite.point.norm < path.solutions[-1].point.norm < 0.5 * path.task.first.norm
+    return favourite.point.norm / _NEAR_KNEE < path.solutions[-1].point.norm < 0.5 * path.task.first.norm
 
 
 def _is_level(path: Path) -> bool:
     """Whether only noise is being fitted. Across a gap in the spectrum the fall is slow too, but quickens."""
     gains = -np.diff(np.log([s.point.norm for s in path.solutions[-3:]]))
     return gains.size == 2 and gains.sum() < 0.2 and gains[1] <= 2 * gains[0]
-
-
-def _inside(path: Path) -> list[Solution]:
-    """Without the solutions that only led down to `alpha_range`."""
-    return [s for s in path.solutions if s.alpha <= path.limits[1]]
 
 
 def _products(path: Path) -> Array:
@@ -81,11 +77,19 @@ def _knee(path: Path) -> int | None:
 
 def _is_exhausted(path: Path, per_decade: int) -> bool:
     solutions, products, knee = path.solutions, _products(path), _knee(path)
-    if knee is not None and products[-1] > _OVERSHOOT * products[knee]:
+    overshoot = _OVERSHOOT if path.minimizer.is_dense or not _is_level(path) else _OVERSHOOT_LARGE
+    if knee is not None and products[-1] > overshoot * products[knee]:
         return True
     if solutions[-1].point.norm < 1e-8 * path.task.first.norm:
         return True
     recent = solutions[-1 - per_decade :]
+    # Once ψ stops growing, x has reached its least-squares limit.
+    last = recent[-1]
+    if (
+        last.alpha * last.penalty < 1e-3 * last.misfit
+        and abs(last.penalty - recent[0].penalty) < 1e-3 * last.penalty
+    ):
+        return len(recent) > per_decade and path.minimizer.count(last) > 0
     return not any(s.is_minimum for s in recent) and recent[-1].point.norm > 0.8 * recent[0].point.norm
 
 
@@ -114,7 +118,7 @@ def _failure(path: Path, what: str, advice: str = "") -> Choice:
     advice = advice or "Try another `rule`; `morozov` is the safest"
     return Choice(
         solutions[-1 if knee is None else knee],
-        f"{what} for α from {solutions[-1].alpha:.3g} to {min(solutions[0].alpha, path.limits[1]):.3g}. "
+        f"{what} for α from {solutions[-1].alpha:.3g} to {path.in_range[0].alpha:.3g}. "
         f"{advice}{', or widen `alpha_range`' if path.alpha_range else ''}.",
         "stalled",
     )
@@ -204,7 +208,7 @@ def balancing(path: Path, gamma: float) -> Trying[Choice]:
         return (1 + gamma) * math.log(solution.functional(solution.alpha)) - math.log(solution.alpha)
 
     def crossing() -> tuple[Solution, Solution] | None:
-        pairs = [(a, b) for a, b in pairwise(_inside(path)) if excess(a) > 0 >= excess(b)]
+        pairs = [(a, b) for a, b in pairwise(path.in_range) if excess(a) > 0 >= excess(b)]
         return min(
             pairs,
             key=lambda pair: (not _has_fitted_signal(path, pair[1]), min(map(merit, pair))),
@@ -230,17 +234,10 @@ def balancing(path: Path, gamma: float) -> Trying[Choice]:
 
 
 def s_curve(path: Path, expected: int) -> Trying[Choice]:
-    minimizer = path.minimizer
-
-    def count(solution: Solution) -> int:
-        # Where x is still the prior or a constant, the largest coefficient is itself rounding error.
-        return minimizer.penalty.count(
-            solution.point.x - minimizer.prior, 1e-3 * np.abs(minimizer.first_step).max()
-        )
-
+    count = path.minimizer.count
     path.values = lambda: [count(s) for s in path.solutions]
     yield from _scan(path, lambda: next((s for s in path.solutions if count(s) > expected), None))
-    knee, inside = _knee(path), _inside(path)
+    knee, inside = _knee(path), path.in_range
     crossings = [(a, b) for a, b in pairwise(inside) if count(a) <= expected < count(b)]
     if not crossings:
         counts = [count(s) for s in inside]

@@ -1,0 +1,14 @@
+# The balancing principle: α makes the misfit φ equal to γ times the penalty's share αψ.
+name: tikhonov_balancing
+description: Tikhonov with the balancing rule, without δ
+problem:
+  kernel: gravimetry
+  parameters: {H: 0.2}
+  grid: {n: 48, m: 96}
+  true_solution: -0.1*exp(-40*(s - 0.4)^2) - 0.075*exp(-60*(s - 0.67)^2)
+  noise: {relative: 0.01, seed: 0, known: false}   # the rule does not see δ
+method:
+  solver: tikhonov
+  rule: balancing
+  gamma: 1                            # a smaller γ gives a larger α and a smoother solution
+expect: {status: converged, relative_error: {max: 0.25}}   # Morozov's rule, which knows δ, gives about 0.15
