@@ -15,7 +15,7 @@ def resolved_config(experiment: Experiment) -> dict[str, Any]:
     """Null stands for a default that the solver takes from the problem's scale as it goes."""
     if experiment.config is None:
         return {"method": experiment.plan.keys}
-    values = experiment.config.model_dump(exclude_none=True, exclude={"sweep"})
+    values = {"name": "run", **experiment.config.model_dump(exclude_none=True, exclude={"sweep"})}
     values["problem"] = {"type": values["problem"]["type"], **values["problem"]}
     defaults = {f"problem.{key}": value for key, value in experiment.context.defaults.items()}
     document = Document({key: value for key, value in values.items() if value != {}}, Path())

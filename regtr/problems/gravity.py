@@ -101,28 +101,50 @@ def require_below_stations(truth: Array, floor: Array | float) -> None:
         )
 
 
-def expect_depths(
-    operator: Operator, config: Gravity, anomaly: Array, lower: Array | float, context: Context
-) -> None:
-    """Tell the operator the depths that an infinite slab would need, and warn where they are out of reach."""
+def slab_depths(config: Gravity, anomaly: Array) -> Array:
+    """The depths at which an infinite slab would give each value: a first idea of the solution."""
     contrast = contrast_of(config)
     density = float(contrast(np.array([config.reference_depth]))[0]) if callable(contrast) else contrast
-    if density == 0:
-        return
-    depths = config.reference_depth - anomaly / (_SLAB * density)
+    return np.minimum(config.reference_depth - anomaly / (_SLAB * density or math.inf), _EARTH_DEPTH / 10)
+
+
+def expect_depths(operator: Operator, depths: Array, lower: Array | float, context: Context) -> None:
+    """Tell the operator the slab's depths, and warn where they are out of reach."""
     if np.mean(depths < np.min(lower)) > 0.75:
         context.warnings.append(
-            "Most of the anomaly needs an interface above the stations or the lower bound. "
-            "The contrast is below "
-            "minus above, so a basin has a positive contrast and a negative anomaly; check both, "
-            "and `regional`."
+            "Most of the anomaly needs an interface above the stations or the lower bound. The contrast is "
+            "below minus above, so a basin has a positive contrast and a negative anomaly; check both, and "
+            "`regional`."
         )
-    low, high = np.clip([depths.min(), depths.max()], np.min(lower), _EARTH_DEPTH / 10)
-    operator.expect(float(low), float(high))
+    operator.expect(*(float(max(depth, np.min(lower))) for depth in (depths.min(), depths.max())))
+
+
+def is_evenly_weighted(columns: Columns | None) -> bool:
+    return (
+        columns is None or "sigma" not in columns or columns["sigma"].max() < 3 * np.median(columns["sigma"])
+    )
+
+
+def default_start(
+    config: Gravity, ground: Array | float, gap: float, depths: Array, context: Context
+) -> float:
+    """The reference depth, unless cells lie at the surface with no station on them, up to `gap` km apart.
+
+    No station feels such a cell begin to sink, so it would be left standing as a pinnacle.
+    """
+    start = float(f"{min(np.max(ground) + gap, depths.max()):.3g}")
+    is_at_surface = config.reference_depth - np.max(ground) < gap / 4
+    if config.initial_guess is not None or not is_at_surface or start <= config.reference_depth or gap == 0:
+        return config.reference_depth
+    context.notes.append(
+        f"The start is at a depth of {start:g} km, since some cells have no station of their own and would "
+        "stay at the surface. `metric: h1` bridges such gaps more smoothly."
+    )
+    return start
 
 
 def padded_weights(operator: Operator, start: Array, weights: Array) -> Array:
-    """An edge cell stands for its padding too, as far as the stations feel it.
+    """An edge cell stands for its padding too, as far as the stations feel it with the interface at `start`.
 
     Without this weight the edge would be the cheapest place to change, and would overshoot.
     """

@@ -36,7 +36,6 @@ def build(config: GravityProfile, context: Context) -> Problem:
     widths = np.diff(edges)
     unknowns = Unknowns(Space.of(s, weights=widths), {"x": s, "s": s}, config.parameters)
     floor = _ground(edges, s, t, height)
-    start, lower, upper = start_and_bounds(config, unknowns, context, config.reference_depth, floor)
     truth = truth_of(config, unknowns)
     arrays = {"s": s, "t": t, "station_height": np.broadcast_to(height, t.shape).copy()}
     if columns is None:
@@ -47,11 +46,20 @@ def build(config: GravityProfile, context: Context) -> Problem:
     else:
         if (regional := gravity.regional_field(config, {"x": t}, columns["value"], context)) is not None:
             columns["value"], arrays["regional"] = columns["value"] - regional, regional
-        gravity.expect_depths(operator, config, columns["value"], lower, context)
+    depths = gravity.slab_depths(config, observations.values if columns is None else columns["value"])
+    is_covered = np.unique(edges.searchsorted(t).clip(1, s.size)).size == s.size
+    gap = (
+        0.0
+        if is_covered and gravity.is_evenly_weighted(columns)
+        else float(np.diff(t).max(initial=widths.min()))
+    )
+    default = gravity.default_start(config, floor, gap, depths, context)
+    start, lower, upper = start_and_bounds(config, unknowns, context, default, floor)
+    if columns is not None:
+        gravity.expect_depths(operator, depths, lower, context)
     if config.padding:
-        unknowns = replace(
-            unknowns, space=Space.of(s, weights=gravity.padded_weights(operator, start, widths))
-        )
+        weights = gravity.padded_weights(operator, np.maximum(start, depths.mean()), widths)
+        unknowns = replace(unknowns, space=Space.of(s, weights=weights))
     if columns is not None:
         operator, observations = observe(operator, columns, config)
     return Problem(

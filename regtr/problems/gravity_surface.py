@@ -37,7 +37,6 @@ def build(config: GravitySurface, context: Context) -> Problem:
     unknowns = Unknowns(Space.of(*axes, weights=weights), {"x": x, "y": y[:, None]}, config.parameters)
     # A line cell's field is infinite where it touches a station.
     floor = (1e-3 * min(cells.dx, cells.dy) if config.cell == "line" else 0.0) - survey.height
-    start, lower, upper = start_and_bounds(config, unknowns, context, config.reference_depth, floor)
     truth = truth_of(config, unknowns)
     arrays = {"x": x, "y": y}
     regional = None
@@ -54,11 +53,17 @@ def build(config: GravitySurface, context: Context) -> Problem:
         places = {"x": columns["x"], "y": columns["y"]}
         if (regional := gravity.regional_field(config, places, columns["value"], context)) is not None:
             columns["value"] = columns["value"] - regional
-        gravity.expect_depths(operator, config, columns["value"], lower, context)
+    depths = gravity.slab_depths(config, observations.values if columns is None else columns["value"])
+    is_covered = columns is None or (survey.slots is not None and survey.slots.size == weights.size)
+    spacing = math.sqrt(cells.dx * cells.dy * max(1.0, weights.size / depths.size))
+    gap = 0.0 if is_covered and gravity.is_evenly_weighted(columns) else spacing / 2
+    default = gravity.default_start(config, floor, gap, depths, context)
+    start, lower, upper = start_and_bounds(config, unknowns, context, default, floor)
+    if columns is not None:
+        gravity.expect_depths(operator, depths, lower, context)
     if config.padding:
-        unknowns = replace(
-            unknowns, space=Space.of(*axes, weights=gravity.padded_weights(operator, start, weights))
-        )
+        weights = gravity.padded_weights(operator, np.maximum(start, depths.mean()), weights)
+        unknowns = replace(unknowns, space=Space.of(*axes, weights=weights))
     if columns is not None:
         is_scattered = survey.slots is None
         operator, observations = observe(
