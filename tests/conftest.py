@@ -22,3 +22,15 @@ def public_data():
     if not folder:
         pytest.skip("REGTR_TEST_DATA does not name the folder of public data")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def regtr_cli(tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    from typer.testing import CliRunner
+
+    from regtr.cli.app import app
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("REGTR_DEBUG", "1")  # a fault in regtr itself must fail the test
+    return lambda *words: CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)

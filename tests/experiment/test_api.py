@@ -1,0 +1,103 @@
+from pathlib import Path
+
+import numpy as np
+import pylops
+import pytest
+from cases import BLUR, rms
+from scipy.sparse import csr_matrix
+from scipy.sparse.linalg import LinearOperator
+
+import regtr
+
+S = np.linspace(0, 1, 30)
+A = np.exp(-80 * (S[:, None] - S) ** 2) / 6
+TRUTH = 1 + 0.5 * np.sin(4 * S)
+NOISE = 1e-3 * np.random.default_rng(0).standard_normal(30)
+PROBLEM = (lambda x: A @ x**2, A @ TRUTH**2 + NOISE, np.ones(30))
+DELTA = np.linalg.norm(NOISE)
+
+
+def test_the_public_names():
+    assert sorted(regtr.__all__) == ["InputError", "Result", "load", "run", "solve"]
+
+
+@pytest.mark.parametrize(
+    "jacobian",
+    [
+        None,
+        lambda x: csr_matrix(2 * A * x),
+        lambda x: LinearOperator(A.shape, lambda v: A @ (2 * x * v), lambda r: 2 * x * (A.T @ r)),
+        lambda x: pylops.MatrixMult(A) * pylops.Diagonal(2 * x),
+    ],
+    ids=["differences", "sparse", "scipy", "pylops"],
+)
+def test_any_kind_of_jacobian_gives_the_same_solution(jacobian):
+    expected = regtr.solve(*PROBLEM, lambda x: 2 * A * x, DELTA)
+    assert expected.status == "converged"
+    assert rms(expected.x - TRUTH) < 0.02
+    assert len(expected.history["residual"]) == expected.iterations + 1
+    np.testing.assert_allclose(regtr.solve(*PROBLEM, jacobian, DELTA).x, expected.x, atol=1e-5)
+
+
+def test_the_unknown_keeps_its_shape_and_bounds():
+    truth = np.outer(TRUTH, TRUTH)[:6, :8]
+    result = regtr.solve(np.sqrt, np.sqrt(truth), np.ones((6, 8)), bounds=(0, 1.5), stop="stationary")
+    np.testing.assert_allclose(result.x, np.minimum(truth, 1.5), atol=1e-6)
+
+
+def test_a_function_may_change_its_argument_and_reuse_its_output():
+    out = np.empty(30)
+
+    def forward(x):
+        x **= 2
+        return np.dot(A, x, out=out)
+
+    np.testing.assert_array_equal(
+        regtr.solve(forward, *PROBLEM[1:], delta=DELTA).x, regtr.solve(*PROBLEM, delta=DELTA).x
+    )
+
+
+@pytest.mark.parametrize("kind", [KeyError, ZeroDivisionError, KeyboardInterrupt])
+def test_what_the_users_function_raises_is_passed_on(kind):
+    def forward(x):
+        if x.max() > 1.2:
+            raise kind
+        return A @ x**2
+
+    with pytest.raises(kind):
+        regtr.solve(forward, *PROBLEM[1:], delta=DELTA)
+
+
+@pytest.mark.parametrize(
+    ("changes", "text"),
+    [
+        ({"tua": 1.2}, "'tau'"),
+        ({"solver": "lm"}, "unknown solver"),
+        ({"alpha": 1}, "does not use"),
+        ({"delta": -1}, "delta"),
+        ({"data": np.ones(29)}, "29 values"),
+        ({"data": np.r_[np.ones(29), np.nan]}, "index 29"),
+        ({"jacobian": lambda x: np.eye(3)}, r"\(30, 30\)"),
+        ({"forward": lambda x: np.log(x - 1)}, "not finite"),
+        ({"bounds": (1, 0)}, "lower < upper"),
+    ],
+)
+def test_bad_arguments(changes, text):
+    with pytest.raises(regtr.InputError, match=text):
+        regtr.solve(**dict(zip(("forward", "data", "x0"), PROBLEM, strict=True)) | {"delta": DELTA} | changes)
+
+
+def test_run_writes_a_folder_only_when_asked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config = {"problem": {**BLUR, "noise": {"relative": 0.01}}}
+    assert regtr.run(config).folder is None
+    assert not list(Path().iterdir())
+    result = regtr.run(config, out="here")
+    loaded = regtr.load(result.summary["folder"])
+    assert (loaded.summary, loaded.config) == (result.summary, result.config)
+    np.testing.assert_equal(loaded.history, result.history)
+    np.testing.assert_equal(loaded.arrays, result.arrays)
+    assert (result.folder / "report.html").exists()
+    np.testing.assert_array_equal(
+        np.loadtxt(result.folder / "solution.csv", delimiter=",", skiprows=1)[:, 1], result.x
+    )
