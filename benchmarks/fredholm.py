@@ -67,14 +67,16 @@ def _solve(peer: str, problem: Problem, settings: dict[str, Any], seconds: float
 
 
 def _search(peer: str, problem: Problem) -> list[dict[str, Any]]:
-    """The three fastest settings that reach the discrepancy, and the most accurate."""
+    """Of the settings that reach the discrepancy: the fastest, two of fewest steps, the most accurate."""
     _solve(peer, problem, PEERS[peer][1][0], 0)  # imports
     tried = [
         (found, settings) for settings in PEERS[peer][1] if (found := _solve(peer, problem, settings, 0))
     ]
-    chosen = [settings for _, settings in sorted(tried, key=lambda pair: pair[0].seconds)[:3]]
-    accurate = min(tried, key=lambda pair: pair[0].error)[1]
-    return chosen if accurate in chosen else [*chosen, accurate]
+    tried.sort(key=lambda pair: pair[0].seconds)
+    # On a larger grid the number of steps decides, and unlike a time it is free of noise.
+    shortest = sorted(tried, key=lambda pair: pair[0].steps)[:2]
+    chosen = [tried[0], *shortest, min(tried, key=lambda pair: pair[0].error)]
+    return list(dict(chosen).values())
 
 
 @cache
