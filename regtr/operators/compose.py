@@ -93,7 +93,7 @@ class Extended(Wrapper):
 
 
 class Perturbed(Wrapper):
-    """F(x) + Ex with ‖E‖ = `size`. E is random signs, a cosine transform and a shuffle: full rank, never stored."""
+    """F(x) + Ex with ‖E‖ = `size`. E is random signs, a cosine transform and a shuffle, never stored."""
 
     def __init__(self, inner: Operator, size: float, random: np.random.Generator) -> None:
         from scipy.fft import dct, idct
