@@ -14,7 +14,7 @@ LONG = {
     "problem": _PROBLEM | {"grid": {"n": 400}, "initial_guess": 0.5, "noise": {"delta": 1e-2}},
     "method": {"subproblem": "svd"},
 }
-TINY = {"problem": _PROBLEM | {"grid": {"n": 8}, "initial_guess": 0.3, "noise": {"delta": 0.1}}}
+TINY = {"problem": _PROBLEM | {"grid": {"n": 8}, "initial_guess": 0.4, "noise": {"delta": 0.2}}}
 
 
 def _sweep(config: dict[str, Any], runs: int, jobs: int) -> tuple[Figures, float]:
@@ -34,9 +34,10 @@ def _sweep(config: dict[str, Any], runs: int, jobs: int) -> tuple[Figures, float
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
         summary = start(document, Path(out), Options(jobs), Listener(advance=advance)).summary
-        seconds = time.perf_counter() - began
+        # Before the folder is removed, which lists every run in memory.
+        figures = Figures(time.perf_counter() - began, max(peak_memory(), workers_peak))
     assert summary["counts"]["succeeded"] == runs, summary["message"]
-    return Figures(seconds, max(peak_memory(), workers_peak)), summary["run_seconds"] / runs
+    return figures, summary["run_seconds"] / runs
 
 
 def _children_peak() -> int:

@@ -1,11 +1,12 @@
 """sweep.csv and the summary, from the runs that are on the disk. One setting's figures are held at a time."""
 
-import statistics
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from regtr.diagnostics.rate import power_law
 from regtr.experiment.summary import meets
@@ -13,6 +14,7 @@ from regtr.experiment.sweep.claims import MEDIAN, NUMBERS, RATE
 from regtr.experiment.sweep.flags import NOISE_KEYS
 from regtr.experiment.sweep.grid import Setting
 from regtr.experiment.sweep.plan import Entry, Plan
+from regtr.operators.base import Array
 from regtr.store.files import strict, write_json
 from regtr.store.result import FIGURES, FORMAT_VERSION
 from regtr.store.sweep import describe, read_run, short_names, value_text, write_rows
@@ -24,12 +26,31 @@ _MOST_LISTED = 20  # failures in the summary; sweep.csv has them all
 _MOST_WARNINGS = 5  # they tend to differ only in their numbers
 
 
+class _Sample:
+    """One figure over the seeds. Most figures never change, and then take no room."""
+
+    def __init__(self) -> None:
+        self._first, self._repeats, self._others = 0.0, 0, array("d")
+
+    def append(self, value: float) -> None:
+        if self._repeats and value != self._first:
+            self._others.append(value)
+        else:
+            self._first, self._repeats = float(value), self._repeats + 1
+
+    def median(self) -> float:
+        return float(np.median(self.values())) if self._others else self._first
+
+    def values(self) -> Array:
+        return np.concatenate([np.full(self._repeats, self._first), self._others])
+
+
 class _SettingTally:
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.statuses = Counter[str]()
         self.succeeded = 0
-        self.numbers = defaultdict[str, "array[float]"](lambda: array("d"))
+        self.numbers = defaultdict[str, _Sample](_Sample)
         self.words = defaultdict[str, Counter[Any]](Counter)
         self.first: dict[str, Any] = {}  # by expectation: a value that missed it, or else the first
         self.misses = Counter[str]()
@@ -53,7 +74,7 @@ class _SettingTally:
 
     def entry(self) -> dict[str, Any]:
         typical = {key: words.most_common(1)[0][0] for key, words in self.words.items()}
-        medians = {key: _whole(statistics.median(values)) for key, values in self.numbers.items()}
+        medians = {key: _whole(sample.median()) for key, sample in self.numbers.items()}
         return {
             "label": self.setting.label,
             "values": dict(self.setting.values),
@@ -68,9 +89,9 @@ class _SettingTally:
         label, claims = self.setting.label, self.setting.claims
         for key, value in self.first.items():
             expected = claims.each[key]
-            if isinstance(expected, dict) and (values := self.numbers.get(key)):
+            if isinstance(expected, dict) and (sample := self.numbers.get(key)):
                 # The value nearest to its limit, or farthest past it.
-                high, low = max(values), min(values)
+                high, low = sample.values().max(), sample.values().min()
                 is_high = high - expected.get("max", float("inf")) >= expected.get("min", -float("inf")) - low
                 worst = _whole(high if is_high else low)
                 value = worst if not self.misses[key] or not meets(worst, expected) else value
@@ -82,7 +103,7 @@ class _SettingTally:
 
 
 def _whole(value: float) -> float:
-    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+    return int(value) if value.is_integer() and abs(value) < 2**53 else float(value)
 
 
 def _expectation(case: str, key: str, expected: Any, value: Any, met: bool) -> dict[str, Any]:
