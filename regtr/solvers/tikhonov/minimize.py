@@ -29,6 +29,7 @@ from regtr.solvers.tikhonov.subproblem import Subproblem, random_signs
 
 _DENSE_SIZE = 512  # unknowns; up to here a dozen Cholesky factorizations beat some hundred ADMM iterations
 _DENSE_ENTRIES = 2**24
+_HUGE_SIZE = 10_000  # beyond it ADMM's last digit costs minutes, and only irons out ripples
 _PLAIN_STEPS = 3
 _EASY_ALPHA = 1e-5  # of the scale; below it conjugate gradients take longer than an SVD
 
@@ -162,6 +163,8 @@ class Minimizer:
             tolerance, most = (1e-6, 30) if is_rough else (1e-9, 300)
         else:
             tolerance, most = (1e-3, 10) if is_rough else (2e-5, 50)
+        if isinstance(self._convex, Splitting) and self.penalty.terms and self.prior.size > _HUGE_SIZE:
+            tolerance = 3e-3 if is_rough else 3e-4
         is_hard = self.is_dense and task.subproblem == "auto" and alpha < _EASY_ALPHA * self.scale
         self._wanted = "svd" if is_hard else "", self.is_dense or not is_rough
         inner_tolerance = tolerance if isinstance(self._convex, Splitting) else 0.1 * tolerance

@@ -21,7 +21,7 @@ Trying: TypeAlias = Generator[Iterate, None, T]  # yields an iterate for each α
 Test: TypeAlias = Callable[[Solution], bool]
 
 STRIDE = 10.0
-_DEPTH = 1e-18  # of the first α: below this the penalty is lost in the rounding of JᵀJ, even for H²
+_DEPTH = 1e-22  # of the first α; H² needs 1e-17 at a noise of 1e-6
 _HEIGHT = 1e12
 
 
