@@ -49,6 +49,7 @@ def _children_peak() -> int:
 
 
 def report() -> str:
+    cases: list[tuple[dict[str, Any], int, int]]
     cases = [(LONG, _LONG_RUNS, 1), (LONG, _LONG_RUNS, 2), (TINY, 1000, 2), (TINY, 10_000, 2)]
     found = [fresh(_sweep, *case) for case in cases]
     rows = [

@@ -1,9 +1,10 @@
-"""What the machine offers: cores and memory."""
+"""What the machine offers: cores, memory and signals."""
 
 import os
+import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import import_module
@@ -66,6 +67,16 @@ def _pools() -> Any:
 
     import_module("scipy.linalg")  # it brings its own BLAS, and only a loaded one can be limited
     return ThreadpoolController()
+
+
+@contextmanager
+def on_interrupt(handler: Callable[[int, Any], None]) -> Iterator[None]:
+    """Give Ctrl-C and SIGTERM to this handler inside the block. Only the main thread hears them."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                stack.callback(signal.signal, number, signal.signal(number, handler))
+        yield
 
 
 def memory() -> int:

@@ -25,7 +25,11 @@ def shortfalls(summary: dict[str, Any]) -> list[str]:
     misses = [each for each in summary["expect"] if not each["met"]]
     return [
         *([] if is_met else [f"{summary['status']}: {summary['message']}"]),
-        *(f"Expected {each['key']} {each['expected']}, got {each['value']}." for each in misses),
+        *(
+            f"{each['case'] + ': ' if each.get('case') else ''}{each['key']} is {each['value']}, "
+            f"expected {each['expected']}."
+            for each in misses
+        ),
     ]
 
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
-import signal
 import sys
-import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+from regtr import machine
 from regtr.errors import InputError
 
 if TYPE_CHECKING:
@@ -92,10 +93,16 @@ def command() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+    last = -math.inf
+
+    def interrupt(*details: object) -> None:
+        """`timeout` and batch systems signal twice at once, and the second must not cut the saving short."""
+        nonlocal last
+        if time.monotonic() - last > 2:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    with machine.on_interrupt(interrupt):
         try:
             yield
         except (typer.Exit, BrokenPipeError):

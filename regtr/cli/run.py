@@ -90,8 +90,8 @@ def _run_file(path: Path, settings: list[str], output: Output) -> Entry:
 
 
 def run_single(document: Document, output: Output) -> dict[str, Any]:
+    from regtr.experiment.preparation import prepare
     from regtr.experiment.run import execute_into
-    from regtr.experiment.setup import prepare
     from regtr.report import render_run
 
     name = str(document.values["name"])[:60]

@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-import math
-import signal
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -128,7 +123,7 @@ def _conduct(work: Callable[[Listener], Outcome], output: Output) -> dict[str, A
     from regtr.store.read import load
     from regtr.store.result import is_success
 
-    with console.stdout_reserved(output.json), _one_interrupt(), following(output.quiet) as listener:
+    with console.stdout_reserved(output.json), following(output.quiet) as listener:
         outcome = work(listener)
     summary = outcome.summary
     try:
@@ -171,21 +166,3 @@ def _print_sweep(summary: dict[str, Any], has_report: bool) -> None:
     console.say(f"Results: {summary['folder']}")
     if has_report:
         console.say(f"Report:  {Path(summary['folder'], 'report.html')}")
-
-
-@contextmanager
-def _one_interrupt() -> Iterator[None]:
-    """`timeout` and batch systems signal twice at once, and the second must not cut the saving short."""
-    last = -math.inf
-
-    def interrupt(*details: object) -> None:
-        nonlocal last
-        if time.monotonic() - last > 2:
-            last = time.monotonic()
-            raise KeyboardInterrupt
-
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                stack.callback(signal.signal, number, signal.signal(number, interrupt))
-        yield

@@ -1,8 +1,8 @@
 """The `method:` block: every key of every solver. Each solver says which it takes, and their defaults."""
 
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from regtr.config.values import (
     AboveOne,
@@ -20,7 +20,7 @@ from regtr.config.values import (
     number,
     shown,
 )
-from regtr.errors import suggest
+from regtr.errors import InputError, suggest
 
 PenaltyName = Literal["l2", "h1", "h2", "lp", "l1", "tv", "bv", "elastic_net"]
 
@@ -108,7 +108,8 @@ class Method(Section):
     prior: Values | None = None
     """The point that α pulls towards: a number, formula or list. Default: the initial guess."""
     penalty: Annotated[PenaltyName | dict[PenaltyName, Positive], BeforeValidator(_penalty)] | None = None
-    """Tikhonov's ψ: a name, or a weighted sum such as `{h1: 1, l2: 0.1}`. Default: `l2`."""
+    """Tikhonov's ψ: a name, or a weighted sum such as `{h1: 1, l2: 0.1}`.
+    Default: `l2`; `{l2: 1, h1: 0.01}` where neither α nor its rule is given."""
     p: Annotated[float, Field(ge=1, le=2), BeforeValidator(number)] | None = None
     """The exponent of the `lp` penalty. Default: 1.5."""
     rule: (
@@ -123,3 +124,9 @@ class Method(Section):
     """The S-curve's expected number of significant coefficients (jumps, for TV)."""
     alpha_range: Interval | None = None
     """The lowest and highest α that Tikhonov's rule searches. Default: from the problem's scale."""
+
+    @model_validator(mode="after")
+    def _relaxed_range(self) -> Self:
+        if self.tau_max is not None and self.tau_max <= self.tau:
+            raise InputError(f"must be above tau, which is {self.tau:g}", key="tau_max")
+        return self

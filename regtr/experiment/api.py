@@ -18,8 +18,8 @@ from regtr.config.messages import explain
 from regtr.config.method import Method
 from regtr.errors import InputError
 from regtr.experiment.method import check_keys
+from regtr.experiment.preparation import pair, prepare
 from regtr.experiment.run import Outcome, execute, execute_into
-from regtr.experiment.setup import pair, prepare
 from regtr.problems.base import Context
 from regtr.problems.python_model import from_functions
 from regtr.store.result import Result

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from regtr.experiment.level import estimate_level
-from regtr.experiment.setup import Experiment
+from regtr.experiment.preparation import Experiment
 from regtr.experiment.solving import fresh, solve
 from regtr.problems.noise import draw
 from regtr.solvers.stopping import Verdict

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from regtr.config.document import Document
 from regtr.diagnostics.derivatives import adjoint_error, derivative_error
 from regtr.experiment.level import inspect_noise
-from regtr.experiment.setup import Experiment, prepare
+from regtr.experiment.preparation import Experiment, prepare
 from regtr.experiment.sweep.driver import check_sweep
 
 DERIVATIVE_LIMIT = 1e-4

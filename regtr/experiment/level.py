@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from regtr.diagnostics.noise import Scatter, scattered_white_noise, white_noise
-from regtr.experiment.setup import Experiment
+from regtr.experiment.preparation import Experiment
 from regtr.experiment.solving import fresh, pilot
 from regtr.operators.base import EPS, norm
 from regtr.solvers.heuristics import LCurve

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from regtr.config.document import Document
-from regtr.experiment.setup import Experiment
+from regtr.experiment.preparation import Experiment
 from regtr.problems.measured import file_hash
 from regtr.store.files import safe_name
 

@@ -14,9 +14,9 @@ from regtr.experiment import appraisal
 from regtr.experiment.band import uncertainty_band
 from regtr.experiment.bound import BoundTracker, ErrorBoundRule
 from regtr.experiment.level import noise_level, unreachable_warning
+from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Recorder, Row
 from regtr.experiment.resolved import portable_config, resolved_config
-from regtr.experiment.setup import Experiment
 from regtr.experiment.solving import abandon, fresh, solve
 from regtr.experiment.summary import figures_of, summarize
 from regtr.problems.base import Problem

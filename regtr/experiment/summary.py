@@ -13,8 +13,8 @@ import numpy as np
 import scipy
 
 from regtr import __version__, machine
+from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Row, errors_of
-from regtr.experiment.setup import Experiment
 from regtr.operators.base import Array, norm
 from regtr.problems.measured import file_hash
 from regtr.solvers.loop import Ending

@@ -3,20 +3,22 @@
 Two-stage (Vasin, Akimova & Miniakhmetova 2013): x₊ = P(x − γ(JᵀJ + βI)⁻¹S), where P projects onto the
 bounds. `frozen` keeps J at the start: nowhere (their 8), in the matrix (10), or in S too (11).
 
-IRGN (Bakushinsky & Leonov 2014, 3 and 7) is the case γ = 1, β = α_k, with α_k falling to 0.
+IRGN (Bakushinsky & Leonov 2014, 3 and 7) is the case γ = 1, β = α_k, with α_k falling to 0. The paper takes
+every step whole, and so does a stated schedule here. Under the default one, a step that would raise
+‖r‖² + α‖x − ξ‖² is halved, which keeps a far start from diverging.
 """
 
 from itertools import count
 
 from regtr.operators.base import Array, norm
-from regtr.solvers.outcome import Iterate, Iterates
+from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import Schedule, cautious_step, default_q, geometric, relative_noise
 from regtr.solvers.task import Task
 
 
 def irgn(task: Task, *, alpha: Schedule | None = None, prior: Array | None = None) -> Iterates:
-    alpha = alpha or geometric(_first_alpha(task))
-    yield from two_stage_gauss_newton(task, alpha=alpha, prior=prior)
+    schedule = alpha or geometric(_first_alpha(task))
+    yield from _iterate(task, schedule, schedule, 1.0, "none", prior, is_guarded=alpha is None)
 
 
 def two_stage_gauss_newton(
@@ -34,7 +36,18 @@ def two_stage_gauss_newton(
         fixed = 1e-3 * first * relative_noise(task) ** 2
         damping = beta or (lambda k: max(geometric(first)(k), fixed))
         alpha, beta = (lambda k: min(fixed, damping(k))), damping
-    beta = beta or alpha
+    yield from _iterate(task, alpha, beta or alpha, gamma, frozen, prior, is_guarded=False)
+
+
+def _iterate(
+    task: Task,
+    alpha: Schedule,
+    beta: Schedule,
+    gamma: float,
+    frozen: str,
+    prior: Array | None,
+    is_guarded: bool,
+) -> Iterates:
     prior = task.start if prior is None else prior
     point, model = task.first, None
     for k in count():
@@ -48,6 +61,19 @@ def two_stage_gauss_newton(
             gradient = model.pull_back(jacobian.T @ point.residual) + task.metric.to_unit(pull)
             p = -model.to_unknowns(model.solve(gradient, b))
         new, is_clipped, is_halved = task.move(point, gamma * p)
+        halvings = 0
+        while (
+            is_guarded
+            and not is_clipped
+            and _functional(task, new, a, prior) > (1 + 1e-9) * _functional(task, point, a, prior)
+        ):
+            if (halvings := halvings + 1) > 10:
+                raise Halt(
+                    "stalled",
+                    f"No step improves on the residual {point.norm:.4g}. The prior may be too far from the "
+                    "solution: state a nearer `prior`, use `metric: h1`, or use regularizing_trust_region.",
+                )
+            (new, is_clipped, _), is_halved = task.move(point, gamma * p / 2**halvings), True
         yield Iterate(
             new,
             alpha=a,
@@ -59,6 +85,10 @@ def two_stage_gauss_newton(
             is_modified=is_halved or a != b or gamma != 1 or (frozen != "none" and k > 0),
         )
         point = new
+
+
+def _functional(task: Task, point: Point, alpha: float, prior: Array) -> float:
+    return point.norm**2 + alpha * task.metric.norm(point.x - prior) ** 2
 
 
 def _first_alpha(task: Task) -> float:

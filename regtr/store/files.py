@@ -6,14 +6,14 @@ import os
 import re
 import shutil
 import signal
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from regtr import machine
 from regtr.errors import InputError
 
 
@@ -35,11 +35,7 @@ def writing(path: Path) -> Iterator[None]:
 def uninterrupted() -> Iterator[None]:
     """Put off Ctrl-C and SIGTERM until the block has saved what it has to."""
     caught: list[int] = []
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                before = signal.signal(number, lambda number, frame: caught.append(number))
-                stack.callback(signal.signal, number, before)
+    with machine.on_interrupt(lambda number, frame: caught.append(number)):
         yield
     if caught:
         signal.raise_signal(caught[0])

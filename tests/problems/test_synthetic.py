@@ -6,7 +6,7 @@ from cases import BASIN, BLUR, PDE, VASIN, run, slides
 from numpy.linalg import norm
 
 from regtr.config.document import Document
-from regtr.experiment.setup import prepare
+from regtr.experiment.preparation import prepare
 from regtr.operators.base import to_dense
 
 

@@ -5,8 +5,8 @@ from threadpoolctl import threadpool_limits
 
 import regtr
 from regtr.config.document import Document
+from regtr.experiment.preparation import prepare
 from regtr.experiment.run import execute_into
-from regtr.experiment.setup import prepare
 from regtr.report.run import run_page
 from regtr.report.style import styled
 

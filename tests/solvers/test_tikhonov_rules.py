@@ -76,8 +76,7 @@ def test_the_defaults_come_near_the_default_solver(problem):
     assert error(problem, solver="tikhonov") < 2 * error(problem)
 
 
-@pytest.mark.xfail(strict=True, reason="With the start as its prior, the L² functional's minimizer is rough")
-@pytest.mark.parametrize(("name", "start"), [("P1", 1), ("P2", 0), ("P2", 1)])
+@pytest.mark.parametrize(("name", "start"), [("P1", 1), ("P1", 3), ("P2", 0), ("P2", 1), ("P2", 3)])
 def test_the_defaults_come_near_it_from_a_distant_start(name, start):
     problem = slides(name, start, **NOISE)
     assert error(problem, solver="tikhonov") < 2 * error(problem)

@@ -15,7 +15,7 @@ from regtr.config.document import CLAIMS, Document
 from regtr.config.messages import explain
 from regtr.config.schema import Config, Sweep
 from regtr.errors import InputError
-from regtr.experiment.setup import validate
+from regtr.experiment.preparation import validate
 from regtr.experiment.sweep import solver_keys
 from regtr.experiment.sweep.claims import Claims, applicable
 from regtr.experiment.sweep.flags import NOISE_KEYS, SIZE_KEYS

@@ -8,8 +8,8 @@ from typing import Any
 
 from regtr.config.document import Document
 from regtr.errors import InputError
+from regtr.experiment.preparation import prepare
 from regtr.experiment.run import Watcher, execute
-from regtr.experiment.setup import prepare
 from regtr.store.result import Result, is_success
 from regtr.store.sweep import save_run
 

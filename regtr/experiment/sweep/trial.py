@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from regtr.config.document import Document
+from regtr.experiment.preparation import prepare
 from regtr.experiment.resolved import resolved_config
-from regtr.experiment.setup import prepare
 from regtr.experiment.sweep.inputs import CODE_KEYS
 
 _opened: list[set[str]] = []  # holds a set while files are being noted

@@ -17,6 +17,8 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "balancing": {"gamma": 1.0},
 }
 _DEFAULT_POWER = 1.5
+# L², and the slope over a tenth of the domain. With L² alone a nonlinear F tends to have spiky minimizers.
+_SMOOTH = {"l2": 1.0, "h1": 0.01}
 
 
 def weights_of(penalty: str | Mapping[str, float]) -> dict[str, float]:
@@ -26,7 +28,8 @@ def weights_of(penalty: str | Mapping[str, float]) -> dict[str, float]:
 def resolve(options: Mapping[str, Any]) -> dict[str, Any]:
     """The keys with their defaults filled in. The result is accepted again unchanged."""
     keys = dict(options)
-    keys["penalty"] = keys["penalty"] or "l2"
+    is_open = all(value is None for key, value in keys.items() if key != "prior")
+    keys["penalty"] = keys["penalty"] or (dict(_SMOOTH) if is_open else "l2")
     rule = keys["rule"] = keys["rule"] or ("morozov" if keys["alpha"] is None else "a_priori")
     for key, owner in _RULE_OF_KEY.items():
         if keys[key] is not None and rule != owner:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-from regtr.errors import InputError
 from regtr.operators.base import Array
 from regtr.solvers.outcome import Halt, Iterates
 from regtr.solvers.scales import Schedule
@@ -17,7 +16,7 @@ from regtr.solvers.tikhonov.penalties import Penalty
 def tikhonov(
     task: Task,
     *,
-    penalty: str | Mapping[str, float] = "l2",
+    penalty: str | Mapping[str, float] | None = None,
     p: float | None = None,
     prior: Array | None = None,
     rule: str | None = None,
@@ -29,9 +28,7 @@ def tikhonov(
     alpha_range: Sequence[float] | None = None,
 ) -> Iterates:
     """Takes its keys as `resolve` leaves them."""
-    if tau_max is not None and tau_max <= task.tau:
-        raise InputError(f"must be above tau, which is {task.tau:g}", key="method.tau_max")
-    psi = Penalty(task, weights_of(penalty), p or 2.0)
+    psi = Penalty(task, weights_of(penalty or "l2"), p or 2.0)
     path = Path(Minimizer(task, psi, task.start if prior is None else prior), alpha_range)
     rules = {
         "a_priori": lambda: equations.a_priori(path, alpha),
