@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install run test lint reproduce bench docs
+.PHONY: install run test test-lowest lint reproduce bench docs
 
 install: $(INSTALLED)
 
@@ -16,6 +16,12 @@ run: install
 
 test: install
 	$(BIN)/pytest -n auto
+
+test-lowest: install
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --compile-bytecode --resolution lowest-direct \
+		--requirement pyproject.toml --extra cluster --extra geo --extra test --editable .
+	.venv/lowest/bin/pytest -n auto
 
 lint: install
 	$(BIN)/ruff check .
