@@ -109,8 +109,8 @@ def inspect_noise(experiment: Experiment) -> None:
     elif experiment.is_measured and (scatter := _scatter(experiment)) and scatter.is_noise:
         white = scatter.sigma * math.sqrt(task.data.size)
         shown = f"The scatter between neighbouring values shows {_level_text(experiment, white)}"
-        # The estimate itself scatters by about 1.5/√m.
-        doubt = 1.2 + 4 / math.sqrt(task.data.size)
+        # The estimate itself scatters by about 1.5/√m, and uneven scatter may be sharp signal.
+        doubt = (1.2 if scatter.is_even else 2.0) + 4 / math.sqrt(task.data.size)
         if task.delta is None:
             context.notes.append(f"{shown}.")
         elif 0 < task.delta * doubt < white and experiment.plan.needs_delta:

@@ -5,10 +5,8 @@ bounds. `frozen` keeps J at the start: nowhere (their 8), in the matrix (10), or
 
 IRGN (Bakushinsky & Leonov 2014, 3 and 7) is the case γ = 1, β = α_k, with α_k falling to 0. The paper takes
 every step whole, and so does a stated schedule here. Under the default one, a step that would raise
-‖r‖² + α‖x − ξ‖² is halved, which keeps a far start from diverging.
+‖r‖² + α‖x − ξ‖² is halved and α waits, which keeps a far start from diverging.
 """
-
-from itertools import count
 
 from regtr.operators.base import Array, norm
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
@@ -49,8 +47,8 @@ def _iterate(
     is_guarded: bool,
 ) -> Iterates:
     prior = task.start if prior is None else prior
-    point, model = task.first, None
-    for k in count():
+    point, model, k = task.first, None, 0
+    while True:
         a, b = alpha(k), beta(k)
         pull = a * (point.x - prior)
         if model is None or frozen == "none":
@@ -84,7 +82,7 @@ def _iterate(
             is_clipped=is_clipped,
             is_modified=is_halved or a != b or gamma != 1 or (frozen != "none" and k > 0),
         )
-        point = new
+        point, k = new, k + (halvings == 0)
 
 
 def _functional(task: Task, point: Point, alpha: float, prior: Array) -> float:
