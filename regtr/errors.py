@@ -48,7 +48,6 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"{purpose} needs regtr's '{extra}' extra. "
-            f"In regtr's source folder run: pip install '.[{extra}]' "
-            f"(from a wheel or URL: pip install 'regtr[{extra}] @ URL')"
+            f"{purpose} needs regtr's '{extra}' extra. In regtr's source folder run: pip install "
+            f"'.[{extra}]' (from a wheel or URL: pip install 'regtr[{extra}] @ URL')"
         ) from None

@@ -45,7 +45,7 @@ def _check_file(path: Path, settings: list[str]) -> int:
         ("sweep", f"{findings.runs:,} runs, all valid; the first is shown here" if findings.runs else ""),
         ("problem", f"{experiment.config.problem.type}, {n:,} unknowns, {m:,} data"),
         ("operator", experiment.task.operator.describe()),
-        ("solver", f"{experiment.config.method.solver}, metric {experiment.config.method.metric}"),
+        ("solver", f"{experiment.config.method.solver}, metric {experiment.plan.common['metric']}"),
         (
             "noise",
             "not given; it is estimated where the method needs it" if delta is None else f"δ = {delta:.4g}",

@@ -41,7 +41,8 @@ class Method(Section):
     solver: Text = "regularizing_trust_region"
     """The method; `regtr list` shows them."""
     metric: Literal["euclidean", "l2", "h1"] = "l2"
-    """The norm of the unknowns: plain, weighted by the quadrature, or with the derivative too."""
+    """The norm of the unknowns: plain, weighted by the quadrature, or with the derivative too.
+    A basin under uneven stations defaults to `h1`."""
     metric_length: Positive | None = None
     """ℓ in the `h1` norm ‖x‖² + ℓ²‖x′‖², in km for gravity. Default: the domain's length."""
     stop: (
@@ -52,7 +53,7 @@ class Method(Section):
     tau: Annotated[float, Field(ge=1), BeforeValidator(number)] = 1.5
     """The discrepancy factor τ: stop once the residual is at most τδ."""
     max_iterations: Index | None = None
-    """The most iterations, and their number under `stop: iterations`. Default: 300; more for slow methods."""
+    """The most iterations, and their number under `stop: iterations`. Default: 300, or more if slow."""
     tolerance: Fraction | None = None
     """The relative size of residual or step at which `stop: stationary` ends.
     Default: 1e-10; 1e-6 where exact data chose that rule."""

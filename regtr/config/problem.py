@@ -88,9 +88,9 @@ class ProfileData(Measurements):
     x: Column | None = None
     """The column of distances along the profile."""
     height: Column | None = None
-    """A column of station heights above depth 0, in `unit`."""
-    unit: Literal["km", "m"] = "km"
-    """The unit of the file's coordinates."""
+    """A column of station heights above depth 0, in `unit` unless its name says m or km."""
+    unit: Literal["km", "m"] | None = None
+    """The unit of the file's coordinates. Default: what the column's name says, as `x_m` does, else km."""
 
 
 class SurfaceData(Measurements):
@@ -100,7 +100,7 @@ class SurfaceData(Measurements):
     """The column of northings or latitudes."""
     unit: Literal["km", "m", "degree"] | None = None
     """The unit of the file's coordinates; `degree` works on a sphere.
-    Default: km, unless the file says degrees."""
+    Default: what the file or its column names say, else km."""
 
 
 class KnownDepths(DataFile):
@@ -111,7 +111,7 @@ class KnownDepths(DataFile):
     depth: Column | None = None
     """The column of depths, positive down."""
     depth_unit: Literal["km", "m"] | None = None
-    """The depths' unit. Default: m where the data's coordinates are in m, else km."""
+    """The depths' unit. Default: what the column's name says, else that of the data's coordinates or km."""
 
 
 class LineGrid(Section):
@@ -131,7 +131,8 @@ class SurfaceGrid(Section):
     ny: Size | None = None
     """Cells from south to north. Default: nx."""
     dx: Positive | None = None
-    """The spacing in km (degrees on a sphere). Default: that which spans the data, else 1."""
+    """The spacing in km (degrees on a sphere), whatever the file's unit.
+    Default: that which spans the data, else 1."""
     dy: Positive | None = None
     """The spacing in y. Default: that which spans the data, else dx."""
     x0: Number | None = None
@@ -242,6 +243,8 @@ class GravityProfile(Gravity):
     type: Literal["gravity_profile"]
     grid: LineGrid = Field(default_factory=LineGrid)
     """Cell centres (s) and stations (t) in km. Formulas for the depth use `x`."""
+    reference_follows_ground: bool = False
+    """With `data.height`: no anomaly means an interface at the ground, as where basement crops out."""
     data: ProfileData | None = None
     """The measured anomaly in mGal."""
 

@@ -34,6 +34,9 @@ def parse(text: str, file: str | None = None) -> tuple[Any, dict[str, int]]:
         cure = "Check the indentation and brackets, and quote a value that holds ': ' or starts with a symbol"
         if mark and "\t" in text.split("\n")[min(mark.line, text.count("\n"))]:
             cure = "Indent with spaces, not tabs"
+        elif found := re.search("\u00a0|^```", text, re.MULTILINE):
+            what = "Markdown fence" if found[0] == "```" else "no-break space"
+            cure = f"Remove the {what} on line {text.count(chr(10), 0, found.start()) + 1}"
         raise InputError(f"invalid YAML: {error.problem}{context}. {cure}", file=file, line=line) from None
     except (yaml.YAMLError, UnicodeError):
         found = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text)

@@ -46,6 +46,10 @@ def solve(
     Bad arguments raise InputError, a ValueError. What your own functions raise is passed on.
     """
     began = time.perf_counter()
+    if "jac" in method_keys:
+        raise InputError("unknown keyword. Did you mean 'jacobian'?", key="jac")
+    if np.ndim(method_keys.get("prior", 0)) > 1:
+        method_keys["prior"] = np.ravel(method_keys["prior"])
     try:
         method = Method.model_validate(plain({"solver": solver, **method_keys}))
     except ValidationError as failure:

@@ -117,8 +117,7 @@ class ErrorBoundRule(Rule):
         if self._kept[0] == 0:
             message = (
                 f"The first step would raise the guaranteed error from {self._distance:.4g} to "
-                f"{distance:.4g}. "
-                "This rule needs a start near the solution; use `stop: discrepancy`."
+                f"{distance:.4g}. This rule needs a start near the solution; use `stop: discrepancy`."
             )
             return Verdict("stalled", message, *self._kept)
         return self._done()

@@ -7,12 +7,13 @@ or the residual stalls first, the residual at the L-curve's corner is δ, as in 
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from regtr.diagnostics.noise import Scatter, scattered_white_noise, white_noise
 from regtr.experiment.preparation import Experiment
-from regtr.experiment.solving import fresh, pilot
+from regtr.experiment.solving import fresh, least_squares, pilot
 from regtr.operators.base import EPS, norm
 from regtr.solvers.heuristics import LCurve
 from regtr.solvers.outcome import Iterate
@@ -20,6 +21,8 @@ from regtr.solvers.stopping import Discrepancy, Verdict
 from regtr.solvers.task import Task
 
 _SMOOTH_FIELD = 0.01  # of a gravity anomaly: no single interface explains a measured one better
+_DOUBTFUL = 0.05  # of the data: a misfit beyond this is seldom noise
+_FEW_PARAMETERS = 30
 _TRUSTED_COUNT = 50_000  # so many evenly noisy values need no costly pilot
 
 
@@ -38,20 +41,42 @@ def noise_level(experiment: Experiment, stage: Callable[[str], None]) -> float |
 def estimate_level(experiment: Experiment) -> float:
     task, scatter = experiment.task, _scatter(experiment)
     delta, how = _from_scatter(experiment, scatter)
-    if not (scatter and scatter.is_noise and scatter.is_even and task.data.size >= _TRUSTED_COUNT):
-        trial = fresh(task, delta=delta, stop="discrepancy", subproblem="auto", is_precise=False)
-        rule = _CornerOrDiscrepancy(trial)
-        left = min(pilot(trial, rule).verdict.point.norm, rule.noise)
-        if left > task.tau * trial.noise_level(task.start):
-            how = "the residual of a pilot solve at its L-curve's corner" + (
-                f", since it could not reach {delta:.3g}, which is {how}" if delta else ""
-            )
-            delta = left
+    is_trusted = scatter and scatter.is_noise and scatter.is_even and task.data.size >= _TRUSTED_COUNT
+    left = None if is_trusted else _unreachable_residual(experiment, delta)
+    doubtful, warnings = _DOUBTFUL * _size(experiment), experiment.context.warnings
+    if left and left > max(5 * delta, doubtful) and experiment.problem.is_field:
+        warnings.append(
+            f"The model cannot fit the data closer than {_level_text(experiment, left)}, far above their "
+            "scatter. Check the units, the contrast, the reference depth, the bounds and the regional field."
+        )
+    elif (left or delta) > 4 * doubtful > 0:
+        warnings.append(
+            f"The estimated noise is large: {_level_text(experiment, left or delta)}. Look at the fit for "
+            "outliers, marks of missing values, or a model that does not suit the data."
+        )
+    if left:
+        before = f", since it could not reach {delta:.3g}, which is {how}" if delta else ""
+        delta, how = left, f"the residual at which a pilot solve turns from signal to noise{before}"
     delta = max(delta, 100 * EPS * norm(task.data), 1e-140)
     experiment.context.notes.append(
         f"The noise level is estimated as {_level_text(experiment, delta)}: {how}."
     )
     return delta
+
+
+def _unreachable_residual(experiment: Experiment, delta: float) -> float | None:
+    """The residual at which a pilot solve turns from signal to noise, if that is above τδ."""
+    trial = fresh(experiment.task, delta=delta, stop="discrepancy", subproblem="auto", is_precise=False)
+    rule, (m, n) = _CornerOrDiscrepancy(trial), trial.operator.shape
+    verdict = pilot(trial, rule).verdict
+    if verdict.k == 0:  # it could not move, which says nothing of the noise; the run itself will say why
+        return None
+    left = min(verdict.point.norm, rule.noise)
+    target = trial.tau * trial.noise_level(trial.start)
+    if left > target and experiment.runs_user_code and 2 * n <= m and n <= _FEW_PARAMETERS:
+        # Parameters in unlike units bend the L-curve too. A plain fit of a few to many data is not misled.
+        left = min(left, least_squares(trial, verdict.point.x).norm * math.sqrt(m / (m - n)))
+    return left if left > target else None
 
 
 def _from_scatter(experiment: Experiment, scatter: Scatter | None) -> tuple[float, str]:
@@ -91,10 +116,16 @@ class _CornerOrDiscrepancy(LCurve):
         )
 
 
+def _size(experiment: Experiment) -> float:
+    observations = experiment.problem.observations
+    return norm(observations.values / (1.0 if observations.weights is None else observations.weights))
+
+
 def _level_text(experiment: Experiment, delta: float) -> str:
     task, unit = experiment.task, experiment.problem.quantities["data"][1]
     sigma = f"{delta / math.sqrt(task.data.size):.3g} {unit}".strip()
-    share = f", {float(f'{100 * delta / norm(task.data):.2g}'):g}% of the data" if norm(task.data) else ""
+    size = _size(experiment)
+    share = f", {float(f'{100 * delta / size:.2g}'):g}% of the data" if size else ""
     return f"δ = {delta:.3g} (σ = {sigma}{share})"
 
 
@@ -129,10 +160,24 @@ def unreachable_warning(experiment: Experiment, task: Task, verdict: Verdict) ->
     is_short = verdict.status in ("stalled", "max_iterations") and verdict.point.norm > task.tau * (
         task.delta or 0
     )
-    if not (is_short and task.delta and experiment.plan.needs_delta):
+    if not (
+        is_short and task.delta and experiment.plan.needs_delta and verdict.point.norm < task.first.norm / 2
+    ):
         return []
     return [
-        f"The noise level δ = {task.delta:.3g} was not reached, and the last iterate may fit noise. "
-        "The residual "
-        f"that is left corresponds to {_level_text(experiment, verdict.point.norm)}."
+        f"The noise level δ = {task.delta:.3g} was not reached, and the last iterate may fit noise. The "
+        f"residual that is left corresponds to {_level_text(experiment, verdict.point.norm)}."
     ]
+
+
+def doubted(experiment: Experiment, task: Task, verdict: Verdict) -> Verdict:
+    """A start that "fits" only because δ was estimated from its own misfit has solved nothing."""
+    is_estimated = experiment.task.delta is None and task.delta is not None
+    is_idle = verdict.status == "converged" and verdict.k == 0
+    if not (is_estimated and is_idle and verdict.point.norm > 4 * _DOUBTFUL * norm(task.data) > 0):
+        return verdict
+    message = (
+        "The model explains too little of the data to tell signal from noise. Check the units and the data, "
+        "or state `noise`."
+    )
+    return replace(verdict, status="stalled", message=message)

@@ -35,10 +35,14 @@ class Plan:
         return self.common.get("stop", OWN_RULE)
 
     @property
+    def is_pulled(self) -> bool:
+        """Whether a stated α pulls towards a prior, so that the limit is no least-squares minimum."""
+        return "prior" in self.options and self.options.get("alpha") is not None
+
+    @property
     def is_penalized(self) -> bool:
-        """Whether α pulls the result towards a prior, rather than early stopping regularizing it."""
-        is_pulled = "prior" in self.options and self.options.get("alpha") is not None
-        return is_pulled or self.common["solver"] in ("irgn", "tikhonov")
+        """Whether a pull towards a prior regularizes the result, rather than early stopping."""
+        return self.is_pulled or self.common["solver"] in ("irgn", "tikhonov")
 
     @property
     def needs_delta(self) -> bool:
@@ -104,6 +108,8 @@ def make_plan(method: Method, solver: Solver, is_exact: bool, parameters: Mappin
     if common.get("stop") == "iterations" and method.max_iterations is None:
         raise InputError("`iterations` needs their number as `max_iterations`", key="method.stop")
     most = max(solver.max_iterations, MANY_ITERATIONS // 10 if is_slow else 0)
+    if q := options.get("q"):  # each step cuts the residual by q at best
+        most = max(most, min(round(40 / (1 - q)), MANY_ITERATIONS))
     common |= {"tau": method.tau, "max_iterations": given.get("max_iterations", most)}
     if solver.subproblems:
         common["subproblem"] = method.subproblem or "auto"

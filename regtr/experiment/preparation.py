@@ -1,5 +1,6 @@
 """From a config to a problem and a method that fit each other. Whatever can be refused is refused here."""
 
+import re
 import time
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +19,7 @@ from regtr.problems.capacity import require_memory, vector_bytes
 from regtr.problems.registry import find_builder
 from regtr.solvers.loop import require_finite_start
 from regtr.solvers.registry import Solver
+from regtr.solvers.scales import column_metric
 from regtr.solvers.task import Task
 from regtr.store.result import FIGURES
 
@@ -70,6 +72,7 @@ def prepare(document: Document) -> Experiment:
     with document.locating():
         context = Context(document.folder)
         problem = build(config.problem, context)
+        _warn_of_unused(config, context)
         noise = config.problem.noise
         delta = problem.observations.delta if noise is None or noise.known else None
         _check_error_bound(config.error_bound, config.method, problem)
@@ -93,6 +96,13 @@ def prepare(document: Document) -> Experiment:
 
 def pair(problem: Problem, method: Method, solver: Solver, context: Context, **given: Any) -> Experiment:
     """`given` holds the task's δ, and what else of it comes from neither problem nor method."""
+    # A method's own keys mean something in one metric only, so whoever sets any gets the usual one.
+    is_open = not method.model_fields_set & {"metric", *solver.defaults}
+    if problem.needs_smoothing and is_open and not solver.check:
+        method = method.model_copy(update={"metric": "h1"})
+        context.notes.append(
+            "The metric is h1, since l2 would leave false pinnacles between uneven stations."
+        )
     is_exact = given["delta"] == 0 and not given.get("operator_error")
     plan = make_plan(method, solver, is_exact, problem.unknowns.parameters)
     space = problem.unknowns.space
@@ -116,11 +126,30 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
         **given,
     )
     require_finite_start(task)
+    is_plain_fit = plan.stop == "stationary" and task.metric.is_diagonal and not plan.is_pulled
+    if is_plain_fit and isinstance(function, FunctionOperator) and (scaled := column_metric(task)):
+        task.metric = scaled
+        context.notes.append(
+            "The unknowns differ greatly in scale, so the metric weighs each by its column of J."
+        )
+    if "penalty" in plan.options and method.penalty is None:
+        context.notes.append(f"The penalty is {plan.options['penalty']}.".replace("'", ""))
     # A formula in δ can be tried only once δ is there.
     solver_arguments(plan, replace(task, delta=1.0) if task.delta is None else task, problem.unknowns)
     if solver.check:
         solver.check(task)
     return Experiment(problem, plan, task, context, memory)
+
+
+def _warn_of_unused(config: Config, context: Context) -> None:
+    """A parameter that no formula uses is most likely a misspelt one."""
+    texts = [
+        value for block in (config.problem, config.method) for _, value in block if isinstance(value, str)
+    ]
+    used = context.constants.union(re.findall(r"\w+", " ".join(texts)))
+    for name in config.problem.parameters:
+        if name not in used:
+            context.warnings.append(f"No formula uses the parameter '{name}'.")
 
 
 def _innermost(operator: Operator) -> Operator:

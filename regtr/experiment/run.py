@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from regtr import machine
 from regtr.experiment import appraisal
 from regtr.experiment.band import uncertainty_band
 from regtr.experiment.bound import BoundTracker, ErrorBoundRule
-from regtr.experiment.level import noise_level, unreachable_warning
+from regtr.experiment.level import doubted, noise_level, unreachable_warning
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Recorder, Row
 from regtr.experiment.resolved import portable_config, resolved_config
@@ -72,6 +72,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         ending = solve(task, plan, problem.unknowns, recorder, rule)
         seconds += time.perf_counter() - began - recorder.seconds
 
+    ending = replace(ending, verdict=doubted(experiment, task, ending.verdict))
     verdict, error = ending.verdict, ending.error
     arrays = _arrays(problem, verdict.point)
     figures = figures_of(experiment, task, ending, recorder.rows, arrays) | {

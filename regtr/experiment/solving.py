@@ -4,13 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 from regtr.experiment.method import OWN_RULE, Plan, solver_arguments
+from regtr.operators.base import Array
 from regtr.problems.base import Unknowns
 from regtr.solvers import loop
 from regtr.solvers.heuristics import LCurve, QuasiOptimality
-from regtr.solvers.outcome import Counts, Iterate, Iterates
+from regtr.solvers.outcome import Counts, Iterate, Iterates, Point
 from regtr.solvers.regularizing import regularizing_trust_region
+from regtr.solvers.scales import column_metric, default_q
 from regtr.solvers.stopping import Discrepancy, Iterations, Rule, Stationary
 from regtr.solvers.task import Task
+from regtr.solvers.trust_region import trust_region
 
 _PLAIN_RULES = {
     "iterations": Iterations,
@@ -36,14 +39,26 @@ def solve(
     if rule is None and plan.stop == "discrepancy":
         rule = Discrepancy(task, patience=max(30, most // 10))
     elif rule is None and plan.stop == "stationary":
-        rule = Stationary(task, plan.common["tolerance"])
+        rule = Stationary(task, plan.common["tolerance"], plan.is_pulled)
     iterates = plan.solver.run(task, **solver_arguments(plan, task, unknowns))
     return loop.run(task, iterates, rule or _PLAIN_RULES[plan.stop](task), most, observe)
 
 
 def pilot(task: Task, rule: Rule) -> loop.Ending:
     """A side run of the default solver, to learn something of the problem. What breaks it is passed on."""
-    ending = loop.run(task, regularizing_trust_region(task), rule, 150, _unobserved)
+    # Its own q: the one that goes with a τ near 1 would need thousands of steps.
+    return _aside(task, regularizing_trust_region(task, q=default_q(1.5)), rule)
+
+
+def least_squares(task: Task, start: Array) -> Point:
+    """A side run to the nearest unregularized minimum."""
+    task = fresh(task, start=start, stop="stationary")
+    task.metric = column_metric(task) or task.metric
+    return _aside(task, trust_region(task, min_alpha=0.0), Stationary(task, 1e-6)).verdict.point
+
+
+def _aside(task: Task, iterates: Iterates, rule: Rule) -> loop.Ending:
+    ending = loop.run(task, iterates, rule, 300, _unobserved)
     if ending.error:
         raise ending.error
     return ending

@@ -73,7 +73,9 @@ def _neighbour_correlation(residual: Array, arrays: Table) -> float | None:
     along = (np.moveaxis(residual, axis, 0) for axis in range(residual.ndim))
     products = np.concatenate([(values[1:] * values[:-1]).ravel() for values in along])
     power = float(np.nanmean(residual**2))
-    return float(np.nanmean(products)) / power if power > 0 and not np.isnan(products).all() else None
+    if not power > 0 or np.isnan(products).all():
+        return None
+    return float(np.clip(np.nanmean(products) / power, -1, 1))
 
 
 def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def from_variables(
     if len({values.shape for values in found_columns.values()}) == 1:
         if "y" in wanted or all(values.ndim == 1 for values in found_columns.values()):
             flat = {role: values.ravel() for role, values in found_columns.items()}
-            return Dataset(flat, kind, notes=notes, geographic=choice.geographic)
+            return Dataset(flat, kind, notes=notes, geographic=choice.geographic, units=choice.units)
     elif "x" in wanted and "y" in wanted:
         x, y = found_columns.pop("x"), found_columns.pop("y")
         layers = {role: v if v.shape == (y.size, x.size) else v.T for role, v in found_columns.items()}
@@ -68,7 +68,11 @@ def from_variables(
             if x.size == y.size:
                 notes.append("The grid is square; its first index was taken to be y, as meshgrid has it.")
             return Dataset(
-                grid_columns(x, y, layers), f"{kind} (grid)", notes=notes, geographic=choice.geographic
+                grid_columns(x, y, layers),
+                f"{kind} (grid)",
+                notes=notes,
+                geographic=choice.geographic,
+                units=choice.units,
             )
     raise InputError(
         f"the variables for {', '.join(used)} must be vectors of one length"
@@ -92,7 +96,9 @@ def _from_matrix(arrays: Mapping[str, Variable], name: str, kind: str, wanted: W
         role: matrix[:, i].copy() if i < width else arrays[vectors[i - width]].values(vectors[i - width])
         for role, i in choice.index.items()
     }
-    return Dataset(columns, kind, notes=notes + choice.notes, geographic=choice.geographic)
+    return Dataset(
+        columns, kind, notes=notes + choice.notes, geographic=choice.geographic, units=choice.units
+    )
 
 
 def _listing(arrays: Mapping[str, Variable]) -> str:

@@ -33,6 +33,7 @@ class Choice:
     index: dict[str, int]
     notes: list[str]
     geographic: bool | None
+    units: dict[str, str]
 
 
 def fold(name: str) -> str:
@@ -43,6 +44,12 @@ def fold(name: str) -> str:
 def stem(name: str) -> str:
     """A folded name without its unit, so that 'Distance (m)' and 'distance_m' are both 'distance'."""
     return fold(_UNIT_SUFFIX.sub("", unicodedata.normalize("NFKC", name).casefold().strip()))
+
+
+def length_unit(name: str) -> str | None:
+    """m or km, from a name such as 'depth_m' or 'Distance (km)', or from a netCDF `units` in brackets."""
+    found = re.search(r"[ _,(\[]\s*(k?m|(?:kilo)?met(?:er|re)s?)\s*[)\]]?$", name.casefold().strip())
+    return found and ("km" if found[1].startswith("k") else "m")
 
 
 def is_plain(name: str) -> bool:
@@ -122,7 +129,8 @@ def choose(names: Sequence[str], numeric: Sequence[int], wanted: Wanted, ordered
             notes.append(f"x is '{x}' and y is '{y}', which looks swapped: x runs east and y north.")
         elif stem(x) in LONGITUDE and stem(y) in LATITUDE:
             geographic = True
-    return Choice({role: index[role] for role in wanted}, notes, geographic)
+    units = {role: unit for role in wanted if (unit := length_unit(names[index[role]]))}
+    return Choice({role: index[role] for role in wanted}, notes, geographic, units)
 
 
 def find(role: str, column: str | int, names: Sequence[str]) -> int:

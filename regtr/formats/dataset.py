@@ -43,6 +43,8 @@ class Dataset:
     """The line, or the spreadsheet row, that each row came from."""
     geographic: bool | None = None
     """True where the file says that its coordinates are degrees."""
+    units: dict[str, str] = field(default_factory=dict)
+    """m or km, for each role whose column says which."""
     height: float | None = None
     """The height of observation in km, where the file's header states one."""
 

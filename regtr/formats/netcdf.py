@@ -12,7 +12,7 @@ import numpy as np
 from regtr.errors import InputError, import_extra, suggest
 from regtr.formats import hdf5
 from regtr.formats.arrays import Variable, from_variables
-from regtr.formats.columns import LATITUDE, LONGITUDE, matches, plays, stem
+from regtr.formats.columns import LATITUDE, LONGITUDE, length_unit, matches, plays, stem
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, grid_columns, parsing
 
 
@@ -133,6 +133,7 @@ def _read(variables: dict[str, _Stored], kind: str, wanted: Wanted, options: Rea
         kind.replace("file", "grid"),
         notes=notes,
         geographic=degrees or None,
+        units={"x": unit} if (unit := length_unit(f"({variables[x].text('units')})")) else {},
     )
 
 

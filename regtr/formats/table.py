@@ -64,6 +64,7 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
         notes=notes,
         lines=lines,
         geographic=choice.geographic,
+        units=choice.units,
     )
 
 

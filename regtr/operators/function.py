@@ -35,7 +35,10 @@ class FunctionOperator(Operator):
         self._lower, self._upper = np.broadcast_to(lower, start.size), np.broadcast_to(upper, start.size)
         sizes = np.abs(start.ravel())
         self._typical = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-        self._latest = start.ravel().copy(), self._values(start.ravel())
+        first = self._call(start)
+        self._latest = start.ravel().copy(), _real(first, "forward").ravel()
+        self.data_form = np.shape(first)
+        self._eps = float(np.finfo(np.float32).eps) if getattr(first, "dtype", None) == np.float32 else EPS
         self.shape = (self._latest[1].size, start.size)
 
     def describe(self) -> str:
@@ -44,9 +47,12 @@ class FunctionOperator(Operator):
     def memory(self) -> int:
         return 0 if self._jacobian else super().memory()
 
-    def _values(self, x: Array) -> Array:
+    def _call(self, x: Array) -> Any:
         with np.errstate(all="ignore"):
-            return _real(self._guard(self._forward, x.reshape(self._form).copy()), "forward").ravel()
+            return self._guard(self._forward, x.reshape(self._form).copy())
+
+    def _values(self, x: Array) -> Array:
+        return _real(self._call(x), "forward").ravel()
 
     def forward(self, x: Array) -> Array:
         if not np.array_equal(x, self._latest[0]):
@@ -92,12 +98,12 @@ class FunctionOperator(Operator):
 
     def _column(self, x: Array, base: Array, j: int) -> Array:
         """A step relative to the unknown's own size, enlarged while its effect drowns in rounding."""
-        h = EPS ** (1 / 3 if self.is_central else 1 / 2) * max(abs(x[j]), 0.01 * self._typical[j])
+        h = self._eps ** (1 / 3 if self.is_central else 1 / 2) * max(abs(x[j]), 0.01 * self._typical[j])
         for _ in range(3):
             change, width = self._difference(x, base, j, h)
-            if not norm(change) <= 1e5 * EPS * norm(base[change != 0]):
+            if not norm(change) <= self._eps**0.7 * norm(base[change != 0]):
                 break
-            h *= 1e3
+            h *= self._eps**-0.2
         return change / width
 
     def _difference(self, x: Array, base: Array, j: int, h: float) -> tuple[Array, float]:

@@ -28,6 +28,10 @@ class Metric(ABC):
     def pull_back(self, gradient: Array) -> Array:
         """R⁻ᵀg: a gradient by the unknowns, as a gradient by z."""
 
+    @abstractmethod
+    def gram(self, p: Array) -> Array:
+        """RᵀRp, the gradient of ½‖p‖²."""
+
     def norm(self, p: Array) -> float:
         return norm(self.to_unit(p))
 
@@ -46,6 +50,9 @@ class DiagonalMetric(Metric):
 
     def pull_back(self, gradient: Array) -> Array:
         return self.from_unit(gradient)
+
+    def gram(self, p: Array) -> Array:
+        return self.to_unit(self.to_unit(p))
 
 
 class BandedMetric(Metric):
@@ -71,6 +78,13 @@ class BandedMetric(Metric):
     def pull_back(self, gradient: Array) -> Array:
         return self._solve(gradient, "T")
 
+    def gram(self, p: Array) -> Array:
+        z = self.to_unit(p)
+        result = self._factor[-1] * z
+        for offset in range(1, len(self._factor)):
+            result[..., offset:] += self._factor[-1 - offset, offset:] * z[..., :-offset]
+        return result
+
 
 class CosineMetric(Metric):
     """R = √symbol · DCT on a grid, whose cells count equally. The DCT diagonalizes the Laplacian."""
@@ -95,6 +109,9 @@ class CosineMetric(Metric):
 
     def pull_back(self, gradient: Array) -> Array:
         return self._transform(gradient, 2) / self._root
+
+    def gram(self, p: Array) -> Array:
+        return self._transform(self._root * self.to_unit(p), 3)
 
 
 def laplacian_symbol(space: Space) -> Array:

@@ -26,6 +26,7 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     inputs: dict[str, Path] = field(default_factory=dict)  # files read, by the config key that names each
     modules: dict[str, Path] = field(default_factory=dict)  # what a user's model imports, by relative path
+    constants: set[str] = field(default_factory=set)  # the parameters of a built-in formula
     defaults: dict[str, Any] = field(default_factory=dict)  # values that keys left out took, by dotted key
 
 
@@ -85,6 +86,7 @@ class Problem:
     quantities: dict[str, tuple[str, str]] = field(default_factory=dict)
     has_ordered_data: bool = True  # neighbouring values were measured at neighbouring places
     is_field: bool = False  # a potential field, which is often smoothed or gridded before it is saved
+    needs_smoothing: bool = False  # some unknowns are known only through their neighbours
     # More arrays to store, which depend on the solution.
     derive: Callable[[Array], dict[str, Array]] = lambda solution: {}
 

@@ -9,6 +9,7 @@ import numpy as np
 from regtr.config.formula import Formula
 from regtr.config.problem import Gravity
 from regtr.errors import InputError
+from regtr.formats import Dataset
 from regtr.operators.base import Apply, Array, Operator
 from regtr.problems.base import Context, evaluate
 from regtr.problems.measured import Columns, complete_rows, read_block, select
@@ -34,14 +35,44 @@ def contrast_of(config: Gravity) -> float | Apply:
     return float(there[0])
 
 
+def file_unit(
+    stated: str | None, dataset: Dataset, role: str, key: str, context: Context, default: str = "km"
+) -> str:
+    """The unit that the config states at `key`, else the one that the file does."""
+    own = "degree" if dataset.geographic and role == "x" else dataset.units.get(role)
+    if stated and own and stated != own:
+        context.warnings.append(f"The file's {role} looks to be in {own}, but `{key}` is {stated}.")
+    if own and not stated:
+        context.notes.append(f"The file gives its {role} in {own}.")
+    unit = context.defaults[key] = stated or own or default
+    return unit
+
+
 def check_units(config: Gravity, columns: Columns, unit: str, context: Context) -> None:
-    """Warn of the usual slips. The anomaly's sign is checked by `expect_depths`."""
+    """Warn of the usual slips, with the columns in km. The anomaly's sign is checked by `expect_depths`."""
     contrast = contrast_of(config)
-    if not callable(contrast) and abs(contrast) < 5:
+    if callable(contrast):
+        contrast = float(np.nanmax(np.abs(contrast(config.reference_depth + np.array([0.0, 1.0, 3.0])))))
+    if abs(contrast) < 5:
         context.warnings.append(f"A density contrast of {contrast:g} kg/m³ is tiny; 1 g/cm³ is 1000 kg/m³.")
-    if unit == "km" and (extent := np.ptp(columns["x"])) > 5000:
+    extent = np.ptp(columns["x"]) * (111 if unit == "degree" else 1)
+    if unit == "km" and extent > 5000:
         context.warnings.append(
             f"The data span {extent:,.0f} km. If the file is in metres, set `data.unit: m`."
+        )
+    height = float(np.max(columns.get("height", config.height or 0.0)))
+    if height > min(max(10, extent), 1000):
+        context.warnings.append(f"The stations are up to {height:,.0f} km high. Is that figure in metres?")
+
+
+def check_overlap(cells: Array, stations: Array, context: Context) -> None:
+    """Along one axis. A stated grid that misses the data has usually been given in the file's unit."""
+    step, span = cells[1] - cells[0], np.ptp(stations)
+    is_inside = (cells[0] - step <= stations) & (stations <= cells[-1] + step)
+    if is_inside.mean() < 0.5 or 0 < span < step:
+        context.warnings.append(
+            f"The cells run from {cells[0]:g} to {cells[-1]:g}, and the stations from {stations.min():g} to "
+            f"{stations.max():g}. `grid` is in km, or degrees on a sphere, whatever the file's unit."
         )
 
 
@@ -125,21 +156,23 @@ def is_evenly_weighted(columns: Columns | None) -> bool:
     )
 
 
-def default_start(
+def has_bare_cells(config: Gravity, ground: Array | float, gap: float) -> bool:
+    """Whether the interface starts near the surface, with cells that no station within `gap` km speaks for.
+
+    A shallow cell is felt almost only by a station on it, so in the l2 metric such cells lag behind their
+    neighbours and are left as false pinnacles.
+    """
+    return gap > 0 and bool(config.reference_depth - np.max(ground) < gap / 4)
+
+
+def sunken_start(
     config: Gravity, ground: Array | float, gap: float, depths: Array, context: Context
 ) -> float:
-    """The reference depth, unless cells lie at the surface with no station on them, up to `gap` km apart.
-
-    No station feels such a cell begin to sink, so it would be left standing as a pinnacle.
-    """
+    """A start deep enough for stations to feel the bare cells beside them."""
     start = float(f"{min(np.max(ground) + gap, depths.max()):.3g}")
-    is_at_surface = config.reference_depth - np.max(ground) < gap / 4
-    if config.initial_guess is not None or not is_at_surface or start <= config.reference_depth or gap == 0:
+    if config.initial_guess is not None or start <= config.reference_depth:
         return config.reference_depth
-    context.notes.append(
-        f"The start is at a depth of {start:g} km, since some cells have no station of their own and would "
-        "stay at the surface. `metric: h1` bridges such gaps more smoothly."
-    )
+    context.notes.append(f"The start is at a depth of {start:g} km, where the stations feel every cell.")
     return start
 
 
@@ -170,11 +203,14 @@ def known_depths(
         return lambda solution: {}
     if block.y is not None and "y" not in extent:
         raise InputError("a profile has no y; remove this key", key="problem.known_depths.y")
-    columns = read_block(block, [*extent, "depth"], context, "problem.known_depths").columns
-    depth_unit = context.defaults["known_depths.depth_unit"] = block.depth_unit or (
-        "m" if unit == "m" else "km"
-    )
-    columns = {role: column * KM[depth_unit if role == "depth" else unit] for role, column in columns.items()}
+    dataset = read_block(block, [*extent, "depth"], context, "problem.known_depths")
+    usual = "m" if unit == "m" else "km"
+    depth_unit = file_unit(block.depth_unit, dataset, "depth", "known_depths.depth_unit", context, usual)
+    place_unit = unit if unit == "degree" else dataset.units.get("x", unit)
+    columns = {
+        role: column * KM[depth_unit if role == "depth" else place_unit]
+        for role, column in dataset.columns.items()
+    }
     if unit == "degree":
         columns["x"] = near_longitude(columns["x"], float(np.mean(extent["x"][[0, -1]])))
     inside = complete_rows(columns)

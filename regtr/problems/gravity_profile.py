@@ -7,6 +7,7 @@ import numpy as np
 from regtr.config.problem import GravityProfile
 from regtr.errors import InputError
 from regtr.operators.base import Array, Operator
+from regtr.operators.compose import Relative
 from regtr.operators.gravity import profile_operator
 from regtr.operators.quadrature import linear_basis
 from regtr.operators.space import Space
@@ -19,23 +20,27 @@ from regtr.problems.noise import synthesize
 
 
 def build(config: GravityProfile, context: Context) -> Problem:
-    unit = config.data.unit if config.data else "km"
-    columns = _read(config, context)
+    columns, unit = _read(config, context)
     s, t = line_grid(config.grid, None if columns is None else columns["x"], context)
     if columns is not None and config.grid.n is None and config.grid.s is None:
         s = t
+    elif columns is not None:
+        gravity.check_overlap(s, t, context)
     height: Array | float = config.height or 0.0
     if columns is not None and "height" in columns:
         height = columns["height"]
     else:
         context.defaults["height"] = height
     edges = np.r_[1.5 * s[0] - 0.5 * s[1], (s[:-1] + s[1:]) / 2, 1.5 * s[-1] - 0.5 * s[-2]]
+    floor = _ground(edges, s, t, height)
+    config = _with_reference(config, floor, context)
     operator = _operator(config, edges, t, height)
     require_memory(operator.memory() + vector_bytes(t.size, s.size), t.size, s.size, "problem.grid")
 
     widths = np.diff(edges)
     unknowns = Unknowns(Space.of(s, weights=widths), {"x": s, "s": s}, config.parameters)
-    floor = _ground(edges, s, t, height)
+    if config.reference_follows_ground:
+        operator = Relative(operator, np.broadcast_to(floor, s.shape).copy())
     truth = truth_of(config, unknowns)
     arrays = {"s": s, "t": t, "station_height": np.broadcast_to(height, t.shape).copy()}
     if columns is None:
@@ -47,13 +52,9 @@ def build(config: GravityProfile, context: Context) -> Problem:
         if (regional := gravity.regional_field(config, {"x": t}, columns["value"], context)) is not None:
             columns["value"], arrays["regional"] = columns["value"] - regional, regional
     depths = gravity.slab_depths(config, observations.values if columns is None else columns["value"])
-    is_covered = np.unique(edges.searchsorted(t).clip(1, s.size)).size == s.size
-    gap = (
-        0.0
-        if is_covered and gravity.is_evenly_weighted(columns)
-        else float(np.diff(t).max(initial=widths.min()))
-    )
-    default = gravity.default_start(config, floor, gap, depths, context)
+    gap = _gap(edges, t, columns)
+    is_bare = gravity.has_bare_cells(config, floor, gap)
+    default = gravity.sunken_start(config, floor, gap, depths, context) if is_bare else config.reference_depth
     start, lower, upper = start_and_bounds(config, unknowns, context, default, floor)
     if columns is not None:
         gravity.expect_depths(operator, depths, lower, context)
@@ -73,26 +74,58 @@ def build(config: GravityProfile, context: Context) -> Problem:
         arrays=arrays,
         quantities={**gravity.DEPTH_AND_ANOMALY, "s": ("distance", "km"), "t": ("distance", "km")},
         is_field=True,
+        needs_smoothing=is_bare,
         derive=gravity.known_depths(
             config, unit, {"x": s}, lambda known: linear_basis(s, known["x"]), context
         ),
     )
 
 
-def _read(config: GravityProfile, context: Context) -> Columns | None:
+def _read(config: GravityProfile, context: Context) -> tuple[Columns | None, str]:
+    """The columns in km, and the file's unit."""
     if config.data is None:
         gravity.refuse_without_data(config)
-        return None
+        return None, "km"
     if config.data.height is not None and config.height is not None:
         raise InputError(
             "`data.height` already gives the stations' heights; remove one", key="problem.height"
         )
-    columns = read_block(config.data, ["x", "value"], context, "problem.data").columns
-    columns = gravity.in_window(config, columns, False, context)
+    dataset = read_block(config.data, ["x", "value"], context, "problem.data")
+    unit = gravity.file_unit(config.data.unit, dataset, "x", "data.unit", context)
+    columns = gravity.in_window(config, dataset.columns, False, context)
     columns = tidy(columns, [columns["x"]], context)[0]
-    gravity.check_units(config, columns, config.data.unit, context)
-    scale = gravity.KM[config.data.unit]
-    return {role: column * scale if role in ("x", "height") else column for role, column in columns.items()}
+    scales = {"x": gravity.KM[unit], "height": gravity.KM[dataset.units.get("height", unit)]}
+    columns = {role: column * scales.get(role, 1.0) for role, column in columns.items()}
+    gravity.check_units(config, columns, unit, context)
+    return columns, unit
+
+
+def _with_reference(config: GravityProfile, ground: Array | float, context: Context) -> GravityProfile:
+    """Where the reference follows the ground, its typical depth stands in for it."""
+    if not config.reference_follows_ground:
+        if isinstance(ground, np.ndarray) and "reference_depth" not in config.model_fields_set:
+            context.warnings.append(
+                "The reference depth is 0, the level from which the heights count. If the basement crops "
+                "out at the stations where there is no anomaly, set `reference_follows_ground: true`."
+            )
+        return config
+    if not isinstance(ground, np.ndarray) or config.reference_depth != 0:
+        raise InputError(
+            "needs `data.height`, and no `reference_depth`", key="problem.reference_follows_ground"
+        )
+    return config.model_copy(update={"reference_depth": float(ground.mean())})
+
+
+def _gap(edges: Array, stations: Array, columns: Columns | None) -> float:
+    """The widest gap between stations; 0 where each cell has one of its own, about as good as the others."""
+    widths, gaps = np.diff(edges), np.diff(stations)
+    is_covered = np.unique(edges.searchsorted(stations).clip(1, widths.size)).size == widths.size
+    is_even = gaps.size == 0 or gaps.max() < 2.5 * gaps.min()
+    return (
+        0.0
+        if is_covered and is_even and gravity.is_evenly_weighted(columns)
+        else float(gaps.max(initial=widths.min()))
+    )
 
 
 def _operator(config: GravityProfile, edges: Array, stations: Array, height: Array | float) -> Operator:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from regtr.config.problem import GravitySurface
+from regtr.errors import InputError
 from regtr.operators.base import Array, Operator
 from regtr.operators.compose import Interpolated, Sampled
 from regtr.operators.gravity import surface_operator
@@ -35,8 +36,7 @@ def build(config: GravitySurface, context: Context) -> Problem:
     weights = np.repeat(areas[:, None], x.size, axis=1)
     axes: list[Array] = [np.arange(y.size, dtype=float) * cells.dy, np.arange(x.size, dtype=float) * cells.dx]
     unknowns = Unknowns(Space.of(*axes, weights=weights), {"x": x, "y": y[:, None]}, config.parameters)
-    # A line cell's field is infinite where it touches a station.
-    floor = (1e-3 * min(cells.dx, cells.dy) if config.cell == "line" else 0.0) - survey.height
+    floor = _floor(config, survey, cells, context)
     truth = truth_of(config, unknowns)
     arrays = {"x": x, "y": y}
     regional = None
@@ -57,7 +57,8 @@ def build(config: GravitySurface, context: Context) -> Problem:
     is_covered = columns is None or (survey.slots is not None and survey.slots.size == weights.size)
     spacing = math.sqrt(cells.dx * cells.dy * max(1.0, weights.size / depths.size))
     gap = 0.0 if is_covered and gravity.is_evenly_weighted(columns) else spacing / 2
-    default = gravity.default_start(config, floor, gap, depths, context)
+    is_bare = gravity.has_bare_cells(config, floor, gap)
+    default = gravity.sunken_start(config, floor, gap, depths, context) if is_bare else config.reference_depth
     start, lower, upper = start_and_bounds(config, unknowns, context, default, floor)
     if columns is not None:
         gravity.expect_depths(operator, depths, lower, context)
@@ -83,6 +84,7 @@ def build(config: GravitySurface, context: Context) -> Problem:
         arrays=arrays,
         quantities={**gravity.DEPTH_AND_ANOMALY, "x": names[0], "y": names[1]},
         is_field=True,
+        needs_smoothing=is_bare,
         derive=gravity.known_depths(
             config,
             survey.unit,
@@ -104,6 +106,23 @@ class _Cells:
         if not survey.is_spherical:
             return cls(dx, dy)
         return cls(dx * _KM_PER_DEGREE * math.cos(math.radians(survey.y.mean())), dy * _KM_PER_DEGREE)
+
+
+def _floor(config: GravitySurface, survey: Survey, cells: _Cells, context: Context) -> float:
+    """The least depth. A line cell's field is infinite where it touches a station, and false near one."""
+    if config.cell != "line":
+        return 0.0 - survey.height
+    width, clearance = min(cells.dx, cells.dy), config.reference_depth + survey.height
+    if clearance <= 1e-3 * width:
+        raise InputError(
+            "lines cannot reach the stations, as the reference depth does; use `prism`", key="problem.cell"
+        )
+    if clearance < width / 2:
+        context.warnings.append(
+            f"Line cells {width:.3g} km apart give a false field from {clearance:g} km away; use `cell: "
+            "prism`."
+        )
+    return 1e-3 * width - survey.height
 
 
 def _padded(survey: Survey, cells: _Cells, padding: float) -> tuple[Array, Array, Any, Any]:

@@ -38,7 +38,8 @@ def draw(model: str, clean: Array, delta: float, random: np.random.Generator) ->
 def synthesize(clean: Array, noise: Noise | None, form: tuple[int, ...] | None = None) -> Observations:
     if not np.all(np.abs(clean) < 1e150):
         raise InputError(
-            "the data that it gives are not finite; keep it away from the kernel's singularity",
+            "the data that it gives are not finite; keep it away from the kernel's singularity. If the "
+            "kernel itself is infinite at t = s, `quadrature: gauss` avoids those points",
             key="problem.true_solution",
         )
     if noise is None:

@@ -93,6 +93,10 @@ def from_functions(
     start, values = np.atleast_1d(_finite(x0, "x0")), np.atleast_1d(_finite(data, "data"))
     if not callable(forward):
         raise InputError("must be a function of x", key="forward")
+    if isinstance(jacobian, str):
+        raise InputError(
+            "must be a function or a matrix; leave it out for finite differences", key="jacobian"
+        )
     if delta is not None and (np.ndim(delta) or _finite(delta, "delta") < 0):
         raise InputError("must be one number of at least 0: the noise's Euclidean norm", key="delta")
     lower, upper = _bounds(bounds, start.shape)
@@ -102,6 +106,11 @@ def from_functions(
         forward, (lambda x: jacobian) if is_constant else jacobian, start, lower, upper
     )
     _require_sizes_agree(operator.shape[0], values.size, "data")
+    returned, given = ([size for size in shape if size > 1] for shape in (operator.data_form, values.shape))
+    if min(len(returned), len(given)) > 1 and returned != given:
+        raise InputError(
+            f"has the shape {values.shape}, but the function returns {operator.data_form}", key="data"
+        )
     if start.ndim == 2 and min(start.shape) > 1:
         y, x = np.arange(float(len(start))), np.arange(float(len(start.T)))
         unknowns = Unknowns(Space.of(y, x), {"x": x, "y": y[:, None]})
@@ -122,6 +131,8 @@ def from_functions(
 
 
 def _finite(given: Any, key: str) -> Array:
+    if np.ma.is_masked(given):
+        raise InputError("has masked values; leave them out, here and in the forward function", key=key)
     try:
         values = None if np.iscomplexobj(given) else np.array(given, dtype=float)
     except (TypeError, ValueError):

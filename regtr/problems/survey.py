@@ -40,9 +40,7 @@ def read_survey(config: GravitySurface, context: Context) -> Survey:
         return Survey(*_stated_grid(config.grid, None, context), "km", config.height or 0.0)
 
     dataset = read_block(config.data, ["x", "y", "value"], context, "problem.data")
-    unit = context.defaults["data.unit"] = config.data.unit or ("degree" if dataset.geographic else "km")
-    if dataset.geographic and unit != "degree":
-        context.warnings.append(f"The file's coordinates look like degrees, but `data.unit` is {unit}.")
+    unit = gravity.file_unit(config.data.unit, dataset, "x", "data.unit", context)
     height = context.defaults["height"] = (dataset.height or 0.0) if config.height is None else config.height
     if config.height is None and height:
         context.notes.append(f"The height of {height:g} km is the file's.")
@@ -50,8 +48,8 @@ def read_survey(config: GravitySurface, context: Context) -> Survey:
     if unit == "degree":
         columns["x"] = _longitudes(columns["x"], columns["y"])
     columns = gravity.in_window(config, columns, unit == "degree", context)
-    gravity.check_units(config, columns, unit, context)
     columns |= {axis: columns[axis] * gravity.KM[unit] for axis in "xy"}
+    gravity.check_units(config, columns, unit, context)
 
     lattice = as_grid(columns["x"], columns["y"])
     if config.grid is not None:
@@ -111,7 +109,14 @@ def _stated_grid(grid: SurfaceGrid, columns: Columns | None, context: Context) -
             first, step = first or 0.0, step or grid.dx or 1.0
         else:
             first = float(columns[axis].min()) if first is None else first
+            if first >= columns[axis].max() > columns[axis].min():
+                raise InputError(
+                    f"lies beyond the data, which end at {columns[axis].max():g}; it is in km or degrees",
+                    key=f"problem.grid.{axis}0",
+                )
             step = step or float(columns[axis].max() - first) / (count - 1)
         axes.append(nodes_between([first, first + step * (count - 1)], count, "problem.grid"))
+        if columns is not None:
+            gravity.check_overlap(axes[-1], columns[axis], context)
         context.defaults |= {f"grid.n{axis}": count, f"grid.d{axis}": step, f"grid.{axis}0": first}
     return axes[0], axes[1]

@@ -78,7 +78,7 @@ def fit_plots(result: Result) -> Iterator[Plot]:
     arrays, order = result.arrays, np.argsort(result.arrays["t"], kind="stable")
     t, label = finite(arrays["t"])[order], axis_label(result, "t")
     caption = "Above, the data and what the solution predicts. Below, data minus prediction"
-    plot = Plot("fit", "Fit to the data", f"{caption}, which should look like noise.")
+    plot = Plot("fit", "Fit to the data", f"{caption}. Stopping at τδ leaves some signal in it.")
     if "regional" in arrays:
         plot.caption += " The regional field has been subtracted."
     dots = {"color": BLACK, "markersize": 2.6 if t.size <= 300 else 1.0, "rasterized": t.size > _MOST_POINTS}

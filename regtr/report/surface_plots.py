@@ -151,7 +151,7 @@ def fit_plots(result: Result) -> Iterator[Plot]:
     less = ", less the regional field" if "regional" in result.arrays else ""
     yield _map(Plot("data", "Data", f"The anomaly that was inverted{less}."), result, data, colours, label)
     plot = Plot(
-        "fit", "Misfit", "Data minus prediction. It should look like noise; a pattern is unfitted signal."
+        "fit", "Misfit", "Data minus prediction. A pattern is unfitted signal; stopping at τδ leaves some."
     )
     yield _map(plot, result, left, colour_scale(SIGNED, left), axis_label(result, "data", "residual"))
 

@@ -14,8 +14,8 @@ from regtr.diagnostics.rate import power_law
 from regtr.report.plot import Plot
 from regtr.report.style import BLACK, PALE, finite, has_values, label_text, positive, series, short_number
 from regtr.report.sweep_groups import Points, Runs
-from regtr.report.sweep_tables import expected_figures
-from regtr.report.wording import figure_label
+from regtr.report.sweep_tables import expected_figures, key_label
+from regtr.report.wording import figure_label, figure_unit, with_unit
 from regtr.store.files import safe_name
 from regtr.store.sweep import short_names, value_text
 
@@ -55,9 +55,9 @@ def other_plots(runs: Runs) -> Iterator[Plot]:
             yield from _against_seed(runs, figure, f"{stem}_vs_seed")
 
 
-def _axis_label(figure: str) -> str:
+def _axis_label(runs: Runs, figure: str) -> str:
     label = figure_label(figure)
-    return "time (s)" if figure == "seconds" else label[0].lower() + label[1:]
+    return with_unit(label[0].lower() + label[1:], figure_unit(runs.summary, figure))
 
 
 def _extent(lines: Collection[Points]) -> tuple[float, float]:
@@ -76,6 +76,7 @@ def _against(
     # From zero, so that a figure that hardly changes looks so.
     limits = (0, 1.08 * high) if low > 0 and not is_log else None
     plot = Plot(name, f"{figure_label(figure)} against {label}", "")
+    label = key_label(runs.summary, key, label)
     remarks = [f"Medians, with the whole range over {pooled}."] if pooled else []
     whole = figure in _COUNTS
     if runs.is_numeric(key) or len(levels) > _MOST_NAMES:
@@ -85,7 +86,7 @@ def _against(
         is_wide = is_scale or (runs.is_numeric(key) and 0 < 20 * x.min() < x.max())
         remarks += ["Exact data have no place on the log axis."] if is_wide and x.min() <= 0 else []
         log = "x" * bool(is_wide) + "y" * is_log
-        axes = plot.panel(label_text(label), _axis_label(figure), log=log, whole="y" * whole)
+        axes = plot.panel(label_text(label), _axis_label(runs, figure), log=log, whole="y" * whole)
         if key == runs.size and len(levels) <= 7:
             _name_ticks(axes.xaxis, x, [value_text(level) for level in levels])
         if limits:
@@ -96,7 +97,7 @@ def _against(
         names = [label_text(value_text(level), 26) for level in levels]
         width = 3.8 - 0.07 * max(map(len, names))  # inches, of which long names take their share
         shape = max(1.5, len(levels) * (0.13 + 0.04 * len(lines))) / width
-        axes = plot.panel(_axis_label(figure), "", log="x" * is_log, whole="x" * whole, shape=shape)
+        axes = plot.panel(_axis_label(runs, figure), "", log="x" * is_log, whole="x" * whole, shape=shape)
         if limits:
             axes.set_xlim(limits)
         axes.set_title("" if key == "case" else label_text(label, 30), loc="left")
@@ -160,7 +161,7 @@ def _against_seed(runs: Runs, figure: str, name: str) -> Iterator[Plot]:
         plot = Plot(
             name, f"{figure_label(figure)} against the seed", "Each point is another draw of the noise."
         )
-        axes = plot.panel("seed", _axis_label(figure), whole="xy" if figure in _COUNTS else "x")
+        axes = plot.panel("seed", _axis_label(runs, figure), whole="xy" if figure in _COUNTS else "x")
         axes.plot(seeds, values, "o", rasterized=values.size > 2000)
         median = float(np.nanmedian(values))
         axes.axhline(median, color=BLACK, linewidth=0.8, label=f"median {short_number(median)}")
@@ -182,7 +183,9 @@ def _map(runs: Runs, noise: str, size: str, size_label: str) -> Iterator[Plot]:
     scale = LogNorm(low, max(high, 1.01 * low))
     colours = ScalarMappable(scale, colormaps["viridis"])
     for text, field in fields.items():
-        axes = plot.panel(size_label, _NOISE_LABELS[noise.rpartition(".")[2]], shape=0.8)
+        axes = plot.panel(
+            size_label, key_label(runs.summary, noise, _NOISE_LABELS[noise.rpartition(".")[2]]), shape=0.8
+        )
         edges = [np.arange(count + 1) - 0.5 for count in field.shape[::-1]]
         axes.pcolormesh(*edges, field, cmap=colours.cmap, norm=scale)
         axes.set_title(label_text(text, 36))
@@ -195,5 +198,5 @@ def _map(runs: Runs, noise: str, size: str, size_label: str) -> Iterator[Plot]:
                 value = field[row, column]
                 ink = BLACK if value > low * (high / low) ** 0.55 else "white"
                 axes.text(column, row, short_number(value, 2), color=ink, size=7, ha="center", va="center")
-    plot.colour_bar(colours, _axis_label(runs.quality))
+    plot.colour_bar(colours, _axis_label(runs, runs.quality))
     yield plot

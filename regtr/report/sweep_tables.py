@@ -5,12 +5,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from regtr.report.table import TextTable
-from regtr.report.wording import expectation_text, figure_label, number_text, shortened
+from regtr.report.wording import (
+    expectation_text,
+    figure_label,
+    figure_unit,
+    number_text,
+    shortened,
+    unit_of,
+    with_unit,
+)
 from regtr.store.sweep import short_names, value_text
 
 Summary = Mapping[str, Any]
 
 _SYMBOLS = {"delta": "δ", "sigma": "σ", "tau": "τ", "method.alpha": "α", "mu0": "μ₀"}
+_GRAVITY_UNITS = {"density_contrast": "kg/m³"} | dict.fromkeys(
+    ("reference_depth", "height", "padding", "metric_length", "initial_guess"), "km"
+)
 _MOST_ROWS = 2000
 _MOST_COLUMNS = 8  # of a cross table
 
@@ -55,9 +66,17 @@ def _cell(setting: Mapping[str, Any], key: str) -> str:
     return f"{text} ({number_text(setting['published'][key])})" if key in setting["published"] else text
 
 
-def _heading(settings: Sequence[Mapping[str, Any]], key: str) -> str:
-    label = "Time (s)" if key == "seconds" else figure_label(key)
-    return f"{label} (published)" if any(key in setting["published"] for setting in settings) else label
+def key_label(summary: Summary, key: str, name: str) -> str:
+    """A varied key's name with its unit."""
+    last, is_gravity = key.rpartition(".")[2], unit_of(summary, "solution") == "km"
+    if last in ("delta", "sigma"):
+        return with_unit(name, unit_of(summary, "data"))
+    return with_unit(name, _GRAVITY_UNITS.get(last, "") if is_gravity else "")
+
+
+def _heading(summary: Summary, key: str) -> str:
+    label = with_unit(figure_label(key), figure_unit(summary, key))
+    return f"{label} (published)" if any(key in each["published"] for each in summary["settings"]) else label
 
 
 def _labels(setting: Mapping[str, Any], keys: Sequence[str]) -> list[str]:
@@ -73,7 +92,11 @@ def settings_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
     published = (key for setting in settings for key in setting["published"])
     usual = ("iterations", "evaluations", "residual", quality_figure(summary))
     figures = list(dict.fromkeys([*usual, *expected_figures(summary), *published, "seconds"]))
-    headings = [*symbols(axes).values(), "Succeeded", *(_heading(settings, key) for key in figures)]
+    headings = [
+        *(key_label(summary, *each) for each in symbols(axes).items()),
+        "Succeeded",
+        *(_heading(summary, key) for key in figures),
+    ]
     rows = [
         [*_labels(each, axes), f"{each['succeeded']}/{each['runs']}", *(_cell(each, key) for key in figures)]
         for each in settings[:most]
@@ -105,8 +128,10 @@ def _cross_tables(summary: Summary) -> Iterator[TextTable]:
             [*(shortened(text, 60) for text in place), *(_cell(line[text], key) for text in levels[across])]
             for place, line in list(lines.items())[:_MOST_ROWS]
         ]
-        title = _titled(_heading(settings, key) + remark, len(lines), _MOST_ROWS)
-        yield TextTable(key, title, [*(names[key] for key in down), *heads], rows, len(down))
+        title = _titled(_heading(summary, key) + remark, len(lines), _MOST_ROWS)
+        yield TextTable(
+            key, title, [*(key_label(summary, key, names[key]) for key in down), *heads], rows, len(down)
+        )
 
 
 def rates_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:

@@ -115,7 +115,7 @@ def autocorrelation(standardized: Values, axis: int) -> Values:
     lags = range(min(_LAGS, size // 2) + 1)
     sums = np.array([np.sum(filled[lag:] * filled[: size - lag]) for lag in lags])
     pairs = np.array([np.count_nonzero(present[lag:] & present[: size - lag]) for lag in lags])
-    return sums / np.where(pairs, pairs, np.nan)
+    return np.clip(sums / np.where(pairs, pairs, np.nan), -1, 1)
 
 
 def _autocorrelation(standardized: Values, count: int) -> Plot:

@@ -3,10 +3,14 @@
 Two-stage (Vasin, Akimova & Miniakhmetova 2013): x₊ = P(x − γ(JᵀJ + βI)⁻¹S), where P projects onto the
 bounds. `frozen` keeps J at the start: nowhere (their 8), in the matrix (10), or in S too (11).
 
-IRGN (Bakushinsky & Leonov 2014, 3 and 7) is the case γ = 1, β = α_k, with α_k falling to 0. The paper takes
-every step whole, and so does a stated schedule here. Under the default one, a step that would raise
-‖r‖² + α‖x − ξ‖² is halved and α waits, which keeps a far start from diverging.
+IRGN (Bakushinsky & Leonov 2014, 3 and 7) is the case γ = 1, β = α_k, with α_k falling to 0.
+
+The papers take every step whole, and so does a stated schedule here. A default one is guarded against far
+starts and tight bounds: unknowns that S presses against a bound are held, and a step that would raise
+‖r‖² + α‖x − ξ‖² is halved while the schedule waits.
 """
+
+import math
 
 from regtr.operators.base import Array, norm
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
@@ -28,13 +32,14 @@ def two_stage_gauss_newton(
     frozen: str = "none",
     prior: Array | None = None,
 ) -> Iterates:
+    is_guarded = alpha is None and beta is None and frozen != "all"
     if alpha is None:
         first = _first_alpha(task)
         # So small that the regularized equation's own residual lies below δ; β's descent does the rest.
         fixed = 1e-3 * first * relative_noise(task) ** 2
         damping = beta or (lambda k: max(geometric(first)(k), fixed))
         alpha, beta = (lambda k: min(fixed, damping(k))), damping
-    yield from _iterate(task, alpha, beta or alpha, gamma, frozen, prior, is_guarded=False)
+    yield from _iterate(task, alpha, beta or alpha, gamma, frozen, prior, is_guarded)
 
 
 def _iterate(
@@ -51,21 +56,21 @@ def _iterate(
     while True:
         a, b = alpha(k), beta(k)
         pull = a * (point.x - prior)
-        if model is None or frozen == "none":
+        if is_fresh := model is None or frozen == "none":
             model = task.model(point, hold=False, precise=True)
+        assert model is not None
+        if is_fresh and not (is_guarded and task.is_bounded):
             p = model.pulled_step(b, pull)
         else:
-            jacobian = model.jacobian if frozen == "all" else task.jacobian(point, precise=True)
-            gradient = model.pull_back(jacobian.T @ point.residual) + task.metric.to_unit(pull)
-            p = -model.to_unknowns(model.solve(gradient, b))
+            jacobian = model.jacobian if is_fresh or frozen == "all" else task.jacobian(point, precise=True)
+            gradient = jacobian.T @ point.residual + task.metric.gram(pull)
+            model = model.holding(task.free(point, gradient)) if is_guarded else model
+            p = -model.to_unknowns(model.solve(model.pull_back(gradient), b))
         new, is_clipped, is_halved = task.move(point, gamma * p)
         halvings = 0
-        while (
-            is_guarded
-            and not is_clipped
-            and _functional(task, new, a, prior) > (1 + 1e-9) * _functional(task, point, a, prior)
-        ):
-            if (halvings := halvings + 1) > 10:
+        limit = (1 + 1e-9) * _functional(task, point, a, prior) if is_guarded else math.inf
+        while is_guarded and _functional(task, new, a, prior) > limit:
+            if (halvings := halvings + 1) > 20:
                 raise Halt(
                     "stalled",
                     f"No step improves on the residual {point.norm:.4g}. The prior may be too far from the "
@@ -80,7 +85,11 @@ def _iterate(
             is_held_back=is_halved,
             prior=prior,
             is_clipped=is_clipped,
-            is_modified=is_halved or a != b or gamma != 1 or (frozen != "none" and k > 0),
+            is_modified=is_halved
+            or model.free is not None
+            or a != b
+            or gamma != 1
+            or (frozen != "none" and k > 0),
         )
         point, k = new, k + (halvings == 0)
 

@@ -55,7 +55,7 @@ def _descend(
         model = task.model(point, hold=a == 0, kind="krylov")
         direction = model.gradient + a * task.metric.to_unit(point.x - prior) if a else model.gradient
         if norm(direction) == 0:
-            status: Status = "converged" if task.stop == "stationary" else "stalled"
+            status: Status = "converged" if task.stop == "stationary" and k > 0 else "stalled"
             raise Halt(
                 status, "The gradient is zero here. If that is no solution, choose another `initial_guess`."
             )

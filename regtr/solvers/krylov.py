@@ -55,8 +55,6 @@ class Basis:
 
 
 class KrylovModel(LocalModel):
-    tolerance = 1e-10  # the step's relative error; the task sets it
-
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._basis: Basis | None = None

@@ -74,7 +74,6 @@ def _without_q(task: Task, point: Point, model: LocalModel, q: float) -> Step:
         return model.step_for_alpha(1e-8 * model.top())
     raise Halt(
         "stalled",
-        f"No step cuts the linearized residual to q = {q:.3g} of {point.norm:.4g}: "
-        "more than that lies outside "
-        "the Jacobian's range. Raise q or the noise level, or use regularizing_trust_region.",
+        f"No step cuts the linearized residual to q = {q:.3g} of {point.norm:.4g}: more than that lies "
+        "outside the Jacobian's range. Raise q or the noise level, or use regularizing_trust_region.",
     )

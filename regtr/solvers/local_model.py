@@ -33,11 +33,21 @@ class Step:
 
 
 class LocalModel(ABC):
+    tolerance = 1e-10  # the relative error allowed in a step
+
     def __init__(
         self, jacobian: Jacobian, residual: Array, metric: Metric, counts: Counts, free: Mask | None = None
     ) -> None:
         self.jacobian, self.residual, self.metric, self.counts = jacobian, residual, metric, counts
         self.free = free  # None where no unknown is held
+
+    def holding(self, free: Mask | None) -> "LocalModel":
+        """The same linearization, with other unknowns held."""
+        if free is self.free or np.array_equal(free, self.free):  # type: ignore[arg-type]
+            return self
+        model = type(self)(self.jacobian, self.residual, self.metric, self.counts, free)
+        model.tolerance = self.tolerance
+        return model
 
     def to_unknowns(self, z: Array) -> Array:
         p = self.metric.from_unit(z)

@@ -52,7 +52,7 @@ def run(task: Task, iterates: Iterates, rule: Rule, max_iterations: int, observe
                     return Ending(verdict, k)
                 if iterate.point.norm > _BLOW_UP * task.first.norm > 0:
                     raise Halt(
-                        "diverged", "The residual has blown up. Raise alpha or beta, or lower the step."
+                        "diverged", "The residual has blown up. Damp the steps more, or use a trust region."
                     )
                 if k >= max_iterations:
                     raise Halt(

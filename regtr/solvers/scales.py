@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
+import numpy as np
+
 from regtr.operators.base import norm
+from regtr.operators.metrics import DiagonalMetric, Metric
 from regtr.solvers.local_model import LocalModel, Step
 from regtr.solvers.task import Task
 
@@ -31,6 +34,24 @@ def cauchy_length(model: LocalModel) -> float:
     """The distance along the gradient to the model's minimum."""
     size = norm(model.gradient)
     return size / norm(model.apply(model.gradient / size)) ** 2 if size else 0.0
+
+
+def column_metric(task: Task) -> Metric | None:
+    """Moré's scaling by J's columns at the start, where their sizes differ so much that units must be why."""
+    jacobian = task.operator.jacobian(task.start)
+    if not isinstance(jacobian, np.ndarray):
+        return None
+    with np.errstate(all="ignore"):
+        sizes = np.linalg.norm(jacobian, axis=0)
+    felt, is_sized = sizes[sizes > 0], (sizes > 0) & (task.start != 0)
+    if not (
+        is_sized.any() and np.isfinite(sizes).all() and 1e5 * felt.min() < felt.max() < 1e100 * felt.min()
+    ):
+        return None
+    # Far from the solution columns differ too, but then the unknowns' own sizes do not explain it.
+    if np.ptp(np.log10(sizes[is_sized] * np.abs(task.start[is_sized]))) > np.ptp(np.log10(felt)) - 3:
+        return None
+    return DiagonalMetric((np.where(sizes > 0, sizes, felt.max()) / felt.max()) ** 2)
 
 
 def geometric(first: float) -> Schedule:

@@ -46,7 +46,8 @@ class Discrepancy(Rule):
     def __init__(self, task: Task, patience: int) -> None:
         super().__init__(task)
         self._patience = patience
-        self._mark = (0, math.inf)  # where the residual last changed noticeably
+        self._since = 0  # when the residual last took a new value
+        self._levels = (math.inf, math.inf)  # the last two, since a method can also hop between two points
 
     def judge(self, k: int, iterate: Iterate) -> Verdict | None:
         point = iterate.point
@@ -55,26 +56,28 @@ class Discrepancy(Rule):
             return Verdict(
                 "converged", f"The residual {point.norm:.4g} is within τδ = {target:.4g}.", k, point
             )
-        if abs(point.norm - self._mark[1]) > 1e-3 * point.norm:
-            self._mark = k, point.norm
-        if k - self._mark[0] < self._patience:
+        if all(abs(point.norm - level) > 1e-3 * point.norm for level in self._levels):
+            self._since, self._levels = k, (self._levels[1], point.norm)
+        if k - self._since < self._patience:
             return None
         return Verdict(
             "stalled",
-            f"The residual has stayed at {point.norm:.4g} for {self._patience} iterations, "
-            f"above τδ = {target:.4g}. "
-            "Raise the noise level, lower a fixed `alpha`, or try another `initial_guess`.",
+            f"The residual has stayed at {point.norm:.4g} for {self._patience} iterations, above τδ = "
+            f"{target:.4g}. Raise the noise level, lower a fixed `alpha`, or try another `initial_guess`.",
             k,
             point,
         )
 
 
 class Stationary(Rule):
-    """Stop when the data are met, or a full step no longer moves any unknown, to a relative tolerance."""
+    """Stop when the data are met, or a full step no longer moves the unknowns, to a relative tolerance.
 
-    def __init__(self, task: Task, tolerance: float) -> None:
+    Damping makes steps short too, so the gradient must also vanish, unless a penalty balances it.
+    """
+
+    def __init__(self, task: Task, tolerance: float, is_pulled: bool = False) -> None:
         super().__init__(task)
-        self._tolerance = tolerance
+        self._tolerance, self._is_pulled = tolerance, is_pulled
         self._last = task.start
 
     def judge(self, k: int, iterate: Iterate) -> Verdict | None:
@@ -86,8 +89,8 @@ class Stationary(Rule):
             )
         size = np.abs(point.x)
         is_still = np.all(np.abs(point.x - last) <= tolerance * (size + math.sqrt(tolerance) * size.max()))
-        if iterate.accepted and not iterate.is_held_back and is_still:
-            return Verdict(
-                "converged", f"The step changes no unknown by more than {tolerance:g} of it.", k, point
-            )
+        if not (iterate.accepted and not iterate.is_held_back and is_still):
+            return None
+        if self._is_pulled or self.task.is_stationary(point, self.task.model(point)):
+            return Verdict("converged", f"The iterate is stationary to {tolerance:g}.", k, point)
         return None

@@ -140,15 +140,19 @@ class Task:
         """Halt where the step can lower the residual by no more than rounding."""
         if step.predicted > EPS * point.norm**2 and not np.array_equal(point.x + step.p, point.x):
             return
-        is_flat = self._is_stationary(point, model)
-        if is_flat and self.stop == "stationary":
+        is_flat = self.is_stationary(point, model)
+        if point.x is self.start and model.free is None and point.norm > 0 and model.top() == 0:
+            advice = "The Jacobian is zero at the start; choose another `initial_guess`."
+        elif is_flat and self.stop == "stationary":
             raise Halt(
                 "converged", f"No step lowers the residual {point.norm:.4g}: the iterate is stationary."
             )
-        if not is_flat:
-            advice = "The gradient does not vanish: test the Jacobian with `regtr check`, or add `bounds`."
-        elif point.x is self.start and model.top() == 0:
-            advice = "The Jacobian is zero at the start; choose another `initial_guess`."
+        elif not is_flat:
+            advice = (
+                "The gradient does not vanish, so rounding, a kink in F or a wrong Jacobian is in the way."
+            )
+        elif model.free is not None and not model.free.any():
+            advice = "The bounds hold every unknown back; check them, and the sign and units of the data."
         else:
             advice = (
                 "This is a least-squares minimum, so the noise level is too low, the bounds are too tight, "
@@ -156,7 +160,7 @@ class Task:
             )
         raise Halt("stalled", f"No step lowers the residual {point.norm:.4g}. {advice}")
 
-    def _is_stationary(self, point: Point, model: LocalModel) -> bool:
+    def is_stationary(self, point: Point, model: LocalModel) -> bool:
         """Whether the residual is at rounding level, or at a right angle to J's columns, of any scale."""
         if point.norm <= math.sqrt(EPS) * max(self.first.norm, norm(self.data)):
             return True

@@ -24,9 +24,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"cannot write here ({error.strerror or error}). "
-            "Free some space or choose another folder with --out; "
-            "earlier results are untouched",
+            f"cannot write here ({error.strerror or error}). Free some space or choose another folder with "
+            "--out; earlier results are untouched",
             file=path,
         ) from None
 

@@ -4,6 +4,7 @@ import numpy as np
 import pylops
 import pytest
 from cases import BLUR, rms
+from scipy.optimize import least_squares
 from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import LinearOperator
 
@@ -79,6 +80,9 @@ def test_what_the_users_function_raises_is_passed_on(kind):
         ({"data": np.r_[np.ones(29), np.nan]}, "index 29"),
         ({"jacobian": lambda x: np.eye(3)}, r"\(30, 30\)"),
         ({"forward": lambda x: np.log(x - 1)}, "not finite"),
+        ({"data": np.ma.masked_greater(np.arange(30.0), 20)}, "masked"),
+        ({"forward": lambda x: x.reshape(5, 6), "data": np.ones((6, 5))}, "shape"),
+        ({"jac": None}, "'jacobian'"),
         ({"bounds": (1, 0)}, "lower < upper"),
     ],
 )
@@ -101,3 +105,30 @@ def test_run_writes_a_folder_only_when_asked(tmp_path, monkeypatch):
     np.testing.assert_array_equal(
         np.loadtxt(result.folder / "solution.csv", delimiter=",", skiprows=1)[:, 1], result.x
     )
+
+
+@pytest.mark.parametrize(
+    "solver", ["regularizing_trust_region", "trust_region", "levenberg_marquardt", "irgn"]
+)
+@pytest.mark.parametrize("units", [[1, 1, 1], [1, 1e4, 1], [1e-9, 1e6, 1e-9]])
+def test_a_curve_fit_does_not_depend_on_its_units(solver, units):
+    def decay(x):
+        return x[0] * np.exp(-x[1] * 3 * S / units[1]) + x[2]
+
+    data = decay(np.multiply([2, 1.3, 0.5], units)) + 10 * units[0] * NOISE
+    start = np.multiply([1, 0.5, 0.1], units)
+    expected = least_squares(lambda x: (decay(x * units) - data) / units[0], start / units, xtol=1e-14).x
+    result = regtr.solve(decay, data, start, solver=solver, stop="stationary")
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x / units, expected, rtol=1e-5)
+
+
+def test_a_damped_step_is_no_sign_of_a_minimum():
+    result = regtr.solve(*PROBLEM, solver="landweber", step_size=1e-14, stop="stationary", max_iterations=3)
+    assert result.status == "max_iterations"
+
+
+def test_a_single_precision_model_takes_larger_differences():
+    result = regtr.solve(lambda x: A.astype("f4") @ x.astype("f4") ** 2, *PROBLEM[1:], delta=DELTA)
+    assert result.status == "converged"
+    assert rms(result.x - TRUTH) < 0.02

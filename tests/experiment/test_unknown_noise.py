@@ -112,3 +112,16 @@ def test_spread_and_resolution_of_a_linear_method_match_their_closed_forms():
         result.arrays["spike_response"], inverse @ matrix @ result.arrays["spikes"], atol=1e-7
     )
     np.testing.assert_allclose(result.arrays["singular_values"][:20], np.linalg.svd(matrix)[1][:20])
+
+
+def test_the_estimate_does_not_depend_on_tau():
+    summary = run(slides("P2", 1, known=False), solver="trust_region", tau=1.01).summary
+    assert summary["delta"] == pytest.approx(0.01, rel=0.3)
+
+
+@pytest.mark.parametrize("noise", [None, {"delta": 0.01}, {"delta": 0.01, "known": False}])
+@pytest.mark.parametrize("solver", ["regularizing_trust_region", "levenberg_marquardt", "irgn", "landweber"])
+def test_a_start_where_the_jacobian_is_zero_is_no_solution(noise, solver):
+    result = run({**slides("P3"), "initial_guess": 0, "noise": noise}, solver=solver)
+    assert result.status == "stalled"
+    assert "another `initial_guess`" in result.summary["message"]

@@ -91,7 +91,7 @@ def test_station_heights_enter_the_field(table):
 
 
 def test_a_regional_plane_is_removed(table, line):
-    keys = {**PROFILE, "regional": "plane", "regional_from": "edges"}
+    keys = {**PROFILE, "regional": "plane", "regional_from": "edges", "noise": {"sigma": 0.5}}
     level, tilted = (
         run({**keys, "data": table(x=line["t"], value=line["data"] + a * (line["t"] + 9))}) for a in (0, 2)
     )
@@ -164,3 +164,68 @@ def test_a_large_input_is_named_by_path_and_hash(table, line, tmp_path, monkeypa
     table(x=line["t"], value=2 * line["data"])
     with pytest.raises(regtr.InputError, match="has changed"):
         regtr.run(folder / "config.yaml")
+
+
+def anomaly_at(stations, height=0.0, ground=lambda x: 0 * x):
+    """The basin's field as a sum of thin sheets, each 2GΔρ·z/(x² + z²) integrated over depth."""
+    x = np.linspace(0, 20, 20_001)[:-1] + 5e-4
+    top = ground(x) + np.reshape(height, (-1, 1))
+    across = (np.reshape(stations, (-1, 1)) - x) ** 2
+    thickness = 2 * np.exp(-(((x - 10) / 4) ** 2))
+    sheets = np.log((across + (top + thickness) ** 2) / (across + top**2))
+    return -6.6743e-11 * 400 * 1e8 * 1e-3 * sheets.sum(axis=1) + np.random.default_rng(0).normal(
+        0, 0.1, len(across)
+    )
+
+
+def test_random_stations_leave_no_pinnacles(table):
+    x = np.sort(np.random.default_rng(1).uniform(0, 20, 60))
+    problem = {**PROFILE, "data": table(x=x, value=anomaly_at(x)), "true_solution": BASIN["true_solution"]}
+    result = run(problem)
+    assert result.config["method"]["metric"] == "h1"
+    assert np.abs(result.x - result.arrays["true_solution"]).max() < 0.15
+    assert run(problem, metric="l2").config["method"]["metric"] == "l2"
+
+
+def test_the_reference_can_follow_the_ground(table):
+    x = np.linspace(0, 20, 81)
+    height = 1.2 + 0.002 * (x - 10) ** 2
+    data = table(x=x, value=anomaly_at(x, height, lambda x: -1.2 - 0.002 * (x - 10) ** 2), height=height)
+    with pytest.warns(UserWarning, match="reference_follows_ground"):
+        run({**PROFILE, "data": data}, stop="iterations", max_iterations=0)
+    result = run({**PROFILE, "data": data, "reference_follows_ground": True})
+    assert rms(result.x + height - 2 * np.exp(-(((x - 10) / 4) ** 2))) < 0.05
+
+
+def test_units_in_column_names_are_used(table, line):
+    data = table(x_m=1000 * line["t"], value=line["data"])["file"]
+    wells = table("wells.csv", x_m=[10_000, 5000], depth_km=[2.0, 0.42])["file"]
+    problem = {**PROFILE, "data": {"file": data}, "known_depths": {"file": wells}}
+    result = run(problem)
+    np.testing.assert_allclose(result.x, line["solution"], atol=1e-8)
+    assert result.summary["known_depth_rms"] < 0.1
+    with pytest.warns(UserWarning) as caught:
+        run({**problem, "data": {"file": data, "unit": "km"}, "known_depths": None})
+    assert "looks to be in m" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("slip", "text"),
+    [
+        ({"height": 1200}, "in metres"),
+        ({"density_contrast": "0.5*exp(-z)"}, "g/cm³"),
+        ({"bounds": [0, 1]}, "cannot fit"),
+        ({"grid": {"s": [0, 20_000]}}, "whatever the file's unit"),
+        ({"parameters": {"rho": 1}}, "No formula uses"),
+    ],
+)
+def test_a_slip_does_not_pass_as_noise(table, line, slip, text):
+    with pytest.warns(UserWarning) as caught:
+        result = run({**PROFILE, "noise": None, "data": table(x=line["t"], value=line["data"]), **slip})
+    assert text in str(caught[0].message)
+    assert result.iterations > 0 or result.status == "stalled"
+
+
+def test_line_cells_are_refused_at_the_surface():
+    with pytest.raises(regtr.InputError, match="prism"):
+        run({**VASIN, "reference_depth": 0})

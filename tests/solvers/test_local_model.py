@@ -92,3 +92,9 @@ def test_the_indefinite_step_is_the_global_minimizer(seed, is_hard, radius):
     assert step.alpha >= 2 - 1e-9
     assert norm(step.z) == pytest.approx(radius, rel=1e-6)
     assert norm(hessian @ step.z + step.alpha * step.z + gradient) < 1e-6 * (1 + radius)
+
+
+@METRICS
+def test_the_gram_product_is_the_norms_gradient(metric):
+    p, root = np.sin(np.arange(12.0)), metric.to_unit(np.eye(12))
+    np.testing.assert_allclose(metric.gram(p), root @ root.T @ p, atol=1e-9)

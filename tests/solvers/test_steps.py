@@ -264,3 +264,16 @@ def test_rules_without_delta_come_near_the_discrepancy_principle(stop, problem):
     assert (result.status, result.summary["delta"]) == ("converged", None)
     assert result.summary["relative_error"] <= 2 * error(problem)
     assert result.rule["k"][result.rule["chosen"]].tolist() == [result.summary["chosen_iteration"]]
+
+
+@pytest.mark.parametrize("metric", ["l2", "h1"])
+@pytest.mark.parametrize(
+    "method", [{"solver": "irgn"}, {"solver": "two_stage_gauss_newton", "frozen": "matrix"}]
+)
+def test_default_schedules_cope_with_an_active_bound(method, metric):
+    problem = {**BLUR, "true_solution": "0.3 < s < 0.6", "bounds": [0, None], "noise": {"relative": 0.01}}
+    assert error(problem, metric=metric, **method) < 2 * error(problem, metric=metric)
+
+
+def test_a_tau_near_one_gets_the_iterations_that_its_q_needs():
+    assert run({**BLUR, "grid": {"n": 12}, "noise": {"relative": 0.01}}, tau=1.01).status == "converged"

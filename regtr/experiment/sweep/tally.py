@@ -116,7 +116,8 @@ class _Tally:
         self.settings: list[dict[str, Any]] = []
         self.expect: list[dict[str, Any]] = []
         self.failures: list[dict[str, Any]] = []
-        self.warnings: dict[str, None] = {}
+        self.warnings = dict.fromkeys(plan.grid.warnings)
+        self.quantities: dict[str, Any] = {}
         self.statuses = Counter[str]()
         self.run_seconds = 0.0
 
@@ -144,6 +145,7 @@ class _Tally:
             self.failures.append({"case": entry.setting.label, **place})
         if len(self.warnings) < _MOST_WARNINGS:
             self.warnings |= dict.fromkeys(run.get("warnings", ()))
+        self.quantities = self.quantities or run.get("quantities", {})
         self.run_seconds += run.get("seconds") or 0.0
         figures = {key: run.get(key) for key in FIGURES}
         return {**entry.setting.values, **figures, **place, "success": not message}
@@ -202,6 +204,7 @@ def write_tally(
         "counts": counts | {"statuses": dict(tally.statuses)},
         "run_seconds": tally.run_seconds,
         **about,
+        "quantities": tally.quantities,
         "axes": grid.axes,
         "keys": grid.keys,
         "failures": tally.failures,
