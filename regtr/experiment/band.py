@@ -1,8 +1,8 @@
 """The spread that noise causes in the solution, from solving again with fresh noise added to the data.
 
-Such data hold noise twice, so the residual that they are fitted to is raised from τδ to √(τ² + 1)·δ, which
-leaves as much signal unfitted as the run itself did. The band is the solution ± Student's t times the
-samples' standard deviation. It says nothing of the regularization's bias.
+Such data hold noise twice, so the square of the residual τδ that they are fitted to is raised by what the new
+noise adds to the run's own. That leaves as much signal unfitted as the run did. The band is the solution
+± Student's t times the samples' standard deviation. It says nothing of the regularization's bias.
 """
 
 import math
@@ -31,15 +31,16 @@ def uncertainty_band(
         warnings.append("There is no uncertainty band, because the run did not meet its stopping rule.")
         return {}
     delta = task.delta or estimate_level(experiment)
-    raised = delta if plan.has_delta_in_formula else delta * math.sqrt(1 + task.tau**-2)
     if plan.stop == "error_bound":  # that rule's choice rests on limits that the added noise would break
         plan = replace(plan, common={**plan.common, "stop": "iterations", "max_iterations": verdict.k})
     noise, random = experiment.config.problem.noise, np.random.default_rng([settings.seed, 2])
     solutions = []
     for index in range(settings.samples):
         stage(f"uncertainty: sample {index + 1} of {settings.samples}")
-        data = task.data + draw(noise.model if noise else "gaussian", task.data, delta, random)
-        ending = solve(fresh(task, data=data, delta=raised), plan, experiment.problem.unknowns)
+        added = draw(noise.model if noise else "gaussian", task.data, delta, random)
+        gain = 0.0 if plan.has_delta_in_formula else max(delta**2 - 2 * added @ verdict.point.residual, 0.0)
+        again = fresh(task, data=task.data + added, delta=math.sqrt(delta**2 + gain / task.tau**2))
+        ending = solve(again, plan, experiment.problem.unknowns)
         if ending.error:
             raise ending.error
         if ending.verdict.status in SUCCESSES:
