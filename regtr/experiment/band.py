@@ -14,6 +14,7 @@ import numpy as np
 from regtr.experiment.level import estimate_level
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.solving import fresh, solve
+from regtr.operators.base import dot
 from regtr.problems.noise import draw
 from regtr.solvers.stopping import Verdict
 from regtr.solvers.task import Task
@@ -38,7 +39,9 @@ def uncertainty_band(
     for index in range(settings.samples):
         stage(f"uncertainty: sample {index + 1} of {settings.samples}")
         added = draw(noise.model if noise else "gaussian", task.data, delta, random)
-        gain = 0.0 if plan.has_delta_in_formula else max(delta**2 - 2 * added @ verdict.point.residual, 0.0)
+        gain = (
+            0.0 if plan.has_delta_in_formula else max(delta**2 - 2 * dot(added, verdict.point.residual), 0.0)
+        )
         again = fresh(task, data=task.data + added, delta=math.sqrt(delta**2 + gain / task.tau**2))
         ending = solve(again, plan, experiment.problem.unknowns)
         if ending.error:
