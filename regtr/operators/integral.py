@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import pairwise
-from typing import TypeAlias
 
 import numpy as np
 
@@ -12,10 +10,9 @@ from regtr.operators.base import Array, Operator
 from regtr.operators.chebyshev import nodes, resolve
 from regtr.operators.direct import DirectSum
 from regtr.operators.expansion import expand
+from regtr.operators.few_rows import FEWEST_DATA, FewRows, Kernel
 from regtr.operators.kernel_sum import KernelSum, Series
 from regtr.operators.line import Lattice, Line
-
-Kernel: TypeAlias = Callable[[Array, Array, Array], Array]
 
 _TOLERANCE = 1e-9
 _NODES = 33
@@ -37,6 +34,7 @@ def integral_operator(
     `shift_invariant` promises that the kernel depends on t − s and u alone. If t and s also share an evenly
     spaced lattice, the fast sum applies: `fast` forces or forbids it, and by default it runs where it pays.
     Wherever the kernel is not smooth over the range of u, that evaluation is a direct sum all the same.
+    Other large problems are summed over a few rows, where the kernel is smooth in t.
     """
     direct = DirectSum(
         (len(t), len(s)),
@@ -45,9 +43,11 @@ def integral_operator(
         weights,
     )
     lattice = Lattice.find(t, s) if shift_invariant and fast is not False else None
-    if lattice is None or not (fast or len(t) * len(s) >= _PAYS_FROM * lattice.size):
-        return direct
-    return _FastIntegral(kernel, derivative, lattice, direct, weights)
+    if lattice is not None and (fast or len(t) * len(s) >= _PAYS_FROM * lattice.size):
+        return _FastIntegral(kernel, derivative, lattice, direct, weights)
+    if fast is None and min(len(t), 2 * len(s)) >= FEWEST_DATA:
+        return FewRows(kernel, derivative, t, s, weights, direct)
+    return direct
 
 
 class _FastIntegral(KernelSum):

@@ -91,7 +91,7 @@ class KrylovModel(LocalModel):
         bidiagonal.flat[k :: k + 1] = self._below
         u, s, vt = np.linalg.svd(bidiagonal)
         c = norm(self.residual) * u[0]
-        return Spectrum(s, c[:k], abs(c[k])), vt
+        return Spectrum(s, c[:k], abs(c[k]), max(1e-10, 1e-4 * self.tolerance)), vt
 
     def _grow(self, is_enough: Callable[[Spectrum, Array], bool], stride: int = 8) -> tuple[Spectrum, Array]:
         """Extend the space until `is_enough`; it is asked less often as its own SVD grows costly."""

@@ -122,9 +122,9 @@ def test_the_fast_sum_is_chosen_only_where_it_applies_and_pays():
     large, small = np.linspace(0, 1, 2000), np.linspace(0, 1, 64)
     assert "FFT" in described(large, large)
     assert "direct" in described(small, small)
-    assert "direct" in described(large, large, invariant=False)
-    assert "direct" in described(large, large**2)
-    assert "direct" in described(large**2, large)
+    assert "few rows" in described(large, large, invariant=False)
+    assert "few rows" in described(large, large**2)
+    assert "few rows" in described(large**2, large)
 
 
 @pytest.mark.parametrize("lowest", [H + 1e-2, H + 1e-6, 0.0], ids=["near", "very near", "across"])
