@@ -88,7 +88,7 @@ def _ours(n: int, skew: float) -> list[Figures]:
     """With default settings, and with the fastest q."""
     runs = []
     for method in ({}, *({"q": q} for q in _Q)):
-        figures = run_config(_config(n, skew, **method), 1.0)
+        figures = run_config(_config(n, skew, **method))
         if figures.note != "converged":
             raise RuntimeError(f"regtr ended as {figures.note}.")
         runs.append(replace(figures, note=f"q {method['q']}" if method else "defaults"))
@@ -103,7 +103,7 @@ def _compare(n: int, skew: float) -> tuple[list[list[object]], list[Figures], Fi
         shortlist = _shortlist(peer, min(n, _TUNING_SIZE), skew)
         # SciPy's exact steps take a full SVD each, which already loses by far at the tuning size.
         shortlist = [settings for settings in shortlist if n <= _TUNING_SIZE or settings.get("maxiter", 1)]
-        runs = [run for settings in shortlist if (run := fresh(_solve, peer, problem, settings, 0.3))]
+        runs = [run for settings in shortlist if (run := fresh(_solve, peer, problem, settings, 1.5))]
         best = [min(runs, key=lambda run: run.seconds), min(runs, key=lambda run: run.error)] if runs else []
         theirs += [(peer, run) for run in dict.fromkeys(best)]
     rows: list[list[object]] = [

@@ -58,7 +58,7 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def run_config(config: dict[str, Any], seconds: float = 2.0, least: int = 2) -> Figures:
+def run_config(config: dict[str, Any], seconds: float = 4.0, least: int = 2) -> Figures:
     """A whole `regtr.run`: checking the config, making the data, setting up and solving."""
     import regtr
 
