@@ -1,5 +1,7 @@
 """The `regtr` command and its subcommands."""
 
+import gc
+import sys
 from typing import Annotated
 
 import typer
@@ -50,4 +52,12 @@ def _root(
 
 
 def main() -> None:
-    app(prog_name="regtr")
+    # The libraries make 100,000 objects that live to the end. Searching them for cycles, while they are
+    # imported and again at exit, would take a tenth of a small run's time.
+    gc.set_threshold(20_000)
+    try:
+        app(prog_name="regtr")
+    finally:
+        # A user's code may have left a file open, which only that last search would flush.
+        if "regtr.problems.user_code" not in sys.modules:
+            gc.freeze()

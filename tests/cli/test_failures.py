@@ -65,6 +65,20 @@ def test_a_killed_run_leaves_its_history(tmp_path):
     assert len((folder / "history.csv").read_text().splitlines()) >= 5
 
 
+def test_a_log_that_the_model_leaves_open_is_saved(tmp_path):
+    (tmp_path / "notes.py").write_text(
+        "log = open('calls.txt', 'w')\ndef note():\n    log.write('called\\n')\n"
+    )
+    (tmp_path / "model.py").write_text("import notes\ndef forward(x):\n    notes.note()\n    return x\n")
+    (tmp_path / "logged.yaml").write_text(
+        "problem: {type: python, forward: 'model.py:forward', grid: {n: 4}, true_solution: 1,"
+        " initial_guess: 0.5, noise: {delta: 0.01}}"
+    )
+    command = [sys.executable, "-m", "regtr", "run", "logged.yaml", "--no-plots"]
+    subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120, check=True)
+    assert "called" in (tmp_path / "calls.txt").read_text()
+
+
 def test_an_exception_in_the_model_is_shown_as_the_users(tmp_path):
     done, folder = start(tmp_path, "1 / 0", "--no-plots")
     assert done.returncode == 2
