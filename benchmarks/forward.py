@@ -5,11 +5,23 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from benchmarks.harness import Figures, best_time, cost, duration, fresh, peak_memory, table, targets, times
+from benchmarks.harness import (
+    Figures,
+    best_time,
+    cost,
+    duration,
+    fresh,
+    in_turns,
+    peak_memory,
+    table,
+    targets,
+    times,
+)
 from regtr.operators.base import Array
 from regtr.operators.gravity import surface_operator
 
@@ -90,10 +102,12 @@ def report() -> str:
         (Grid(72, 56, 1.25, "prism", is_basin=True), "Harmonica", _harmonica, 0, 1e-6),
     ):
         size = f"{grid.nx}×{grid.ny} {'basin' if grid.is_basin else grid.cell + 's'}"
-        codes = {"regtr": _regtr, _DIRECT: _regtr_direct, peer: prepare}
+        cases = [partial(fresh, _measure, code, grid) for code in (_regtr, prepare)]
+        ours, theirs = in_turns(cases, lambda found: found[0].seconds)
+        measured = {"regtr": ours, _DIRECT: fresh(_measure, _regtr_direct, grid), peer: theirs}
         figures, anomalies = {}, {}
-        for name, code in codes.items():
-            figures[name], anomalies[name] = fresh(_measure, code, grid)
+        for name, found in measured.items():
+            figures[name], anomalies[name] = found
             ratio = figures[name].seconds / figures["regtr"].seconds
             rows.append([size, name, *cost(figures[name]), figures[name].note, times(ratio)])
         if factor:

@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
-from benchmarks.harness import Figures, best_time, cost, fresh, peak_memory, run_config, table, targets, times
+from benchmarks.harness import (
+    Figures,
+    best_time,
+    cost,
+    fresh,
+    in_turns,
+    peak_memory,
+    run_config,
+    table,
+    targets,
+    times,
+)
 from benchmarks.peers import PEERS, TAU, H, Outcome, Problem
 from regtr.operators.base import norm
 
@@ -84,28 +96,33 @@ def _shortlist(peer: str, n: int, skew: float) -> list[dict[str, Any]]:
     return fresh(_search, peer, fresh(_export, n, skew))
 
 
-def _ours(n: int, skew: float) -> list[Figures]:
-    """With default settings, and with the fastest q."""
-    runs = []
-    for method in ({}, *({"q": q} for q in _Q)):
-        figures = run_config(_config(n, skew, **method))
-        if figures.note != "converged":
-            raise RuntimeError(f"regtr ended as {figures.note}.")
-        runs.append(replace(figures, note=f"q {method['q']}" if method else "defaults"))
-    return [runs[0], min(runs[1:], key=lambda run: run.seconds)]
+def _ours(n: int, skew: float, q: float | None) -> Figures:
+    figures = run_config(_config(n, skew, **({"q": q} if q else {})), 1.0)
+    if figures.note != "converged":
+        raise RuntimeError(f"regtr ended as {figures.note}.")
+    return replace(figures, note=f"q {q}" if q else "defaults")
+
+
+def _finalists(peer: str, problem: Problem, skew: float) -> list[dict[str, Any]]:
+    """The peer's fastest settings at this size and, where they differ, its most accurate."""
+    n = len(problem.start)
+    shortlist = _shortlist(peer, min(n, _TUNING_SIZE), skew)
+    # SciPy's exact steps take a full SVD each, which already loses by far at the tuning size.
+    shortlist = [settings for settings in shortlist if n <= _TUNING_SIZE or settings.get("maxiter", 1)]
+    runs = {run: settings for settings in shortlist if (run := fresh(_solve, peer, problem, settings, 0.5))}
+    best = [min(runs, key=lambda run: run.seconds), min(runs, key=lambda run: run.error)] if runs else []
+    return [runs[run] for run in dict.fromkeys(best)]
 
 
 def _compare(n: int, skew: float) -> tuple[list[list[object]], list[Figures], Figures]:
-    """Table rows, regtr's figures, and those of the fastest peer."""
-    ours, problem = fresh(_ours, n, skew), fresh(_export, n, skew)
-    theirs = []
-    for peer in PEERS:
-        shortlist = _shortlist(peer, min(n, _TUNING_SIZE), skew)
-        # SciPy's exact steps take a full SVD each, which already loses by far at the tuning size.
-        shortlist = [settings for settings in shortlist if n <= _TUNING_SIZE or settings.get("maxiter", 1)]
-        runs = [run for settings in shortlist if (run := fresh(_solve, peer, problem, settings, 1.5))]
-        best = [min(runs, key=lambda run: run.seconds), min(runs, key=lambda run: run.error)] if runs else []
-        theirs += [(peer, run) for run in dict.fromkeys(best)]
+    """Table rows, regtr's figures with its defaults and its fastest q, and those of the fastest peer."""
+    problem = fresh(_export, n, skew)
+    peers = [(peer, settings) for peer in PEERS for settings in _finalists(peer, problem, skew)]
+    fastest = min(_Q, key=lambda q: fresh(_ours, n, skew, q).seconds)
+    cases: list[Callable[[], Any]] = [partial(fresh, _ours, n, skew, q) for q in (None, fastest)]
+    cases += [partial(fresh, _solve, peer, problem, settings) for peer, settings in peers]
+    found = in_turns(cases, lambda figures: figures.seconds)
+    ours, theirs = found[:2], [(peer, run) for (peer, _), run in zip(peers, found[2:], strict=True)]
     rows: list[list[object]] = [
         [n, name, f.note, *cost(f), f.steps, f"{f.error:.2g}", times(f.seconds / ours[0].seconds)]
         for name, f in [*(("regtr", figures) for figures in ours), *theirs]

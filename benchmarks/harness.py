@@ -38,6 +38,12 @@ def fresh(work: Callable[..., Result], *arguments: Any) -> Result:
         return pool.submit(work, *arguments).result()
 
 
+def in_turns(cases: Sequence[Callable[[], Result]], seconds: Callable[[Result], float]) -> list[Result]:
+    """Each case's quickest of three turns. A shared machine's speed drifts, and this way for all alike."""
+    rounds = [[case() for case in cases] for _ in range(3)]
+    return [min(turns, key=seconds) for turns in zip(*rounds, strict=True)]
+
+
 def best_time(work: Callable[[], Result], seconds: float = 2.0, least: int = 2) -> tuple[float, Result]:
     """The shortest wall time of at least `least` runs that go on for `seconds`, and the last result."""
     times: list[float] = []
@@ -58,7 +64,7 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def run_config(config: dict[str, Any], seconds: float = 4.0, least: int = 2) -> Figures:
+def run_config(config: dict[str, Any], seconds: float = 2.0, least: int = 2) -> Figures:
     """A whole `regtr.run`: checking the config, making the data, setting up and solving."""
     import regtr
 

@@ -2,10 +2,11 @@
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import Figures, cost, duration, fresh, peak_memory, table, targets, times
+from benchmarks.harness import Figures, cost, duration, fresh, in_turns, peak_memory, table, targets, times
 from regtr import machine
 
 _LONG_RUNS = 36
@@ -51,7 +52,8 @@ def _children_peak() -> int:
 def report() -> str:
     cases: list[tuple[dict[str, Any], int, int]]
     cases = [(LONG, _LONG_RUNS, 1), (LONG, _LONG_RUNS, 2), (TINY, 1000, 2), (TINY, 10_000, 2)]
-    found = [fresh(_sweep, *case) for case in cases]
+    found = in_turns([partial(fresh, _sweep, *case) for case in cases[:2]], lambda turn: turn[0].seconds)
+    found += [fresh(_sweep, *case) for case in cases[2:]]
     rows = [
         [f"{runs:,}", config["problem"]["grid"]["n"], duration(each), jobs, *cost(figures)]
         for (config, runs, jobs), (figures, each) in zip(cases, found, strict=True)
