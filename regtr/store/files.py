@@ -1,5 +1,6 @@
 """Creating folders and files so that nothing saved is ever overwritten or left half written."""
 
+import errno
 import json
 import math
 import os
@@ -23,9 +24,10 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Make it writable"
         raise InputError(
-            f"cannot write here ({error.strerror or error}). Free some space or choose another folder with "
-            "--out; earlier results are untouched",
+            f"cannot write here ({error.strerror or error}). {cure}, or choose another folder for new "
+            "results with --out; earlier results are untouched",
             file=path,
         ) from None
 

@@ -106,6 +106,7 @@ def test_a_disk_that_refuses_damages_no_earlier_result(regtr_cli, monkeypatch, c
     done = regtr_cli("run", "p2")
     assert done.exit_code == 2
     assert os.strerror(code) in done.stderr
+    assert ("Free some space" in done.stderr) == (code == errno.ENOSPC)
     assert all(path.read_bytes() == content for path, content in before.items())
     assert not list(Path("results").rglob("*.partial"))
 
