@@ -7,16 +7,23 @@ from dataclasses import dataclass
 
 from regtr.report.wording import printable
 
-_GREEK = {
-    **{"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "Δ": "Delta", "ε": "varepsilon", "η": "eta"},
-    **{"λ": "lambda", "μ": "mu", "ν": "nu", "ξ": "xi", "σ": "sigma", "τ": "tau", "φ": "varphi", "ψ": "psi"},
+_COMMANDS = {
+    "αβγδεζηθικλμ": "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu",
+    "νξπρςστυφχψω": "nu xi pi rho varsigma sigma tau upsilon varphi chi psi omega",
+    "ΓΔΘΛΞΠΣΥΦΨΩ": "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+    "≤≥≠±×·≈∝∞‖√∂∇∫∈→": "le ge ne pm times cdot approx propto infty | surd partial nabla int in to",
 }
-_SIGNS = {"≤": "le", "≥": "ge", "±": "pm", "×": "times", "·": "cdot", "≈": "approx", "‖": "|", "√": "surd"}
 _LATEX = str.maketrans(
     {
         **{char: f"\\{char}" for char in "&%$#_{}"},
-        **{char: f"$\\{name}$" for char, name in (_GREEK | _SIGNS).items()},
-        **{char: f"$^{{{plain}}}$" for char, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)},
+        **{
+            char: f"$\\{name}$"
+            for chars, names in _COMMANDS.items()
+            for char, name in zip(chars, names.split(), strict=True)
+        },
+        # These Greek letters look like Latin ones, and have no command.
+        **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+        **{char: f"$^{{{plain}}}$" for char, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᵖ", "0123456789-p", strict=True)},
         **{char: f"$_{plain}$" for char, plain in zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True)},
         # In braces, or the \\ that ends the row before would take them for its own arguments.
         **{char: f"{{{char}}}" for char in "[]*"},
@@ -65,7 +72,7 @@ class TextTable:
         return "".join(f"| {' | '.join(cells)} |\n" for cells in (head, rule, *body))
 
     def latex(self) -> str:
-        """A `tabular` that needs no package."""
+        """A `tabular` that needs no package, unless its text is in a script other than Latin and Greek."""
         head, *body = (
             " & ".join(text.translate(_LATEX) for text in cells) + r" \\" for cells in self._cells()
         )

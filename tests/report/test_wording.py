@@ -84,6 +84,13 @@ def test_markdown_is_escaped():
     ]
 
 
+def test_latex_spells_out_the_whole_greek_alphabet():
+    # pdfLaTeX stops at any Greek letter that is left as it is.
+    letters = "".join(chr(code) for code in [*range(0x391, 0x3AA), *range(0x3B1, 0x3CA)] if code != 0x3A2)
+    assert _table(f"{letters} ≠ ∝ ∞ → δᵖ").latex().isascii()
+    assert r"$\chi$=1 $\Omega$ $\rho$" in _table("χ=1 Ω ρ").latex()
+
+
 def test_latex_is_escaped():
     lines = _table(r"[a] $\frac$ 5% x_1 & ≤").latex().splitlines()
     assert lines[0] == r"\begin{tabular}{lr}"
