@@ -156,24 +156,20 @@ def is_evenly_weighted(columns: Columns | None) -> bool:
     )
 
 
-def has_bare_cells(config: Gravity, ground: Array | float, gap: float) -> bool:
-    """Whether the interface starts near the surface, with cells that no station within `gap` km speaks for.
-
-    A shallow cell is felt almost only by a station on it, so in the l2 metric such cells lag behind their
-    neighbours and are left as false pinnacles.
-    """
-    return gap > 0 and bool(config.reference_depth - np.max(ground) < gap / 4)
-
-
-def sunken_start(
+def default_start(
     config: Gravity, ground: Array | float, gap: float, depths: Array, context: Context
-) -> float:
-    """A start deep enough for stations to feel the bare cells beside them."""
+) -> tuple[float, bool]:
+    """The depth to start at, and whether cells are bare: near the surface, between stations `gap` km apart.
+
+    A shallow cell is felt almost only by a station on it, so in the l2 metric bare cells lag behind their
+    neighbours and are left as false pinnacles. They start deep enough for the stations to feel them.
+    """
+    is_bare = gap > 0 and bool(config.reference_depth - np.max(ground) < gap / 4)
     start = float(f"{min(np.max(ground) + gap, depths.max()):.3g}")
-    if config.initial_guess is not None or start <= config.reference_depth:
-        return config.reference_depth
+    if not is_bare or config.initial_guess is not None or start <= config.reference_depth:
+        return config.reference_depth, is_bare
     context.notes.append(f"The start is at a depth of {start:g} km, where the stations feel every cell.")
-    return start
+    return start, is_bare
 
 
 def padded_weights(operator: Operator, start: Array, weights: Array) -> Array:

@@ -53,8 +53,7 @@ def build(config: GravityProfile, context: Context) -> Problem:
             columns["value"], arrays["regional"] = columns["value"] - regional, regional
     depths = gravity.slab_depths(config, observations.values if columns is None else columns["value"])
     gap = _gap(edges, t, columns)
-    is_bare = gravity.has_bare_cells(config, floor, gap)
-    default = gravity.sunken_start(config, floor, gap, depths, context) if is_bare else config.reference_depth
+    default, is_bare = gravity.default_start(config, floor, gap, depths, context)
     start, lower, upper = start_and_bounds(config, unknowns, context, default, floor)
     if columns is not None:
         gravity.expect_depths(operator, depths, lower, context)

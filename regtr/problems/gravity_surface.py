@@ -57,8 +57,7 @@ def build(config: GravitySurface, context: Context) -> Problem:
     is_covered = columns is None or (survey.slots is not None and survey.slots.size == weights.size)
     spacing = math.sqrt(cells.dx * cells.dy * max(1.0, weights.size / depths.size))
     gap = 0.0 if is_covered and gravity.is_evenly_weighted(columns) else spacing / 2
-    is_bare = gravity.has_bare_cells(config, floor, gap)
-    default = gravity.sunken_start(config, floor, gap, depths, context) if is_bare else config.reference_depth
+    default, is_bare = gravity.default_start(config, floor, gap, depths, context)
     start, lower, upper = start_and_bounds(config, unknowns, context, default, floor)
     if columns is not None:
         gravity.expect_depths(operator, depths, lower, context)
