@@ -105,15 +105,14 @@ def report() -> str:
         cases = [partial(fresh, _measure, code, grid) for code in (_regtr, prepare)]
         ours, theirs = in_turns(cases, lambda found: found[0].seconds)
         measured = {"regtr": ours, _DIRECT: fresh(_measure, _regtr_direct, grid), peer: theirs}
-        figures, anomalies = {}, {}
-        for name, found in measured.items():
-            figures[name], anomalies[name] = found
-            ratio = figures[name].seconds / figures["regtr"].seconds
-            rows.append([size, name, *cost(figures[name]), figures[name].note, times(ratio)])
+        for name, (figures, _) in measured.items():
+            rows.append([size, name, *cost(figures), figures.note, times(figures.seconds / ours[0].seconds)])
         if factor:
+            ratio = theirs[0].seconds / ours[0].seconds
             goals.append((f"{size}: {factor}× faster than {peer}", times(ratio), ratio >= factor))
         for name, limit in ((_DIRECT, 1e-8), (peer, tolerance)):
-            error = np.abs(anomalies["regtr"] - anomalies[name]).max() / np.abs(anomalies[name]).max()
+            anomaly = measured[name][1]
+            error = np.abs(ours[1] - anomaly).max() / np.abs(anomaly).max()
             goals.append((f"{size}: within {limit:.0e} of {name}", f"{error:.1e}", error <= limit))
     header = ["grid", "code", "time", "peak memory", "first call", "time ÷ regtr's"]
     return table(header, rows) + "\n\n" + targets(*goals)

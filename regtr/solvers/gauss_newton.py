@@ -10,8 +10,6 @@ starts and tight bounds: unknowns that S presses against a bound are held, and a
 ‖r‖² + α‖x − ξ‖² is halved while the schedule waits.
 """
 
-import math
-
 from regtr.operators.base import Array, norm
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import Schedule, cautious_step, default_q, geometric, relative_noise
@@ -68,8 +66,7 @@ def _iterate(
             p = -model.to_unknowns(model.solve(model.pull_back(gradient), b))
         new, is_clipped, is_halved = task.move(point, gamma * p)
         halvings = 0
-        limit = (1 + 1e-9) * _functional(task, point, a, prior) if is_guarded else math.inf
-        while is_guarded and _functional(task, new, a, prior) > limit:
+        while is_guarded and _is_worse(task, new, point, a, prior):
             if (halvings := halvings + 1) > 20:
                 raise Halt(
                     "stalled",
@@ -94,8 +91,10 @@ def _iterate(
         point, k = new, k + (halvings == 0)
 
 
-def _functional(task: Task, point: Point, alpha: float, prior: Array) -> float:
-    return point.norm**2 + alpha * task.metric.norm(point.x - prior) ** 2
+def _is_worse(task: Task, new: Point, old: Point, alpha: float, prior: Array) -> bool:
+    """Whether ‖r‖² + α‖x − ξ‖² has risen by more than rounding."""
+    after, before = (point.norm**2 + alpha * task.metric.norm(point.x - prior) ** 2 for point in (new, old))
+    return after > (1 + 1e-9) * before
 
 
 def _first_alpha(task: Task) -> float:

@@ -80,7 +80,7 @@ def expand(document: Document, written: Mapping[str, str] | None = None) -> Grid
     shares_keys = "method.solver" in keys or "method" in keys
     words = {value_text(value) for draft in drafts for value in draft.values.values()}
     settings, taken, refusers = [], set[str](), dict[str, _Draft]()
-    ignored: dict[str, None] = {}
+    ignored: list[tuple[str, str]] = []
     for draft in drafts:
         with within(draft.label, draft.document):
             own = {value_text(value) for value in draft.values.values()}
@@ -92,10 +92,7 @@ def expand(document: Document, written: Mapping[str, str] | None = None) -> Grid
                 taken |= solver_keys.stated_keys(config) - foreign
                 refusers = dict.fromkeys(foreign, draft) | refusers
                 run = run.with_values(dict.fromkeys(foreign))
-                for key in sorted(foreign.intersection(axes)):
-                    ignored[f"{config.method.solver} runs without {key}, although its rows list a value."] = (
-                        None
-                    )
+                ignored += [(config.method.solver, key) for key in sorted(foreign.intersection(axes))]
             run = run if draft.n is None else resized(run, config, draft.n)
             settings.append(_setting(draft, run, config, block.seeds, any(key in NOISE_KEYS for key in axes)))
     if shares_keys:
@@ -109,7 +106,11 @@ def expand(document: Document, written: Mapping[str, str] | None = None) -> Grid
                 "seeds change only noise that is added to synthetic data, and this config adds none",
                 key="sweep.seeds",
             )
-    return Grid(document, axes, keys, settings, list(ignored))
+    warnings = [
+        f"{solver} runs without {key}, although its rows list a value."
+        for solver, key in dict.fromkeys(ignored)
+    ]
+    return Grid(document, axes, keys, settings, warnings)
 
 
 def _block(document: Document) -> Sweep:
