@@ -1,1 +1,0 @@
-"""Forward maps, their Jacobians, and the metrics that measure unknowns."""
