@@ -22,8 +22,8 @@ from benchmarks.harness import (
     targets,
     times,
 )
-from regtr.operators.base import Array
-from regtr.operators.gravity import surface_operator
+from regtr.core.operator import Array
+from regtr.physics.gravity.operators import surface_operator
 
 CONTRAST = 250.0
 _DIRECT = "regtr's direct sum"

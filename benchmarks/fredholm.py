@@ -20,7 +20,7 @@ from benchmarks.harness import (
     times,
 )
 from benchmarks.peers import PEERS, TAU, H, Outcome, Problem
-from regtr.operators.base import norm
+from regtr.core.operator import norm
 
 _TUNING_SIZE = 500  # the Jacobian's singular values, and so the best settings, hardly depend on n
 _Q = (0.5, 0.4, 0.3)  # the one setting of regtr that is tuned: how much of the residual a step leaves

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.harness import Figures, best_time, cost, duration, fresh, run_config, table, targets, times
-from regtr import machine
 from regtr.config.formula import Formula
-from regtr.operators.gravity import surface_operator
-from regtr.operators.tesseroid import EARTH_RADIUS
+from regtr.core import machine
+from regtr.physics.gravity.operators import surface_operator
+from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 
 VASIN = "5 - 2*exp(-((x/10 - 3.5)^2 + (y/10 - 2.5)^2)) - 3*exp(-((x/10 - 5.5)^2 + (y/10 - 4.5)^2))"
 _MOHO = "12 + 26*exp(-((x - 32)/20)^4 - ((y + 20)/25)^4) + 30*exp(-((x - 20)/3)^2 - ((y + 22)/12)^2)"

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_info
 
-from regtr import machine
+from regtr.core import machine
 
 Result = TypeVar("Result")
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from regtr.operators.base import Array, norm
+from regtr.core.operator import Array, norm
 
 H = 0.1
 TAU = 1.5

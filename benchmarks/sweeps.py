@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import Figures, cost, duration, fresh, in_turns, peak_memory, table, targets, times
-from regtr import machine
+from regtr.core import machine
 
 _LONG_RUNS = 36
 _PROBLEM = {"kernel": "gravimetry", "true_solution": "1.3*s*(1 - s) + 0.2"}
@@ -21,7 +21,7 @@ TINY = {"problem": _PROBLEM | {"grid": {"n": 8}, "initial_guess": 0.4, "noise": 
 def _sweep(config: dict[str, Any], runs: int, jobs: int) -> tuple[Figures, float]:
     """A whole sweep without plots: checks, starting workers and all files. Also a run's mean time."""
     from regtr.config.document import Document
-    from regtr.experiment.sweep.driver import Listener, Options, start
+    from regtr.sweep.driver import Listener, Options, start
 
     document = Document.from_values(config | {"sweep": {"seeds": runs}})
     done, workers_peak = 0, 0

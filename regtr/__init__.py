@@ -3,22 +3,23 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from regtr.core.version import __version__ as __version__
+
 if TYPE_CHECKING:
+    from regtr.api import run, solve
     from regtr.errors import InputError
-    from regtr.experiment.api import run, solve
-    from regtr.store.read import load
+    from regtr.store.load import load
     from regtr.store.result import Result
 
-__version__ = "1.0.0"
 __all__ = ["InputError", "Result", "load", "run", "solve"]
 
 # Loaded on first use, so that the command line starts without NumPy.
 _HOMES = {
     "InputError": "errors",
     "Result": "store.result",
-    "load": "store.read",
-    "run": "experiment.api",
-    "solve": "experiment.api",
+    "load": "store.load",
+    "run": "api",
+    "solve": "api",
 }
 
 

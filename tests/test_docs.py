@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
-from regtr import limits
 from regtr.config.expression import FUNCTIONS
 from regtr.config.schema import Config
+from regtr.core import limits
 from regtr.solvers.registry import SOLVERS
 
 ROOT = Path(__file__).parent.parent

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from regtr.operators.gravity import profile_operator, surface_operator
+from regtr.physics.gravity.operators import profile_operator, surface_operator
 
 FOLDER = Path(__file__).parent.parent / "configs" / "data"
 

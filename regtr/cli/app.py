@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from regtr import __version__
 from regtr.cli import catalog, check, plot, run, sweep
+from regtr.core.version import __version__
 
 app = typer.Typer(
     name="regtr",

@@ -28,11 +28,16 @@ def check(configs: options.Configs, settings: options.Settings = None) -> None:
 
 
 def _check_file(path: Path, settings: list[str]) -> int:
-    from regtr import machine
     from regtr.config.document import Document
+    from regtr.core import machine
     from regtr.experiment.check import ADJOINT_LIMIT, DERIVATIVE_LIMIT, check
+    from regtr.sweep.driver import check_sweep
 
-    findings = check(Document.read(path).with_settings(settings))
+    document, runs = Document.read(path).with_settings(settings), 0
+    if document.values.get("sweep") is not None:
+        grid = check_sweep(document).grid
+        document, runs = grid.settings[0].document, grid.runs
+    findings = check(document)
     experiment = findings.experiment
     assert experiment.config is not None
     m, n = experiment.task.operator.shape
@@ -42,7 +47,7 @@ def _check_file(path: Path, settings: list[str]) -> int:
         return f"relative error {error:.1e}, " + ("passed" if error <= limit else f"FAILED: {advice}")
 
     rows = [
-        ("sweep", f"{findings.runs:,} runs, all valid; the first is shown here" if findings.runs else ""),
+        ("sweep", f"{runs:,} runs, all valid; the first is shown here" if runs else ""),
         ("problem", f"{experiment.config.problem.type}, {n:,} unknowns, {m:,} data"),
         ("operator", experiment.task.operator.describe()),
         ("solver", f"{experiment.config.method.solver}, metric {experiment.plan.common['metric']}"),

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from regtr import machine
+from regtr.core import machine
 from regtr.errors import InputError
 
 if TYPE_CHECKING:

@@ -42,7 +42,7 @@ def plot(
     with console.command():
         from regtr import report
         from regtr.store.files import new_folder, removed_on_failure
-        from regtr.store.read import load, newest
+        from regtr.store.load import load, newest
 
         paths = folders or [newest(out or options.DEFAULT_OUT)]
         results = [load(path) for path in paths]

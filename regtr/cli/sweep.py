@@ -15,7 +15,7 @@ from regtr.errors import InputError
 
 if TYPE_CHECKING:
     from regtr.config.document import Document
-    from regtr.experiment.sweep.driver import Listener, Outcome
+    from regtr.sweep.driver import Listener, Outcome
 
 _MOST_ROWS, _MOST_MISSES = 40, 8
 
@@ -80,9 +80,9 @@ def sweep(
         if plot_runs and no_plots:
             raise InputError("--plot-runs and --no-plots contradict each other; leave one out")
 
-        from regtr.experiment.sweep import driver
-        from regtr.experiment.sweep.flags import with_flags
         from regtr.store.result import is_success
+        from regtr.sweep import driver
+        from regtr.sweep.flags import with_flags
 
         output = Output(out, not no_plots, quiet, json)
         how = driver.Options(jobs, scheduler, wait, fail_fast, plot_runs)
@@ -99,7 +99,7 @@ def sweep(
 
 def run_sweep(document: Document, output: Output) -> dict[str, Any]:
     """Run a config's `sweep:` block on this machine, and return the sweep's summary."""
-    from regtr.experiment.sweep import driver
+    from regtr.sweep import driver
 
     return _conduct(lambda listener: driver.start(document, output.out, driver.Options(), listener), output)
 
@@ -118,10 +118,10 @@ def _read(name: str) -> Document:
 
 
 def _conduct(work: Callable[[Listener], Outcome], output: Output) -> dict[str, Any]:
-    from regtr.experiment.sweep.driver import resume_command
     from regtr.report import render_sweep
-    from regtr.store.read import load
+    from regtr.store.load import load
     from regtr.store.result import is_success
+    from regtr.sweep.driver import resume_command
 
     with console.stdout_reserved(output.json), following(output.quiet) as listener:
         outcome = work(listener)
@@ -149,7 +149,7 @@ def _conduct(work: Callable[[Listener], Outcome], output: Output) -> dict[str, A
 
 
 def _print_sweep(summary: dict[str, Any], has_report: bool) -> None:
-    from regtr.report import sweep_tables
+    from regtr.report.sweep import tables as sweep_tables
     from regtr.store.result import is_success
 
     console.say(f"\n{summary['name']}", "bold")

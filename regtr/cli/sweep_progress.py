@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from regtr.cli import console
 
 if TYPE_CHECKING:
-    from regtr.experiment.sweep.driver import Listener
+    from regtr.sweep.driver import Listener
 
 _PLAIN_INTERVAL = 2.0  # seconds
 
@@ -21,7 +21,7 @@ Show = Callable[[str, str, int, int], None]  # the stage, a remark, and how many
 
 @contextmanager
 def following(is_quiet: bool) -> Iterator[Listener]:
-    from regtr.experiment.sweep.driver import Listener
+    from regtr.sweep.driver import Listener
 
     if is_quiet:
         yield Listener(notice=console.warn)

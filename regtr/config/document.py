@@ -11,13 +11,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from regtr import limits
 from regtr.config import yaml_text
 from regtr.config.messages import explain
 from regtr.config.problem import NOISE_SIZES
 from regtr.config.schema import Config
+from regtr.core import limits
+from regtr.core.text import decode
 from regtr.errors import InputError
-from regtr.text import decode
 
 # These blocks describe the config as written, so they no longer hold once its problem or method is changed.
 CLAIMS = ("published", "expect")

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from regtr import limits
 from regtr.config.expression import FUNCTIONS, Steps
+from regtr.core import limits
 from regtr.errors import InputError, suggest
 
 CONSTANTS = {"pi": math.pi, "e": math.e}

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from regtr import limits
+from regtr.core import limits
 from regtr.errors import InputError
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}\Z")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from regtr.operators.base import Array, Jacobian, MatrixFree, Operator, to_dense
+from regtr.core.operator import Array, Jacobian, MatrixFree, Operator, to_dense
 
 
 class Wrapper(Operator):

@@ -9,8 +9,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from regtr.operators.base import Array, norm
-from regtr.operators.space import Space
+from regtr.core.operator import Array, norm
+from regtr.core.space import Space
 
 
 class Metric(ABC):
@@ -96,7 +96,7 @@ class CosineMetric(Metric):
     def _transform(self, values: Array, kind: int) -> Array:
         from scipy.fft import dctn
 
-        from regtr.machine import threads
+        from regtr.core.machine import threads
 
         grid = values.reshape(*values.shape[:-1], *self._shape)
         return dctn(grid, kind, axes=(-2, -1), norm="ortho", workers=threads()).reshape(values.shape)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regtr.operators.base import Array
+from regtr.core.operator import Array
 
 
 @dataclass(frozen=True)

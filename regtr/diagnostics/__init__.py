@@ -1,1 +1,1 @@
-"""How far to trust things: the error bound, the Lipschitz constant, the noise level, derivative checks."""
+"""Checks of a solve: the error bound, the Lipschitz constant, derivatives and rates."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regtr.operators.base import Array, Operator, norm
+from regtr.core.operator import Array, Operator, norm
 
 
 def derivative_error(operator: Operator, x: Array, lower: Array | float, upper: Array | float) -> float:

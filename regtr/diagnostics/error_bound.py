@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regtr.operators.base import EPS, Array, Jacobian, norm, to_dense
-from regtr.operators.metrics import Metric
+from regtr.core.metrics import Metric
+from regtr.core.operator import EPS, Array, Jacobian, norm, to_dense
 
 LEAST_MARGIN = 0.1  # the paper's clamp on q
 _DENSE_SIZE = 600

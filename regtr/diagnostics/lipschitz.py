@@ -8,8 +8,8 @@ an exact M is better stated in the config.
 
 import numpy as np
 
-from regtr.operators.base import Array, Operator, norm
-from regtr.operators.metrics import Metric
+from regtr.core.metrics import Metric
+from regtr.core.operator import Array, Operator, norm
 
 _LEVELS = 13
 _CORNERS = 12

@@ -1,1 +1,1 @@
-"""From a config to a result: one run, or a sweep of them. Nothing here prints."""
+"""From a config to a result. Nothing here prints."""

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from regtr.operators.base import Array, norm
-from regtr.solvers.krylov import KrylovModel
-from regtr.solvers.local_model import SvdModel
+from regtr.core.operator import Array, norm
+from regtr.solvers.model.krylov import KrylovModel
+from regtr.solvers.model.local import SvdModel
+from regtr.solvers.model.secular import Probe, Spectrum
 from regtr.solvers.outcome import Counts, Halt, Point
-from regtr.solvers.secular import Probe, Spectrum
 from regtr.solvers.task import Task
 from regtr.store.result import Table
 

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from regtr.core.operator import dot
 from regtr.experiment.level import estimate_level
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.solving import fresh, solve
-from regtr.operators.base import dot
 from regtr.problems.noise import draw
 from regtr.solvers.stopping import Verdict
 from regtr.solvers.task import Task

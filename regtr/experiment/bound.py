@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from regtr.config.schema import ErrorBound
+from regtr.core.operator import Array, norm
 from regtr.diagnostics.error_bound import LEAST_MARGIN, Split, bound_terms, next_distance, split
 from regtr.diagnostics.lipschitz import lipschitz_constant
 from regtr.errors import InputError
 from regtr.experiment.solving import fresh, pilot
-from regtr.operators.base import Array, norm
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Iterate
 from regtr.solvers.stopping import Discrepancy, Rule, Verdict

@@ -6,7 +6,6 @@ from regtr.config.document import Document
 from regtr.diagnostics.derivatives import adjoint_error, derivative_error
 from regtr.experiment.level import inspect_noise
 from regtr.experiment.preparation import Experiment, prepare
-from regtr.experiment.sweep.driver import check_sweep
 
 DERIVATIVE_LIMIT = 1e-4
 ADJOINT_LIMIT = 1e-5  # a user's operator may work in single precision
@@ -17,7 +16,6 @@ class Findings:
     experiment: Experiment
     derivative_error: float
     adjoint_error: float
-    runs: int = 0  # of a sweep
 
     @property
     def is_sound(self) -> bool:
@@ -25,13 +23,9 @@ class Findings:
 
 
 def check(document: Document) -> Findings:
-    runs = 0
-    if document.values.get("sweep") is not None:
-        grid = check_sweep(document).grid
-        document, runs = grid.settings[0].document, grid.runs
     experiment = prepare(document)
     task = experiment.task
     with document.locating():
         inspect_noise(experiment)
         derivative = derivative_error(task.operator, task.start, task.lower, task.upper)
-        return Findings(experiment, derivative, adjoint_error(task.operator, task.start), runs)
+        return Findings(experiment, derivative, adjoint_error(task.operator, task.start))

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from regtr.diagnostics.noise import Scatter, scattered_white_noise, white_noise
+from regtr.core.operator import EPS, norm
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.solving import fresh, least_squares, pilot
-from regtr.operators.base import EPS, norm
+from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
 from regtr.solvers.heuristics import LCurve
 from regtr.solvers.outcome import Iterate
 from regtr.solvers.stopping import Discrepancy, Verdict

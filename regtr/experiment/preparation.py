@@ -8,12 +8,12 @@ from typing import Any
 from regtr.config.document import Document
 from regtr.config.method import Method
 from regtr.config.schema import Config, ErrorBound, Uncertainty
+from regtr.core.compose import Wrapper
+from regtr.core.metrics import make_metric
+from regtr.core.operator import Operator
 from regtr.errors import InputError, suggest
 from regtr.experiment.method import Plan, check_keys, make_plan, solver_arguments
-from regtr.operators.base import Operator
-from regtr.operators.compose import Wrapper
-from regtr.operators.function import FunctionOperator
-from regtr.operators.metrics import make_metric
+from regtr.physics.function import FunctionOperator
 from regtr.problems.base import Context, Problem
 from regtr.problems.capacity import require_memory, vector_bytes
 from regtr.problems.registry import find_builder

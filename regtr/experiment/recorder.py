@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core.operator import Array, norm
 from regtr.experiment.bound import BoundTracker
-from regtr.operators.base import Array, norm
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Iterate
 from regtr.solvers.task import Task

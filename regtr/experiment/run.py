@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from regtr import machine
+from regtr.core import machine
 from regtr.experiment import appraisal
 from regtr.experiment.band import uncertainty_band
 from regtr.experiment.bound import BoundTracker, ErrorBoundRule

@@ -3,17 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
+from regtr.core.operator import Array
 from regtr.experiment.method import OWN_RULE, Plan, solver_arguments
-from regtr.operators.base import Array
 from regtr.problems.base import Unknowns
 from regtr.solvers import loop
 from regtr.solvers.heuristics import LCurve, QuasiOptimality
+from regtr.solvers.methods.regularizing import regularizing_trust_region
+from regtr.solvers.methods.trust_region import trust_region
 from regtr.solvers.outcome import Counts, Iterate, Iterates, Point
-from regtr.solvers.regularizing import regularizing_trust_region
 from regtr.solvers.scales import column_metric, default_q
 from regtr.solvers.stopping import Discrepancy, Iterations, Rule, Stationary
 from regtr.solvers.task import Task
-from regtr.solvers.trust_region import trust_region
 
 _PLAIN_RULES = {
     "iterations": Iterations,

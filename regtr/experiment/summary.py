@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from regtr import __version__, machine
+from regtr.core import machine
+from regtr.core.operator import Array, norm
+from regtr.core.version import __version__
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Row, errors_of
-from regtr.operators.base import Array, norm
 from regtr.problems.measured import file_hash
 from regtr.solvers.loop import Ending
 from regtr.solvers.task import Task

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from regtr import limits
+from regtr.core import limits
 from regtr.errors import InputError
 
 Floats = NDArray[np.float64]

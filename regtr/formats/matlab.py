@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from regtr import limits
+from regtr.core import limits
 from regtr.errors import InputError, import_extra
 from regtr.formats import hdf5
 from regtr.formats.arrays import Variable, from_variables

@@ -5,7 +5,7 @@ import zipfile
 from dataclasses import replace
 from typing import Any
 
-from regtr import limits
+from regtr.core import limits
 from regtr.errors import InputError, import_extra
 from regtr.formats.columns import matches
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, check_size, parsing

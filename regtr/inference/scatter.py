@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from regtr.operators.base import Array
+from regtr.core.operator import Array
 
 _ORDERS = (1, 2, 3, 4, 6, 8)
 _FEWEST = 8  # differences, below which their spread says little

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import diags
 from scipy.sparse.linalg import splu
 
-from regtr.operators.base import Array, Jacobian, MatrixFree, Operator
-from regtr.operators.quadrature import linear_basis
+from regtr.core.interpolation import linear_basis
+from regtr.core.operator import Array, Jacobian, MatrixFree, Operator
 
 Field = Callable[[Array, Array], Array]  # of x and y
 Flux = Callable[[Array, Array, Array, Array], Array]  # of x, y and the outward normal

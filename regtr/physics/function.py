@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core.operator import EPS, Array, Jacobian, MatrixFree, Operator, norm
 from regtr.errors import InputError
-from regtr.operators.base import EPS, Array, Jacobian, MatrixFree, Operator, norm
 
 # Calls the user's code; a config's model turns what it raises into a message about its own line.
 Guard = Callable[..., Any]

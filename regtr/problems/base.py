@@ -12,9 +12,9 @@ import numpy as np
 
 from regtr.config.formula import Formula
 from regtr.config.problem import AnyProblem
+from regtr.core.operator import Array, Operator, norm
+from regtr.core.space import Space
 from regtr.errors import InputError
-from regtr.operators.base import Array, Operator, norm
-from regtr.operators.space import Space
 
 
 @dataclass

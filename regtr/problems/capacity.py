@@ -1,6 +1,6 @@
 """Refusing a problem that cannot fit in memory, before anything large is allocated."""
 
-from regtr import machine
+from regtr.core import machine
 from regtr.errors import InputError
 
 _VECTORS = 40  # iterates, residuals and a Krylov basis of the usual size

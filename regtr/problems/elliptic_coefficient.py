@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from regtr.config.problem import EllipticCoefficient
+from regtr.core.compose import Sampled
+from regtr.core.interpolation import linear_basis
+from regtr.core.operator import Array, Operator
+from regtr.core.space import Space
 from regtr.errors import InputError
-from regtr.operators.base import Array, Operator
-from regtr.operators.compose import Sampled
-from regtr.operators.elliptic import EllipticOperator
-from regtr.operators.quadrature import linear_basis, quadrature
-from regtr.operators.space import Space
+from regtr.physics.elliptic import EllipticOperator
+from regtr.physics.integral.quadrature import quadrature
 from regtr.problems.base import (
     Context,
     Problem,

@@ -6,12 +6,13 @@ import numpy as np
 
 from regtr.config.formula import Formula
 from regtr.config.problem import Fredholm
+from regtr.core.compose import Interpolated, Perturbed
+from regtr.core.interpolation import linear_basis, spline_basis
+from regtr.core.operator import Array, Operator
+from regtr.core.space import Space
 from regtr.errors import InputError, suggest
-from regtr.operators.base import Array, Operator
-from regtr.operators.compose import Interpolated, Perturbed
-from regtr.operators.integral import integral_operator
-from regtr.operators.quadrature import linear_basis, quadrature, spline_basis
-from regtr.operators.space import Space
+from regtr.physics.integral.operator import integral_operator
+from regtr.physics.integral.quadrature import quadrature
 from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
 from regtr.problems.line_grid import line_grid

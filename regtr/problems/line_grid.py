@@ -1,8 +1,8 @@
 """The nodes s and the data's positions t of a problem on a line."""
 
 from regtr.config.problem import LineGrid
+from regtr.core.operator import Array
 from regtr.errors import InputError
-from regtr.operators.base import Array
 from regtr.problems.base import Context, nodes_between
 from regtr.problems.capacity import require_vectors
 

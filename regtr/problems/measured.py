@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from regtr.config.problem import AnyProblem, DataFile, Measurements
+from regtr.core.compose import Sampled
+from regtr.core.operator import Array, Operator
 from regtr.errors import InputError
 from regtr.formats import Dataset, ReadOptions, read_data
-from regtr.operators.base import Array, Operator
-from regtr.operators.compose import Sampled
 from regtr.problems.base import Context, Observations
 from regtr.problems.noise import stated_level
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from regtr.config.problem import Noise
+from regtr.core.operator import Array, norm
 from regtr.errors import InputError
-from regtr.operators.base import Array, norm
 from regtr.problems.base import Observations
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from regtr.config.problem import PythonModel
+from regtr.core.compose import Sampled
+from regtr.core.operator import Array, Operator
+from regtr.core.space import Space
 from regtr.errors import InputError
-from regtr.operators.base import Array, Operator
-from regtr.operators.compose import Sampled
-from regtr.operators.function import FunctionOperator
-from regtr.operators.space import Space
+from regtr.physics.function import FunctionOperator
 from regtr.problems.base import (
     Context,
     Observations,

@@ -7,7 +7,11 @@ from typing import Any
 from regtr.config.schema import ProblemConfig
 from regtr.problems.base import Context, Problem
 
-_MODULES = {"python": "python_model"}
+_MODULES = {
+    "python": "python_model",
+    "gravity_profile": "gravity.profile",
+    "gravity_surface": "gravity.surface",
+}
 
 
 def find_builder(config: ProblemConfig) -> Callable[[Any, Context], Problem]:

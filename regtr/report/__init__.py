@@ -34,7 +34,7 @@ def render_overlay(results: list[Result], folder: Path, format: str = "png") -> 
 def render_sweep(result: Result, format: str = "png") -> list[Path]:
     """Write plots/, tables/ and report.html into a sweep's folder. The page is the last path returned."""
     from regtr.report.page import blaming, publish
-    from regtr.report.sweep import sweep_page
+    from regtr.report.sweep.page import sweep_page
 
     if result.folder is None:
         raise ValueError("this result has no folder to write to")

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from regtr.report import surface_plots
-from regtr.report.history_plots import column
-from regtr.report.line_plots import solution_panel
 from regtr.report.page import Page, blaming
-from regtr.report.plot import Plot
-from regtr.report.reading import (
+from regtr.report.plots import surface_plots
+from regtr.report.plots.history_plots import column
+from regtr.report.plots.line_plots import solution_panel
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.reading import (
     alpha_label,
     axis_label,
     is_list,
@@ -19,7 +19,7 @@ from regtr.report.reading import (
     require_consistent,
     target_residual,
 )
-from regtr.report.style import BLACK, finite, has_values, label_text, positive, series
+from regtr.report.plots.style import BLACK, finite, has_values, label_text, positive, series
 from regtr.report.table import TextTable
 from regtr.report.wording import FIGURE_ORDER, figure_label, number_text, shortened, summary_rows
 from regtr.store.result import Result, is_success

@@ -12,8 +12,8 @@ import jinja2
 from regtr.config import yaml_text
 from regtr.errors import InputError, suggest
 from regtr.report import FORMATS
-from regtr.report.plot import Plot
-from regtr.report.style import styled
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.style import styled
 from regtr.report.table import TextTable
 from regtr.report.wording import number_text, printable
 from regtr.store.files import atomic, writing

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from itertools import chain
 from typing import Any
 
-from regtr.report import line_plots, surface_plots
-from regtr.report.history_plots import bound_plots, history_plots
 from regtr.report.page import Page
-from regtr.report.reading import is_surface, require_consistent
-from regtr.report.rule_plots import rule_plots
+from regtr.report.plots import line_plots, surface_plots
+from regtr.report.plots.history_plots import bound_plots, history_plots
+from regtr.report.plots.reading import is_surface, require_consistent
+from regtr.report.plots.rule_plots import rule_plots
+from regtr.report.plots.trust_plots import known_depth_plots, residual_plots, spectrum_plots
 from regtr.report.table import TextTable
-from regtr.report.trust_plots import known_depth_plots, residual_plots, spectrum_plots
 from regtr.report.wording import summary_rows
 from regtr.store.result import Result, is_success
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regtr.errors import InputError
-from regtr.operators.function import FunctionOperator
+from regtr.physics.function import FunctionOperator
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Status
 from regtr.solvers.stopping import Rule, Verdict
 from regtr.solvers.task import Task

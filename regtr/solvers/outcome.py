@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from regtr.operators.base import Array
+from regtr.core.operator import Array
 
 Status: TypeAlias = Literal[
     "converged", "completed", "max_iterations", "stalled", "diverged", "interrupted", "failed"

@@ -7,15 +7,15 @@ from functools import cached_property
 from typing import Any
 
 from regtr.errors import InputError, suggest
-from regtr.solvers import tikhonov
-from regtr.solvers.gauss_newton import irgn, two_stage_gauss_newton
-from regtr.solvers.gradient import landweber, minimal_error, steepest_descent
-from regtr.solvers.lavrentiev import lavrentiev_newton, sign_and_size
-from regtr.solvers.levenberg_marquardt import levenberg_marquardt, newton_cg
+from regtr.solvers.methods import tikhonov
+from regtr.solvers.methods.gauss_newton import irgn, two_stage_gauss_newton
+from regtr.solvers.methods.gradient import landweber, minimal_error, steepest_descent
+from regtr.solvers.methods.lavrentiev import lavrentiev_newton, sign_and_size
+from regtr.solvers.methods.levenberg_marquardt import levenberg_marquardt, newton_cg
+from regtr.solvers.methods.regularizing import elliptical_trust_region, regularizing_trust_region
+from regtr.solvers.methods.trust_region import trust_region
 from regtr.solvers.outcome import Iterates
-from regtr.solvers.regularizing import elliptical_trust_region, regularizing_trust_region
 from regtr.solvers.task import Task
-from regtr.solvers.trust_region import trust_region
 
 Options = Mapping[str, Any]
 MANY_ITERATIONS = 20_000

@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from regtr.operators.base import norm
-from regtr.operators.metrics import DiagonalMetric, Metric
-from regtr.solvers.local_model import LocalModel, Step
+from regtr.core.metrics import DiagonalMetric, Metric
+from regtr.core.operator import norm
+from regtr.solvers.model.local import LocalModel, Step
 from regtr.solvers.task import Task
 
 Schedule: TypeAlias = Callable[[int], float]  # a parameter's value at step k, counted from 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regtr.operators.base import norm
+from regtr.core.operator import norm
 from regtr.solvers.outcome import Iterate, Point, Status
 from regtr.solvers.task import Task
 

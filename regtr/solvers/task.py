@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from regtr.operators.base import EPS, Array, Jacobian, Mask, Operator, dot, norm
-from regtr.operators.metrics import Metric
-from regtr.operators.space import Space
-from regtr.solvers.krylov import KrylovModel
-from regtr.solvers.local_model import CholeskyModel, LocalModel, Step, SvdModel
+from regtr.core.metrics import Metric
+from regtr.core.operator import EPS, Array, Jacobian, Mask, Operator, dot, norm
+from regtr.core.space import Space
+from regtr.solvers.model.krylov import KrylovModel
+from regtr.solvers.model.local import CholeskyModel, LocalModel, Step, SvdModel
 from regtr.solvers.outcome import Counts, Halt, Point
 
 _SVD_SIZE = 100  # up to here an SVD is quicker than the few Krylov steps that a regularized step takes

@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from regtr import machine
+from regtr.core import machine
 from regtr.errors import InputError
 
 

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,11 @@ import numpy as np
 
 from regtr.config.document import Document
 from regtr.errors import InputError
-from regtr.store.result import FIGURES, FORMAT_VERSION, HISTORY_COLUMNS, Result
+from regtr.store.result import FIRST_FIGURES, FORMAT_VERSION, HISTORY_COLUMNS, Result
 from regtr.store.tables import read_table
 
 _RUN_KEYS = (
-    *FIGURES,
+    *FIRST_FIGURES,
     "name",
     "message",
     "quantities",
@@ -66,14 +65,6 @@ def read_summary(folder: Path) -> dict[str, Any]:
         return summary
 
 
-def load(folder: str | PathLike[str]) -> Result:
-    """Read the folder of a run or a sweep. No code in it is run."""
-    from regtr.store.sweep import load_sweep
-
-    path = Path(folder)
-    return load_sweep(path) if read_summary(path)["kind"] == "sweep" else load_run(path)
-
-
 def load_run(folder: Path) -> Result:
     summary = read_summary(folder)
     if summary["kind"] != "run":
@@ -98,14 +89,3 @@ def _require(found: Any, keys: tuple[str, ...]) -> None:
     for key in keys:
         if key not in found:
             raise KeyError(key)
-
-
-def newest(out: Path) -> Path:
-    """The result that was finished last."""
-    with reading(out):
-        summaries = list(out.glob("*/summary.json"))
-        if not summaries:
-            raise InputError(
-                "there is no result here yet; name a folder, or make one with `regtr run`", file=out
-            )
-        return max(summaries, key=lambda path: (path.stat().st_mtime_ns, path.parent.name)).parent

@@ -63,6 +63,11 @@ FIGURES = {
     "m": "The number of data.",
     "seconds": "Set-up and solve, without imports, appraisal and plots.",
 }
+# Every stored run has the figures down to `seconds`. Add new ones after it, and read them with `get`.
+FIRST_FIGURES = tuple(FIGURES)[: tuple(FIGURES).index("seconds") + 1]
+TEXT_FIGURES = ("solver", "status")
+FLAG_FIGURES = ("mirror", "delta_is_estimated")
+NUMBER_FIGURES = tuple(key for key in FIGURES if key not in TEXT_FIGURES + FLAG_FIGURES)
 
 
 @dataclass(repr=False)

@@ -19,13 +19,13 @@ from regtr.config.document import Document
 from regtr.errors import InputError
 from regtr.store.files import atomic, writing
 from regtr.store.read import read_summary, reading
-from regtr.store.result import FIGURES, Result, Table
+from regtr.store.result import FIGURES, FIRST_FIGURES, NUMBER_FIGURES, TEXT_FIGURES, Result, Table
 from regtr.store.tables import cell, csv_lines
 from regtr.store.write import save_config, save_result
 
 # The columns of sweep.csv after the varied keys. `setting` is an index into the summary's `settings`.
 COLUMNS = ("seed", *FIGURES, "success", "setting", "run", "message")
-_TEXTS = ("case", "solver", "status", "run", "message")
+_TEXTS = ("case", *TEXT_FIGURES, "run", "message")
 _KEYS = ("name", "status", "message", "counts", "axes", "keys", "settings", "rates", "expect", "comparisons")
 _SETTING_KEYS = ("label", "values", "runs", "succeeded", "median", "published")
 _LARGEST_COPY = 2**16  # a larger input is linked into each run, so that it is on the disk once
@@ -193,14 +193,14 @@ def load_sweep(folder: Path) -> SweepResult:
                 setting[key]
     with _reading(folder / "sweep.csv"):
         table = _read_rows(folder / "sweep.csv")
-        for key in (*summary["keys"], *COLUMNS):
+        for key in {*summary["keys"], *COLUMNS} - FIGURES.keys() | {*FIRST_FIGURES}:
             table[key]
         index = table["setting"]
         if index.size != summary["counts"]["done"]:
             raise ValueError(f"it has {index.size} rows for {summary['counts']['done']} runs")
         if not np.isin(index, np.arange(len(summary["settings"]))).all():
             raise ValueError("its column `setting` does not match the summary")
-        for key in FIGURES.keys() - {*_TEXTS, "mirror", "delta_is_estimated"}:
+        for key in table.keys() & NUMBER_FIGURES:
             if table[key].dtype == object:
                 raise ValueError(f"its column `{key}` holds text")
     return SweepResult(summary, table, {}, Document.read(folder / "config.yaml").values, folder=folder)

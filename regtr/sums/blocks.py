@@ -15,7 +15,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from regtr import machine
+from regtr.core import machine
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from regtr.operators.base import Apply, Array
+from regtr.core.operator import Apply, Array
 
 _PANEL = 256  # points in a matrix product: too few for BLAS to start threads that would compete with ours
 _NARROWEST = 1e-13  # of the interval: a piece this narrow holds a jump, and adds nothing to an integral

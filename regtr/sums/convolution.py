@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import erf
 
-from regtr.operators.base import Apply, Array
-from regtr.operators.blocks import cut, each
+from regtr.core.operator import Apply, Array
+from regtr.sums.blocks import cut, each
 
 Spectrum: TypeAlias = NDArray[Any]  # complex, in either precision
 Fields: TypeAlias = Callable[[slice], Array]  # some sources → their values in every field: (terms, sources)

@@ -11,9 +11,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from regtr import machine
-from regtr.operators.base import Array, Jacobian, MatrixFree, Operator
-from regtr.operators.blocks import BLOCK, cut, each
+from regtr.core import machine
+from regtr.core.operator import Array, Jacobian, MatrixFree, Operator
+from regtr.sums.blocks import BLOCK, cut, each
 
 # Given the unknowns, a function from a slice of rows to that block of the matrix, or what broadcasts to it.
 Entries: TypeAlias = Callable[[Array], Callable[[slice], Array]]

@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from regtr.operators.base import Array
-from regtr.operators.chebyshev import Piecewise, coefficients, nodes, resolve
-from regtr.operators.convolution import Convolutions, Layout
+from regtr.core.operator import Array
+from regtr.sums.chebyshev import Piecewise, coefficients, nodes, resolve
+from regtr.sums.convolution import Convolutions, Layout
 
 MAX_TERMS = 72
 _SINGLE_PRECISION = 5e-6  # the finest accuracy that float32 transforms keep

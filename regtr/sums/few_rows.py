@@ -14,10 +14,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from regtr.operators.base import Array, Jacobian, MatrixFree, Operator, norm
-from regtr.operators.blocks import cut, each
-from regtr.operators.chebyshev import coefficients, nodes
-from regtr.operators.direct import DirectSum
+from regtr.core.operator import Array, Jacobian, MatrixFree, Operator, norm
+from regtr.sums.blocks import cut, each
+from regtr.sums.chebyshev import coefficients, nodes
+from regtr.sums.direct import DirectSum
 
 Kernel: TypeAlias = Callable[[Array, Array, Array], Array]
 

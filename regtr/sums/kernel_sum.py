@@ -20,12 +20,12 @@ from functools import partial
 
 import numpy as np
 
-from regtr.operators.base import Array, Jacobian, MatrixFree, Operator
-from regtr.operators.blocks import cut, each
-from regtr.operators.chebyshev import Piecewise
-from regtr.operators.convolution import Convolutions, Layout
-from regtr.operators.direct import DirectSum
-from regtr.operators.expansion import Expansion, precision
+from regtr.core.operator import Array, Jacobian, MatrixFree, Operator
+from regtr.sums.blocks import cut, each
+from regtr.sums.chebyshev import Piecewise
+from regtr.sums.convolution import Convolutions, Layout
+from regtr.sums.direct import DirectSum
+from regtr.sums.expansion import Expansion, precision
 
 
 @dataclass(frozen=True, eq=False)

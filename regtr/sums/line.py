@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from regtr.operators.base import EPS, Apply, Array
-from regtr.operators.blocks import cut, each
-from regtr.operators.convolution import Convolutions, Coupling, GridConvolutions, Layout, Spectrum
-from regtr.operators.panels import FEWEST_SOURCES, Panels
-from regtr.operators.plane import sine_filter
+from regtr.core.operator import EPS, Apply, Array
+from regtr.sums.blocks import cut, each
+from regtr.sums.convolution import Convolutions, Coupling, GridConvolutions, Layout, Spectrum
+from regtr.sums.panels import FEWEST_SOURCES, Panels
+from regtr.sums.plane import sine_filter
 
 _PROBES = 128
 _FINEST = 8  # lattice points to a step between sources

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
 
-from regtr.operators.base import Array
-from regtr.operators.blocks import cut
-from regtr.operators.convolution import Convolutions, Fields
+from regtr.core.operator import Array
+from regtr.sums.blocks import cut
+from regtr.sums.convolution import Convolutions, Fields
 
 FEWEST_SOURCES = 1500  # below it a panel has too few lattice points near its ends, and the FFT is as quick
 _PANELS = 12

@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from regtr import machine
-from regtr.operators.base import Apply, Array
-from regtr.operators.blocks import cut, each
-from regtr.operators.convolution import (
+from regtr.core import machine
+from regtr.core.operator import Apply, Array
+from regtr.sums.blocks import cut, each
+from regtr.sums.convolution import (
     Convolutions,
     Coupling,
     GridConvolutions,

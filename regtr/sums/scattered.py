@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from regtr.operators.base import Array
-from regtr.operators.blocks import cut, each
-from regtr.operators.convolution import Convolutions, Fields, Layout
-from regtr.operators.plane import Plane
+from regtr.core.operator import Array
+from regtr.sums.blocks import cut, each
+from regtr.sums.convolution import Convolutions, Fields, Layout
+from regtr.sums.plane import Plane
 
 Index: TypeAlias = NDArray[np.intp]
 

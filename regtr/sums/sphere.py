@@ -7,16 +7,18 @@ a tile far from the diagonal needs few wavenumbers and few terms, and stores no 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Protocol
 
 import numpy as np
 from scipy import fft
 
-from regtr import machine
-from regtr.operators.base import Array
-from regtr.operators.blocks import cut, each
-from regtr.operators.convolution import (
+from regtr.core import machine
+from regtr.core.operator import Array
+from regtr.sums.blocks import cut, each
+from regtr.sums.convolution import (
     Convolutions,
     Coupling,
     GridConvolutions,
@@ -27,16 +29,28 @@ from regtr.operators.convolution import (
     half_period,
     sparse_offsets,
 )
-from regtr.operators.tesseroid import Tesseroid
 
 _TILE = 16  # latitudes on a side
 _STRIDE = 4  # between the longitudes at which a distant tile is first sampled
 
 
+class SphericalCell(Protocol):
+    """A kernel of a place (longitude offset, source latitude, station latitude) and a distance down."""
+
+    @property
+    def width(self) -> float:
+        """In radians of longitude."""
+
+    def sheet(self, place: tuple[Array, ...], d: Array) -> Array: ...
+
+    def sheets(self, place: tuple[Array, ...]) -> Callable[[Array], Array]:
+        """`sheet`, with the work that depends on the place alone done once."""
+
+
 class Sphere(Layout):
     terms = 12
 
-    def __init__(self, cell: Tesseroid, latitudes: Array, columns: int, height: float) -> None:
+    def __init__(self, cell: SphericalCell, latitudes: Array, columns: int, height: float) -> None:
         self._cell = cell
         self._latitudes = latitudes
         self._columns = columns

@@ -6,11 +6,10 @@ from typing import Any
 
 from regtr.config.schema import Config
 from regtr.errors import InputError, suggest
-from regtr.store.result import FIGURES
+from regtr.store.result import FIGURES, NUMBER_FIGURES
 
 MEDIAN = "median_"
 RATE = "rate"
-NUMBERS = tuple(key for key in FIGURES if key not in ("solver", "status", "mirror", "delta_is_estimated"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,8 +24,8 @@ class Claims:
         each, medians = {}, {}
         for key, expected in config.expect.items():
             if key.startswith(MEDIAN):
-                if (figure := key.removeprefix(MEDIAN)) not in NUMBERS:
-                    advice = suggest(key, [MEDIAN + name for name in NUMBERS])
+                if (figure := key.removeprefix(MEDIAN)) not in NUMBER_FIGURES:
+                    advice = suggest(key, [MEDIAN + name for name in NUMBER_FIGURES])
                     raise InputError(f"the summary has no such number. {advice}", key=f"expect.{key}")
                 medians[figure] = expected
             elif key != RATE:

@@ -13,12 +13,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from regtr import __version__
+from regtr.core.machine import one_thread
+from regtr.core.version import __version__
 from regtr.errors import InputError, import_extra
-from regtr.experiment.sweep.job import Job, perform
-from regtr.experiment.sweep.local import Lost
-from regtr.machine import one_thread
 from regtr.store.result import Result
+from regtr.sweep.job import Job, perform
+from regtr.sweep.local import Lost
 
 _ANSWER = 10.0  # seconds that a scheduler may take to answer
 _POLL = 0.5

@@ -11,23 +11,23 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from regtr import machine
 from regtr.config.document import Document
+from regtr.core import machine
+from regtr.core.machine import one_thread
 from regtr.errors import InputError
 from regtr.experiment.run import Watcher
 from regtr.experiment.summary import provenance
-from regtr.experiment.sweep.cluster import Cluster
-from regtr.experiment.sweep.grid import expand
-from regtr.experiment.sweep.inputs import INDEX, Inputs, renamed, written_paths
-from regtr.experiment.sweep.job import Job, Receipt, deliver, perform_into
-from regtr.experiment.sweep.local import Lost, Workers
-from regtr.experiment.sweep.plan import Plan, make_plan
-from regtr.experiment.sweep.tally import write_tally
-from regtr.machine import one_thread
 from regtr.store.files import new_folder, removed_on_failure, write_json
 from regtr.store.read import load_run, read_summary
 from regtr.store.sweep import is_finished, occupied, read_run
 from regtr.store.write import save_config
+from regtr.sweep.cluster import Cluster
+from regtr.sweep.grid import expand
+from regtr.sweep.inputs import INDEX, Inputs, renamed, written_paths
+from regtr.sweep.job import Job, Receipt, deliver, perform_into
+from regtr.sweep.local import Lost, Workers
+from regtr.sweep.plan import Plan, make_plan
+from regtr.sweep.tally import write_tally
 
 # Starting workers takes about a second. Light runs are made in this process while the whole sweep looks like
 # ending within _SHORT_SWEEP seconds, and no run lasts longer than _SHORT_RUN.

@@ -10,18 +10,18 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from regtr import limits
 from regtr.config.document import CLAIMS, Document
 from regtr.config.messages import explain
 from regtr.config.schema import Config, Sweep
+from regtr.core import limits
 from regtr.errors import InputError
 from regtr.experiment.preparation import validate
-from regtr.experiment.sweep import solver_keys
-from regtr.experiment.sweep.claims import Claims, applicable
-from regtr.experiment.sweep.flags import NOISE_KEYS, SIZE_KEYS
-from regtr.experiment.sweep.inputs import renamed
-from regtr.experiment.sweep.sizing import resized
 from regtr.store.sweep import describe, short_names, value_text
+from regtr.sweep import solver_keys
+from regtr.sweep.claims import Claims, applicable
+from regtr.sweep.flags import NOISE_KEYS, SIZE_KEYS
+from regtr.sweep.inputs import renamed
+from regtr.sweep.sizing import resized
 
 _NOT_COLUMNS = ("name", "description", *CLAIMS)
 _LONGEST_NAME = 60  # of a case that is named for its values

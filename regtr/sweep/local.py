@@ -18,8 +18,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, Generic, TypeVar
 
+from regtr.core.machine import one_thread
 from regtr.errors import InputError
-from regtr.machine import one_thread
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

@@ -10,12 +10,12 @@ from typing import Any
 
 from regtr.config.document import CLAIMS, Document
 from regtr.errors import InputError
-from regtr.experiment.sweep.grid import Grid, Setting, value_at, within
-from regtr.experiment.sweep.inputs import CODE_KEYS, DATA_KEYS, Inputs
-from regtr.experiment.sweep.local import Lost, Workers
-from regtr.experiment.sweep.trial import Trial, try_config, try_model
 from regtr.problems.base import Context
 from regtr.problems.measured import file_hash, find_file
+from regtr.sweep.grid import Grid, Setting, value_at, within
+from regtr.sweep.inputs import CODE_KEYS, DATA_KEYS, Inputs
+from regtr.sweep.local import Lost, Workers
+from regtr.sweep.trial import Trial, try_config, try_model
 
 
 @dataclass(frozen=True, slots=True)

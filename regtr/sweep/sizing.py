@@ -7,8 +7,8 @@ from regtr.config.problem import EllipticCoefficient, Fredholm, GravitySurface, 
 from regtr.config.schema import Config
 from regtr.errors import InputError
 from regtr.problems.base import Context
+from regtr.problems.gravity.survey import read_survey
 from regtr.problems.line_grid import DEFAULT_SIZE
-from regtr.problems.survey import read_survey
 
 
 def resized(document: Document, config: Config, n: int) -> Document:

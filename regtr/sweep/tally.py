@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core.operator import Array
 from regtr.diagnostics.rate import power_law
 from regtr.experiment.summary import meets
-from regtr.experiment.sweep.claims import MEDIAN, NUMBERS, RATE
-from regtr.experiment.sweep.flags import NOISE_KEYS
-from regtr.experiment.sweep.grid import Setting
-from regtr.experiment.sweep.plan import Entry, Plan
-from regtr.operators.base import Array
 from regtr.store.files import strict, write_json
-from regtr.store.result import FIGURES, FORMAT_VERSION
+from regtr.store.result import FIGURES, FORMAT_VERSION, NUMBER_FIGURES
 from regtr.store.sweep import describe, read_run, short_names, value_text, write_rows
+from regtr.sweep.claims import MEDIAN, RATE
+from regtr.sweep.flags import NOISE_KEYS
+from regtr.sweep.grid import Setting
+from regtr.sweep.plan import Entry, Plan
 
 Run = Mapping[str, Any]  # a run's summary, or just a status and a message for one that left no folder
 
@@ -59,9 +59,9 @@ class _SettingTally:
         """Returns the expectations that the run misses."""
         self.statuses[run["status"]] += 1
         for key in FIGURES if run["status"] != "failed" else ():
-            if run[key] is not None and key in NUMBERS:
+            if run.get(key) is not None and key in NUMBER_FIGURES:
                 self.numbers[key].append(run[key])
-            elif run[key] is not None:
+            elif run.get(key) is not None:
                 self.words[key][run[key]] += 1
         each = self.setting.claims.each
         missed = [key for key, expected in each.items() if not meets(run.get(key), expected)]

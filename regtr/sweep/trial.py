@@ -12,7 +12,7 @@ from typing import Any
 from regtr.config.document import Document
 from regtr.experiment.preparation import prepare
 from regtr.experiment.resolved import resolved_config
-from regtr.experiment.sweep.inputs import CODE_KEYS
+from regtr.sweep.inputs import CODE_KEYS
 
 _opened: list[set[str]] = []  # holds a set while files are being noted
 
@@ -36,7 +36,7 @@ def try_model(document: Document) -> Trial:
     """For a user's model, in a worker: its copy will need the files that it loads from its folder."""
     with _noting_reads() as opened:
         trial = try_config(document)
-    libraries = [Path(place).resolve() for place in (sys.prefix, sys.base_prefix, Path(__file__).parents[2])]
+    libraries = [Path(place).resolve() for place in (sys.prefix, sys.base_prefix, Path(__file__).parents[1])]
     folders = {path.resolve().parent for key, path in trial.inputs.items() if key in CODE_KEYS}
     for path in sorted(Path(name).parent.resolve() / Path(name).name for name in opened):
         if path.suffix in (".py", ".pyc") or not path.is_file():

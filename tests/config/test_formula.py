@@ -4,8 +4,9 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from regtr import InputError, limits
+from regtr import InputError
 from regtr.config.formula import Formula
+from regtr.core import limits
 
 SMOOTH = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh atanh erf erfc".split()  # noqa: SIM905
 expressions = st.recursive(

@@ -1,7 +1,7 @@
 import pytest
 
+from regtr.core.text import decode
 from regtr.errors import InputError
-from regtr.text import decode
 
 TEXT = "name: Höhe\nx: 1\n"
 

@@ -4,9 +4,9 @@ from cases import BLUR, VASIN, run, slides
 from numpy.linalg import norm
 
 import regtr
+from regtr.core.metrics import DiagonalMetric
 from regtr.diagnostics.lipschitz import lipschitz_constant
-from regtr.operators.function import FunctionOperator
-from regtr.operators.metrics import DiagonalMetric
+from regtr.physics.function import FunctionOperator
 
 BOUND = {"error_bound": {}}
 HAMMERSTEIN = {

@@ -13,7 +13,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
-from regtr import limits
+from regtr.core import limits
 from regtr.errors import InputError
 from regtr.formats import as_grid, read_data
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import integrate
 from scipy.sparse.linalg import LinearOperator, cg
 
-from regtr import machine
-from regtr.operators.base import MatrixFree, norm, to_dense
-from regtr.operators.gravity import profile_operator, surface_operator
+from regtr.core import machine
+from regtr.core.operator import MatrixFree, norm, to_dense
+from regtr.physics.gravity.operators import profile_operator, surface_operator
 
 G = 6.6743e-3  # mGal per km and kg/m³
 X, Y = np.arange(19.0), 1.3 * np.arange(14.0)
@@ -197,7 +197,7 @@ def test_wild_trials_on_a_large_grid_take_no_direct_sum_and_leave_no_trace(monke
     op, u = surface(x, x, reference_depth=5), np.random.default_rng(0).uniform(3, 6, 200**2)
     before = op.forward(u)
     op.jacobian(u)
-    monkeypatch.setattr("regtr.operators.direct.DirectSum.forward", None)  # it would take minutes
+    monkeypatch.setattr("regtr.sums.direct.DirectSum.forward", None)  # it would take minutes
     assert np.isfinite(op.forward(1e3 * (u - 4))).all()
     op.forward(1e200 * (u - 4))
     np.testing.assert_array_equal(op.forward(u), before)

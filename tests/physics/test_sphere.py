@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from regtr.operators.base import norm
-from regtr.operators.gravity import surface_operator
+from regtr.core.operator import norm
+from regtr.physics.gravity.operators import surface_operator
 
 G, R = 6.6743e-3, 6378.137
 

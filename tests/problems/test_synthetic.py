@@ -6,8 +6,8 @@ from cases import BASIN, BLUR, PDE, VASIN, run, slides
 from numpy.linalg import norm
 
 from regtr.config.document import Document
+from regtr.core.operator import to_dense
 from regtr.experiment.preparation import prepare
-from regtr.operators.base import to_dense
 
 
 def built(problem):

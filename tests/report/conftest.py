@@ -7,8 +7,8 @@ import regtr
 from regtr.config.document import Document
 from regtr.experiment.preparation import prepare
 from regtr.experiment.run import execute_into
+from regtr.report.plots.style import styled
 from regtr.report.run import run_page
-from regtr.report.style import styled
 
 PARABOLA = {
     "kernel": "gravimetry",

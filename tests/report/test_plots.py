@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from regtr.report.overlay import distinct_names, overlay_page
-from regtr.report.plot import Plot
-from regtr.report.style import styled
-from regtr.report.trust_plots import autocorrelation
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.style import styled
+from regtr.report.plots.trust_plots import autocorrelation
 
 
 def drawn(plot, start):

@@ -13,7 +13,7 @@ from PIL import Image
 from regtr import InputError
 from regtr.report import render_overlay, render_run
 from regtr.report.overlay import overlay_page
-from regtr.report.style import styled
+from regtr.report.plots.style import styled
 
 pytestmark = pytest.mark.filterwarnings("error")
 AWKWARD = "_<script>$\\frac$ ../=重力\x00\x1b " + "W" * 300

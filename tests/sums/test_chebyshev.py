@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from regtr.operators.chebyshev import Piecewise, resolve, smooth_breaks
+from regtr.sums.chebyshev import Piecewise, resolve, smooth_breaks
 
 
 def functions(x):

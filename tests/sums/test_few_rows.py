@@ -3,7 +3,7 @@ import pytest
 from numpy.linalg import norm
 
 from regtr.config.formula import Formula
-from regtr.operators.integral import integral_operator
+from regtr.physics.integral.operator import integral_operator
 
 T = np.sort(np.random.default_rng(0).random(1200))
 S = np.linspace(0, 1, 300)

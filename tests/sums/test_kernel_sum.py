@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from regtr import machine
-from regtr.operators.base import MatrixFree, norm, to_dense
-from regtr.operators.integral import integral_operator
+from regtr.core import machine
+from regtr.core.operator import MatrixFree, norm, to_dense
+from regtr.physics.integral.operator import integral_operator
 
 H = 0.1
 LOG = (

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 import regtr
 from regtr.cli.app import app
 from regtr.report import render_sweep
-from regtr.report.sweep_groups import Runs
-from regtr.report.sweep_profiles import ratios_to_best
+from regtr.report.sweep.groups import Runs
+from regtr.report.sweep.profiles import ratios_to_best
 
 HOSTILE = ["<script>alert(1)</script>", r"$\frac$", "../../up", "=1+1"]
 

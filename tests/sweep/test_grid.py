@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import regtr
-from regtr import limits
 from regtr.config.document import Document
 from regtr.config.examples import examples
-from regtr.experiment.sweep import plan
-from regtr.experiment.sweep.driver import check_sweep
-from regtr.experiment.sweep.flags import parse_list
+from regtr.core import limits
+from regtr.sweep import plan
+from regtr.sweep.driver import check_sweep
+from regtr.sweep.flags import parse_list
 
 SURFACE = {
     "type": "gravity_surface",

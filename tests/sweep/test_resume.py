@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import regtr
-from regtr.experiment.sweep import driver
 from regtr.store import sweep as store
+from regtr.sweep import driver
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
 

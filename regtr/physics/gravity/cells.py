@@ -15,7 +15,7 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from regtr.operators.base import Array
+from regtr.core.operator import Array
 
 Place: TypeAlias = tuple[Array, ...]
 

@@ -17,10 +17,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from regtr.operators.base import Apply, Array
-from regtr.operators.blocks import BLOCK, cut
-from regtr.operators.cells import Cell, Place
-from regtr.operators.chebyshev import smooth_breaks
+from regtr.core.operator import Apply, Array
+from regtr.physics.gravity.cells import Cell, Place
+from regtr.sums.blocks import BLOCK, cut
+from regtr.sums.chebyshev import smooth_breaks
 
 G = 6.6743e-11 * 1e3 * 1e5  # mGal per km and kg/m³
 

@@ -13,20 +13,20 @@ from typing import Literal
 
 import numpy as np
 
-from regtr.operators.base import Apply, Array, Operator
-from regtr.operators.cells import Cell, Place, Prism, Strip, VerticalLine
-from regtr.operators.chebyshev import Piecewise
-from regtr.operators.compose import Extended
-from regtr.operators.convolution import Layout
-from regtr.operators.direct import DirectSum
-from regtr.operators.expansion import expand
-from regtr.operators.kernel_sum import KernelSum, Series
-from regtr.operators.layer import Layer
-from regtr.operators.line import Lattice, Line
-from regtr.operators.plane import Plane
-from regtr.operators.scattered import Scattered
-from regtr.operators.sphere import Sphere
-from regtr.operators.tesseroid import EARTH_RADIUS, RadialLine, Tesseroid
+from regtr.core.compose import Extended
+from regtr.core.operator import Apply, Array, Operator
+from regtr.physics.gravity.cells import Cell, Place, Prism, Strip, VerticalLine
+from regtr.physics.gravity.layer import Layer
+from regtr.physics.gravity.tesseroid import EARTH_RADIUS, RadialLine, Tesseroid
+from regtr.sums.chebyshev import Piecewise
+from regtr.sums.convolution import Layout
+from regtr.sums.direct import DirectSum
+from regtr.sums.expansion import expand
+from regtr.sums.kernel_sum import KernelSum, Series
+from regtr.sums.line import Lattice, Line
+from regtr.sums.plane import Plane
+from regtr.sums.scattered import Scattered
+from regtr.sums.sphere import Sphere
 
 _TOLERANCE = 1e-8  # a worst case, for the slope: the anomaly's error comes out 10 to 100 times smaller
 _NODES = 49

@@ -21,8 +21,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from regtr.operators.base import Array
-from regtr.operators.cells import Cell, Place, off_zero
+from regtr.core.operator import Array
+from regtr.physics.gravity.cells import Cell, Place, off_zero
 
 EARTH_RADIUS = 6378.137  # km
 

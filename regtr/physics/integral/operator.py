@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from regtr.operators.base import Array, Operator
-from regtr.operators.chebyshev import nodes, resolve
-from regtr.operators.direct import DirectSum
-from regtr.operators.expansion import expand
-from regtr.operators.few_rows import FEWEST_DATA, FewRows, Kernel
-from regtr.operators.kernel_sum import KernelSum, Series
-from regtr.operators.line import Lattice, Line
+from regtr.core.operator import Array, Operator
+from regtr.sums.chebyshev import nodes, resolve
+from regtr.sums.direct import DirectSum
+from regtr.sums.expansion import expand
+from regtr.sums.few_rows import FEWEST_DATA, FewRows, Kernel
+from regtr.sums.kernel_sum import KernelSum, Series
+from regtr.sums.line import Lattice, Line
 
 _TOLERANCE = 1e-9
 _NODES = 33

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from regtr.config.problem import GravityProfile
+from regtr.core.compose import Relative
+from regtr.core.interpolation import linear_basis
+from regtr.core.operator import Array, Operator
+from regtr.core.space import Space
 from regtr.errors import InputError
-from regtr.operators.base import Array, Operator
-from regtr.operators.compose import Relative
-from regtr.operators.gravity import profile_operator
-from regtr.operators.quadrature import linear_basis
-from regtr.operators.space import Space
-from regtr.problems import gravity
+from regtr.physics.gravity.operators import profile_operator
 from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
+from regtr.problems.gravity import shared as gravity
 from regtr.problems.line_grid import line_grid
 from regtr.problems.measured import Columns, observe, read_block, tidy
 from regtr.problems.noise import synthesize

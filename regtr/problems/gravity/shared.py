@@ -8,9 +8,9 @@ import numpy as np
 
 from regtr.config.formula import Formula
 from regtr.config.problem import Gravity
+from regtr.core.operator import Apply, Array, Operator
 from regtr.errors import InputError
 from regtr.formats import Dataset
-from regtr.operators.base import Apply, Array, Operator
 from regtr.problems.base import Context, evaluate
 from regtr.problems.measured import Columns, complete_rows, read_block, select
 

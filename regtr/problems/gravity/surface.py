@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from regtr.config.problem import GravitySurface
+from regtr.core.compose import Interpolated, Sampled
+from regtr.core.interpolation import grid_interpolation
+from regtr.core.operator import Array, Operator
+from regtr.core.space import Space
 from regtr.errors import InputError
-from regtr.operators.base import Array, Operator
-from regtr.operators.compose import Interpolated, Sampled
-from regtr.operators.gravity import surface_operator
-from regtr.operators.quadrature import grid_interpolation
-from regtr.operators.space import Space
-from regtr.operators.tesseroid import EARTH_RADIUS
-from regtr.problems import gravity
+from regtr.physics.gravity.operators import surface_operator
+from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
+from regtr.problems.gravity import shared as gravity
+from regtr.problems.gravity.survey import Survey, read_survey
 from regtr.problems.measured import observe, picking
 from regtr.problems.noise import synthesize
-from regtr.problems.survey import Survey, read_survey
 
 _DIRECT_PAIRS = 10**7  # beyond this, scattered stations are interpolated from the field at the nodes
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS)

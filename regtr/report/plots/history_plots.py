@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from regtr.report.plot import Plot
-from regtr.report.reading import Values, alpha_label, axis_label, is_list, reference, target_residual
-from regtr.report.style import (
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.reading import Values, alpha_label, axis_label, is_list, reference, target_residual
+from regtr.report.plots.style import (
     BLACK,
     BLUE,
     GREY,

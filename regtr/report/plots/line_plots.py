@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
-from regtr.report.plot import Plot
-from regtr.report.reading import (
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.reading import (
     Values,
     axis_label,
     band_name,
@@ -17,7 +17,7 @@ from regtr.report.reading import (
     noise_sigma,
     reference,
 )
-from regtr.report.style import BLACK, BLUE, GREEN, GREY, PALE, RED, finite, marker
+from regtr.report.plots.style import BLACK, BLUE, GREEN, GREY, PALE, RED, finite, marker
 from regtr.store.result import Result
 
 BAND_CAVEAT = "It leaves out the regularization's bias, so the truth can lie well outside it."

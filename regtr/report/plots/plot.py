@@ -20,7 +20,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from regtr.report.style import linear_ticks, log_ticks, text_width
+from regtr.report.plots.style import linear_ticks, log_ticks, text_width
 
 _DPI = 200
 _COLUMN = 4.4  # a little over a journal's column, and legible on a phone

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from regtr.report.plot import Plot
-from regtr.report.reading import Values, alpha_label, axis_label, target_residual
-from regtr.report.style import BLACK, BLUE, RED, finite, has_values, marker, positive, short_number
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.reading import Values, alpha_label, axis_label, target_residual
+from regtr.report.plots.style import BLACK, BLUE, RED, finite, has_values, marker, positive, short_number
 from regtr.report.wording import number_text
 from regtr.store.result import Result
 

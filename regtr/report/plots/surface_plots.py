@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from regtr.report.line_plots import BAND_CAVEAT, resolution_caption
-from regtr.report.plot import Plot
-from regtr.report.reading import Values, axis_label, misfit, reference
-from regtr.report.style import BLACK, finite, has_values, linear_ticks
+from regtr.report.plots.line_plots import BAND_CAVEAT, resolution_caption
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.reading import Values, axis_label, misfit, reference
+from regtr.report.plots.style import BLACK, finite, has_values, linear_ticks
 from regtr.store.result import Result
 
 DEPTHS, SIGNED = "viridis_r", "RdBu_r"

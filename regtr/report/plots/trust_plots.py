@@ -6,9 +6,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from regtr.report.plot import Plot
-from regtr.report.reading import Values, axis_label, gain_unit, misfit, noise_sigma
-from regtr.report.style import (
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.reading import Values, axis_label, gain_unit, misfit, noise_sigma
+from regtr.report.plots.style import (
     BLACK,
     BLUE,
     GREEN,

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regtr.config.problem import NOISE_SIZES
-from regtr.report.style import finite
-from regtr.report.sweep_tables import quality_figure, symbols
+from regtr.report.plots.style import finite
+from regtr.report.sweep.tables import quality_figure, symbols
 from regtr.store.result import Result
 from regtr.store.sweep import describe, value_text
 

@@ -1,10 +1,10 @@
 """The page of a sweep."""
 
 from regtr.report.page import Page
-from regtr.report.sweep_groups import Runs
-from regtr.report.sweep_plots import noise_plots, other_plots, size_plots
-from regtr.report.sweep_profiles import profile_plots
-from regtr.report.sweep_tables import sweep_tables
+from regtr.report.sweep.groups import Runs
+from regtr.report.sweep.plots import noise_plots, other_plots, size_plots
+from regtr.report.sweep.profiles import profile_plots
+from regtr.report.sweep.tables import sweep_tables
 from regtr.store.result import Result, is_success
 
 

@@ -11,10 +11,19 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from regtr.diagnostics.rate import power_law
-from regtr.report.plot import Plot
-from regtr.report.style import BLACK, PALE, finite, has_values, label_text, positive, series, short_number
-from regtr.report.sweep_groups import Points, Runs
-from regtr.report.sweep_tables import expected_figures, key_label
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.style import (
+    BLACK,
+    PALE,
+    finite,
+    has_values,
+    label_text,
+    positive,
+    series,
+    short_number,
+)
+from regtr.report.sweep.groups import Points, Runs
+from regtr.report.sweep.tables import expected_figures, key_label
 from regtr.report.wording import figure_label, figure_unit, with_unit
 from regtr.store.files import safe_name
 from regtr.store.sweep import short_names, value_text

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from regtr.report.plot import Plot
-from regtr.report.style import finite, label_text, series
-from regtr.report.sweep_groups import Runs
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.style import finite, label_text, series
+from regtr.report.sweep.groups import Runs
 from regtr.report.wording import figure_label
 from regtr.store.sweep import value_text
 

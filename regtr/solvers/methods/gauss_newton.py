@@ -10,7 +10,7 @@ starts and tight bounds: unknowns that S presses against a bound are held, and a
 ‖r‖² + α‖x − ξ‖² is halved while the schedule waits.
 """
 
-from regtr.operators.base import Array, norm
+from regtr.core.operator import Array, norm
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import Schedule, cautious_step, default_q, geometric, relative_noise
 from regtr.solvers.task import Task

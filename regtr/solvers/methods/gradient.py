@@ -7,8 +7,8 @@ Landweber takes a fixed μ < 1/(‖J‖² + α), steepest descent μ = ‖S‖²
 from collections.abc import Callable
 from itertools import count
 
-from regtr.operators.base import Array, norm
-from regtr.solvers.local_model import LocalModel
+from regtr.core.operator import Array, norm
+from regtr.solvers.model.local import LocalModel
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Status
 from regtr.solvers.scales import Schedule
 from regtr.solvers.task import Task

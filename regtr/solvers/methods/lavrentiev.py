@@ -16,9 +16,9 @@ from itertools import count
 import numpy as np
 import scipy.linalg
 
+from regtr.core.operator import Array, Jacobian, norm
 from regtr.errors import InputError
-from regtr.operators.base import Array, Jacobian, norm
-from regtr.solvers.local_model import require_finite
+from regtr.solvers.model.local import require_finite
 from regtr.solvers.outcome import Iterate, Iterates
 from regtr.solvers.scales import Schedule, geometric
 from regtr.solvers.task import Task

@@ -8,8 +8,8 @@ against leaving F's domain, or raising the residual by going farther than all ea
 import math
 from collections.abc import Callable
 
-from regtr.solvers.krylov import KrylovModel
-from regtr.solvers.local_model import LocalModel, Step
+from regtr.solvers.model.krylov import KrylovModel
+from regtr.solvers.model.local import LocalModel, Step
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import Schedule, default_q
 from regtr.solvers.task import Task

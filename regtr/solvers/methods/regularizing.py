@@ -14,13 +14,13 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from regtr.operators.base import Array, norm
-from regtr.solvers.local_model import LocalModel, Step
+from regtr.core.operator import Array, norm
+from regtr.solvers.methods.trust_region import check_predicted
+from regtr.solvers.model.local import LocalModel, Step
+from regtr.solvers.model.secular import Probe, Spectrum, solve_for_radius, solve_for_residual
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import cautious_step, default_q
-from regtr.solvers.secular import Probe, Spectrum, solve_for_radius, solve_for_residual
 from regtr.solvers.task import Task, Trial
-from regtr.solvers.trust_region import check_predicted
 
 
 def regularizing_trust_region(

@@ -7,8 +7,8 @@ ratio of actual to predicted reduction. What regularizes it in practice is the f
 import math
 from collections.abc import Callable
 
-from regtr.solvers.hessian import SecantTerm, newton_step
-from regtr.solvers.local_model import LocalModel, Step
+from regtr.solvers.model.hessian import SecantTerm, newton_step
+from regtr.solvers.model.local import LocalModel, Step
 from regtr.solvers.outcome import Halt, Iterate, Iterates
 from regtr.solvers.scales import cauchy_length, cautious_step, default_q
 from regtr.solvers.task import Task

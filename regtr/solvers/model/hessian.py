@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regtr.operators.base import EPS, Apply, Array, norm
-from regtr.solvers.krylov import Basis, KrylovModel, max_dimension
-from regtr.solvers.local_model import LocalModel, Step, require_finite
-from regtr.solvers.secular import Probe, make_probe, solve_for_radius
+from regtr.core.operator import EPS, Apply, Array, norm
+from regtr.solvers.model.krylov import Basis, KrylovModel, max_dimension
+from regtr.solvers.model.local import LocalModel, Step, require_finite
+from regtr.solvers.model.secular import Probe, make_probe, solve_for_radius
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from regtr.operators.base import EPS, SERIAL_BLAS, Apply, Array, MatrixFree, dot, norm
-from regtr.solvers.local_model import LocalModel, Question, Step
-from regtr.solvers.secular import Spectrum
+from regtr.core.operator import EPS, SERIAL_BLAS, Apply, Array, MatrixFree, dot, norm
+from regtr.solvers.model.local import LocalModel, Question, Step
+from regtr.solvers.model.secular import Spectrum
 
 _BASIS_BYTES = 2**29
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from regtr.operators.base import EPS, Array, Jacobian, Mask, norm, to_dense
-from regtr.operators.metrics import Metric
+from regtr.core.metrics import Metric
+from regtr.core.operator import EPS, Array, Jacobian, Mask, norm, to_dense
+from regtr.solvers.model.secular import Probe, Spectrum, solve_for_radius, solve_for_residual
 from regtr.solvers.outcome import Counts, Halt
-from regtr.solvers.secular import Probe, Spectrum, solve_for_radius, solve_for_residual
 
 # A question takes a Family (a Spectrum, except under Cholesky) and returns the probes that answer it.
 Question = Callable[[Any], list[Probe]]

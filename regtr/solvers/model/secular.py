@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from regtr.operators.base import EPS, Array, norm
+from regtr.core.operator import EPS, Array, norm
 
 _MAX_PROBES = 200
 

@@ -11,9 +11,9 @@ from scipy.optimize import least_squares
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import regtr
-from regtr.operators.space import Space
-from regtr.solvers.tikhonov.sobolev import SobolevForm
-from regtr.solvers.tikhonov.splitting import shrink
+from regtr.core.space import Space
+from regtr.solvers.methods.tikhonov.sobolev import SobolevForm
+from regtr.solvers.methods.tikhonov.splitting import shrink
 
 LINE, GRID = (40,), (9, 11)
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.linalg import norm
 
-from regtr.operators.base import MatrixFree
-from regtr.operators.metrics import make_metric
-from regtr.operators.space import Space
-from regtr.solvers.hessian import indefinite_step
-from regtr.solvers.krylov import KrylovModel
-from regtr.solvers.local_model import CholeskyModel, SvdModel
+from regtr.core.metrics import make_metric
+from regtr.core.operator import MatrixFree
+from regtr.core.space import Space
+from regtr.solvers.model.hessian import indefinite_step
+from regtr.solvers.model.krylov import KrylovModel
+from regtr.solvers.model.local import CholeskyModel, SvdModel
 from regtr.solvers.outcome import Counts
 
 KINDS = pytest.mark.parametrize("kind", [SvdModel, CholeskyModel, KrylovModel])

@@ -5,7 +5,7 @@ when F is linearized, which the local model, `interior` or `splitting` solves. `
 one α, and `path` follows the minimizer as α changes. `equations` and `scans` hold the rules.
 """
 
-from regtr.solvers.tikhonov.keys import needs_delta, resolve
-from regtr.solvers.tikhonov.solver import tikhonov
+from regtr.solvers.methods.tikhonov.keys import needs_delta, resolve
+from regtr.solvers.methods.tikhonov.solver import tikhonov
 
 __all__ = ["needs_delta", "resolve", "tikhonov"]

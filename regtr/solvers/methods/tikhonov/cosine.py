@@ -7,10 +7,10 @@ too, and a few random probes estimate that diagonal. A poor estimate costs itera
 import numpy as np
 from scipy.fft import dctn, idctn
 
-from regtr.operators.base import Array, Jacobian
-from regtr.operators.space import Space
-from regtr.solvers.tikhonov.sobolev import laplacian_symbol
-from regtr.solvers.tikhonov.subproblem import random_signs
+from regtr.core.operator import Array, Jacobian
+from regtr.core.space import Space
+from regtr.solvers.methods.tikhonov.sobolev import laplacian_symbol
+from regtr.solvers.methods.tikhonov.subproblem import random_signs
 
 
 def divide(v: Array, symbol: Array, space: Space) -> Array:

@@ -13,9 +13,9 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from regtr.errors import InputError
+from regtr.solvers.methods.tikhonov.minimize import Solution
+from regtr.solvers.methods.tikhonov.path import STRIDE, Choice, Path, Test, Trying
 from regtr.solvers.scales import Schedule
-from regtr.solvers.tikhonov.minimize import Solution
-from regtr.solvers.tikhonov.path import STRIDE, Choice, Path, Test, Trying
 
 Excess = Callable[[Solution], float]  # a logarithm that rises with α, and is 0 at the root
 Proposal = Callable[[Solution], float | None]  # the next α

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from regtr.operators.base import EPS, Array
+from regtr.core.operator import EPS, Array
+from regtr.solvers.methods.tikhonov.newton import DenseNewton, Entries, IterativeNewton
+from regtr.solvers.methods.tikhonov.penalties import Term, lengths
+from regtr.solvers.methods.tikhonov.subproblem import Subproblem
 from regtr.solvers.outcome import Counts
-from regtr.solvers.tikhonov.newton import DenseNewton, Entries, IterativeNewton
-from regtr.solvers.tikhonov.penalties import Term, lengths
-from regtr.solvers.tikhonov.subproblem import Subproblem
 
 _MAX_ITERATIONS = 60
 _TO_BOUNDARY = 0.99

@@ -14,18 +14,18 @@ from functools import cached_property
 
 import numpy as np
 
-from regtr.operators.base import EPS, Array, dot, norm, to_dense
-from regtr.solvers.krylov import KrylovModel
-from regtr.solvers.local_model import LocalModel, SvdModel, require_finite
+from regtr.core.operator import EPS, Array, dot, norm, to_dense
+from regtr.solvers.methods.tikhonov.cosine import divide, normal_symbol
+from regtr.solvers.methods.tikhonov.interior import InteriorPoint
+from regtr.solvers.methods.tikhonov.newton import conjugate_gradients
+from regtr.solvers.methods.tikhonov.penalties import Penalty
+from regtr.solvers.methods.tikhonov.splitting import Splitting
+from regtr.solvers.methods.tikhonov.subproblem import Subproblem, random_signs
+from regtr.solvers.model.krylov import KrylovModel
+from regtr.solvers.model.local import LocalModel, SvdModel, require_finite
 from regtr.solvers.outcome import Halt, Point
 from regtr.solvers.scales import cauchy_length
 from regtr.solvers.task import Task
-from regtr.solvers.tikhonov.cosine import divide, normal_symbol
-from regtr.solvers.tikhonov.interior import InteriorPoint
-from regtr.solvers.tikhonov.newton import conjugate_gradients
-from regtr.solvers.tikhonov.penalties import Penalty
-from regtr.solvers.tikhonov.splitting import Splitting
-from regtr.solvers.tikhonov.subproblem import Subproblem, random_signs
 
 _DENSE_SIZE = 512  # unknowns; up to here a dozen Cholesky factorizations beat some hundred ADMM iterations
 _DENSE_ENTRIES = 2**24

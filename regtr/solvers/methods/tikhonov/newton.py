@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.linalg import splu
 
-from regtr.operators.base import EPS, Apply, Array, Jacobian, dot, norm, to_dense
+from regtr.core.operator import EPS, Apply, Array, Jacobian, dot, norm, to_dense
+from regtr.solvers.methods.tikhonov.subproblem import Subproblem, random_signs
 from regtr.solvers.outcome import Counts
-from regtr.solvers.tikhonov.subproblem import Subproblem, random_signs
 
 _CG_STEPS = 500
 _CG_TOLERANCE = 1e-4

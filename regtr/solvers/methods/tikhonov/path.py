@@ -12,9 +12,9 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from regtr.operators.base import Array
+from regtr.core.operator import Array
+from regtr.solvers.methods.tikhonov.minimize import Minimizer, Solution
 from regtr.solvers.outcome import Iterate, Status
-from regtr.solvers.tikhonov.minimize import Minimizer, Solution
 
 T = TypeVar("T")
 Trying: TypeAlias = Generator[Iterate, None, T]  # yields an iterate for each α that it tries, and returns a T

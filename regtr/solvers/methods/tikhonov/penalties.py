@@ -19,10 +19,10 @@ import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import NDArray
 
-from regtr.operators.base import Array, dot
-from regtr.operators.space import Space
+from regtr.core.operator import Array, dot
+from regtr.core.space import Space
+from regtr.solvers.methods.tikhonov.sobolev import SobolevForm, spacings
 from regtr.solvers.task import Task
-from regtr.solvers.tikhonov.sobolev import SobolevForm, spacings
 
 _SIGNIFICANT = 0.01  # of the largest coefficient or jump
 

@@ -17,10 +17,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from regtr.operators.base import Array
-from regtr.solvers.tikhonov.equations import find_root, log_ratio, secant
-from regtr.solvers.tikhonov.minimize import Solution
-from regtr.solvers.tikhonov.path import Choice, Path, Trying
+from regtr.core.operator import Array
+from regtr.solvers.methods.tikhonov.equations import find_root, log_ratio, secant
+from regtr.solvers.methods.tikhonov.minimize import Solution
+from regtr.solvers.methods.tikhonov.path import Choice, Path, Trying
 
 _OVERSHOOT = 2.0  # the rise of ‖r‖·‖x − x₀‖ that shows the knee to be behind
 _OVERSHOOT_LARGE = 1.02  # with many data the curve has no small dips, and going on is dear

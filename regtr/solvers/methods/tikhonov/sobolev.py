@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from regtr.operators.base import Array, dot, norm
-from regtr.operators.metrics import BandedMetric, CosineMetric, DiagonalMetric, Metric
-from regtr.operators.space import Space
+from regtr.core.metrics import BandedMetric, CosineMetric, DiagonalMetric, Metric
+from regtr.core.operator import Array, dot, norm
+from regtr.core.space import Space
 
 
 def spacings(space: Space) -> list[float]:

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-from regtr.operators.base import Array
+from regtr.core.operator import Array
+from regtr.solvers.methods.tikhonov import equations, scans
+from regtr.solvers.methods.tikhonov.keys import weights_of
+from regtr.solvers.methods.tikhonov.minimize import Minimizer
+from regtr.solvers.methods.tikhonov.path import Choice, Path, Trying
+from regtr.solvers.methods.tikhonov.penalties import Penalty
 from regtr.solvers.outcome import Halt, Iterates
 from regtr.solvers.scales import Schedule
 from regtr.solvers.task import Task
-from regtr.solvers.tikhonov import equations, scans
-from regtr.solvers.tikhonov.keys import weights_of
-from regtr.solvers.tikhonov.minimize import Minimizer
-from regtr.solvers.tikhonov.path import Choice, Path, Trying
-from regtr.solvers.tikhonov.penalties import Penalty
 
 
 def tikhonov(

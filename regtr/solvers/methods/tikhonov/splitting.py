@@ -13,13 +13,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from regtr.operators.base import Array, dot, norm
-from regtr.operators.space import Space
+from regtr.core.operator import Array, dot, norm
+from regtr.core.space import Space
+from regtr.solvers.methods.tikhonov.cosine import divide, normal_symbol
+from regtr.solvers.methods.tikhonov.penalties import Term, lengths
+from regtr.solvers.methods.tikhonov.sobolev import laplacian_symbol, spacings
+from regtr.solvers.methods.tikhonov.subproblem import Subproblem, random_signs
 from regtr.solvers.outcome import Counts
-from regtr.solvers.tikhonov.cosine import divide, normal_symbol
-from regtr.solvers.tikhonov.penalties import Term, lengths
-from regtr.solvers.tikhonov.sobolev import laplacian_symbol, spacings
-from regtr.solvers.tikhonov.subproblem import Subproblem, random_signs
 
 _MAX_ITERATIONS = 2000
 _CHECK_EVERY = 10

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regtr.operators.base import Array, Jacobian, dot
-from regtr.solvers.tikhonov.penalties import Penalty
+from regtr.core.operator import Array, Jacobian, dot
+from regtr.solvers.methods.tikhonov.penalties import Penalty
 
 
 def random_signs(size: int) -> Array:

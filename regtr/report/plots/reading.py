@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from regtr.report.style import finite, label_text
+from regtr.report.plots.style import finite, label_text
 from regtr.report.wording import unit_of, with_unit
 from regtr.store.result import Result
 

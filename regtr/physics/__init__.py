@@ -1,0 +1,1 @@
+"""Forward maps and their Jacobians. Nothing here knows of configs or solvers."""

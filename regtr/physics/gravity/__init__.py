@@ -1,0 +1,1 @@
+"""The anomaly of one density interface."""

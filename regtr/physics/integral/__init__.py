@@ -1,0 +1,1 @@
+"""Integral operators, and their quadrature."""

@@ -1,0 +1,1 @@
+"""One density interface under a profile or a map."""

@@ -1,0 +1,1 @@
+"""The linearization at an iterate, which answers every method's question."""
