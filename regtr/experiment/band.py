@@ -14,8 +14,9 @@ import numpy as np
 from regtr.core.operator import dot
 from regtr.experiment.level import estimate_level
 from regtr.experiment.preparation import Experiment
-from regtr.experiment.solving import fresh, solve
+from regtr.experiment.solving import solve
 from regtr.problems.noise import draw
+from regtr.solvers.side_runs import fresh
 from regtr.solvers.stopping import Verdict
 from regtr.solvers.task import Task
 from regtr.store.result import SUCCESSES, Table

@@ -11,9 +11,9 @@ from regtr.core.operator import Array, norm
 from regtr.diagnostics.error_bound import LEAST_MARGIN, Split, bound_terms, next_distance, split
 from regtr.diagnostics.lipschitz import lipschitz_constant
 from regtr.errors import InputError
-from regtr.experiment.solving import fresh, pilot
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Iterate
+from regtr.solvers.side_runs import fresh, pilot
 from regtr.solvers.stopping import Discrepancy, Rule, Verdict
 from regtr.solvers.task import Task
 

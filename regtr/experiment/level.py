@@ -13,10 +13,10 @@ import numpy as np
 
 from regtr.core.operator import EPS, norm
 from regtr.experiment.preparation import Experiment
-from regtr.experiment.solving import fresh, least_squares, pilot
 from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
 from regtr.solvers.heuristics import LCurve
 from regtr.solvers.outcome import Iterate
+from regtr.solvers.side_runs import fresh, least_squares, pilot
 from regtr.solvers.stopping import Discrepancy, Verdict
 from regtr.solvers.task import Task
 

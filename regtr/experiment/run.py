@@ -17,10 +17,11 @@ from regtr.experiment.level import doubted, noise_level, unreachable_warning
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Recorder, Row
 from regtr.experiment.resolved import portable_config, resolved_config
-from regtr.experiment.solving import abandon, fresh, solve
+from regtr.experiment.solving import abandon, solve
 from regtr.experiment.summary import figures_of, summarize
 from regtr.problems.base import Problem
-from regtr.solvers.outcome import Point
+from regtr.solvers.outcome import Findings, Point
+from regtr.solvers.side_runs import fresh
 from regtr.store.files import new_folder, removed_on_failure, uninterrupted
 from regtr.store.result import Result, Table
 from regtr.store.tables import append_row
@@ -54,7 +55,9 @@ def execute(experiment: Experiment, watcher: Watcher | None = None, appraise: bo
 
 def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcome:
     problem, plan = experiment.problem, experiment.plan
-    task, tracker, seconds = fresh(experiment.task), None, experiment.seconds
+    task, tracker, seconds = fresh(experiment.task, stage=watcher.stage), None, experiment.seconds
+    if experiment.uncertainty:
+        task.level = experiment.uncertainty.level
     began = time.perf_counter()
     try:
         task.delta = noise_level(experiment, watcher.stage)
@@ -80,7 +83,10 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         "lipschitz": tracker.lipschitz if tracker else None,
         "seconds": seconds,
     }
+    figures, arrays = figures | task.findings.figures, arrays | _found_arrays(problem, task.findings)
     message = verdict.message
+    experiment.context.notes.extend(task.findings.notes)
+    experiment.context.warnings.extend(task.findings.warnings)
     experiment.context.warnings.extend(unreachable_warning(experiment, task, verdict))
     is_asked = experiment.uncertainty or (
         experiment.config and "degrees_of_freedom" in experiment.config.expect
@@ -120,6 +126,15 @@ def _arrays(problem: Problem, point: Point) -> Table:
         arrays["data_weights"] = observations.arrange(observations.weights)
     with np.errstate(all="ignore"):
         return arrays | problem.arrays | problem.derive(point.x)
+
+
+def _found_arrays(problem: Problem, findings: Findings) -> Table:
+    shape = problem.unknowns.space.shape
+    return (
+        {key: values.reshape(*values.shape[:-1], *shape) for key, values in findings.fields.items()}
+        | {key: problem.observations.arrange(values) for key, values in findings.per_datum.items()}
+        | findings.arrays
+    )
 
 
 def execute_into(experiment: Experiment, out: Path, watcher: Watcher | None = None) -> Outcome:

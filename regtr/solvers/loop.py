@@ -35,7 +35,13 @@ def require_finite_start(task: Task) -> None:
             )
 
 
-def run(task: Task, iterates: Iterates, rule: Rule, max_iterations: int, observe: Observer) -> Ending:
+def unobserved(k: int, iterate: Iterate, inner: list[float]) -> None:
+    pass
+
+
+def run(
+    task: Task, iterates: Iterates, rule: Rule, max_iterations: int, observe: Observer = unobserved
+) -> Ending:
     """Iterate until the rule or the solver stops. Whatever ends the run, the last iterate is returned."""
     require_finite_start(task)
     k, iterate = 0, Iterate(task.first, accepted=None)

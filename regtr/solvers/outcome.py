@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from regtr.core.operator import Array
 
@@ -58,3 +58,15 @@ class Counts:
 
     def note_inner(self, alphas: Iterable[float]) -> None:
         self.inner.extend(alphas)
+
+
+@dataclass
+class Findings:
+    """What a solver learns besides its iterates. It becomes part of the result."""
+
+    figures: dict[str, Any] = field(default_factory=dict)  # for the summary
+    fields: dict[str, Array] = field(default_factory=dict)  # flat over the unknowns, along the last axis
+    per_datum: dict[str, Array] = field(default_factory=dict)  # flat over the data that F predicts
+    arrays: dict[str, Array] = field(default_factory=dict)  # stored as they are
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

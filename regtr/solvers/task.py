@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from regtr.core.operator import EPS, Array, Jacobian, Mask, Operator, dot, norm
 from regtr.core.space import Space
 from regtr.solvers.model.krylov import KrylovModel
 from regtr.solvers.model.local import CholeskyModel, LocalModel, Step, SvdModel
-from regtr.solvers.outcome import Counts, Halt, Point
+from regtr.solvers.outcome import Counts, Findings, Halt, Point
 
 _SVD_SIZE = 100  # up to here an SVD is quicker than the few Krylov steps that a regularized step takes
 _SVD_SIZE_UNDAMPED = 200  # without noise α falls to 0, and Krylov spaces grow to J's numerical rank
@@ -52,6 +53,9 @@ class Task:
     is_precise: bool = False  # steps must be exact, as the error bound assumes
     counts: Counts = field(default_factory=Counts)
     curve: dict[str, Array] = field(default_factory=dict)  # a parameter rule leaves its curve here
+    findings: Findings = field(default_factory=Findings)
+    level: float = 0.9  # the probability of a band
+    stage: Callable[[str], None] = field(default=lambda text: None)  # hears what phase of a long step begins
 
     @cached_property
     def first(self) -> Point:
