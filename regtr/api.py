@@ -58,7 +58,7 @@ def solve(
     if method.stop == "error_bound":
         raise InputError("needs an `error_bound:` block; use regtr.run with `type: python`", key="stop")
     problem = from_functions(forward, data, x0, jacobian, delta, bounds)
-    experiment = pair(problem, method, chosen, Context(Path()), delta=problem.observations.delta)
+    experiment = pair(problem, method, chosen, Context(Path()), delta=problem.observations.main.delta)
     result = _delivered(execute(replace(experiment, seconds=time.perf_counter() - began)))
     for key in ("solution", "initial_guess"):
         result.arrays[key] = result.arrays[key].reshape(np.shape(x0) or 1)

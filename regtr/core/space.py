@@ -11,13 +11,14 @@ from regtr.core.operator import Array
 
 @dataclass(frozen=True)
 class Space:
-    axes: tuple[Array, ...]  # ascending positions in one unit of length: (s,), or (y, x) evenly spaced
+    axes: tuple[Array, ...]  # ascending, in one unit in which distance matters: (s,), or (y, x) evenly spaced
     weights: Array  # flat and positive, with mean 1
+    is_ordered: bool = True  # false for a list of parameters, whose neighbours are unrelated
 
     @classmethod
-    def of(cls, *axes: Array, weights: Array | None = None) -> Space:
+    def of(cls, *axes: Array, weights: Array | None = None, is_ordered: bool = True) -> Space:
         flat = np.ones(np.prod([axis.size for axis in axes])) if weights is None else np.ravel(weights)
-        return cls(axes, flat / flat.mean())
+        return cls(axes, flat / flat.mean(), is_ordered)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -20,7 +20,6 @@ from regtr.solvers.side_runs import fresh, least_squares, pilot
 from regtr.solvers.stopping import Discrepancy, Verdict
 from regtr.solvers.task import Task
 
-_SMOOTH_FIELD = 0.01  # of a gravity anomaly: no single interface explains a measured one better
 _DOUBTFUL = 0.05  # of the data: a misfit beyond this is seldom noise
 _FEW_PARAMETERS = 30
 _TRUSTED_COUNT = 50_000  # so many evenly noisy values need no costly pilot
@@ -44,10 +43,10 @@ def estimate_level(experiment: Experiment) -> float:
     is_trusted = scatter and scatter.is_noise and scatter.is_even and task.data.size >= _TRUSTED_COUNT
     left = None if is_trusted else _unreachable_residual(experiment, delta)
     doubtful, warnings = _DOUBTFUL * _size(experiment), experiment.context.warnings
-    if left and left > max(5 * delta, doubtful) and experiment.problem.is_field:
+    if left and left > max(5 * delta, doubtful) and experiment.problem.advice:
         warnings.append(
             f"The model cannot fit the data closer than {_level_text(experiment, left)}, far above their "
-            "scatter. Check the units, the contrast, the reference depth, the bounds and the regional field."
+            f"scatter. {experiment.problem.advice}"
         )
     elif (left or delta) > 4 * doubtful > 0:
         warnings.append(
@@ -82,9 +81,13 @@ def _unreachable_residual(experiment: Experiment, delta: float) -> float | None:
 def _from_scatter(experiment: Experiment, scatter: Scatter | None) -> tuple[float, str]:
     task = experiment.task
     white = scatter.sigma * math.sqrt(task.data.size) if scatter and scatter.is_noise else 0.0
-    floor = _SMOOTH_FIELD * min(norm(task.data), task.first.norm) if experiment.problem.is_field else 0.0
+    floor = task.model_error * min(norm(task.data), task.first.norm)
     if white < floor and not (white and scatter and scatter.is_even):
-        return floor, "1% of the anomaly, taken because the data look smooth and free of random noise"
+        return (
+            floor,
+            f"{task.model_error:.0%} of the {experiment.problem.quantities['data'][0]}, "
+            "taken because the data look smooth and free of random noise",
+        )
     return (
         white,
         f"the scatter between neighbouring values (differences of order {scatter and scatter.order})",
@@ -93,7 +96,7 @@ def _from_scatter(experiment: Experiment, scatter: Scatter | None) -> tuple[floa
 
 def _scatter(experiment: Experiment) -> Scatter | None:
     problem = experiment.problem
-    values, arrays = problem.observations.unweighted(problem.observations.values), problem.arrays
+    values, arrays = problem.observations.main.unweighted(problem.observations.main.values), problem.arrays
     with np.errstate(all="ignore"):
         if "station_x" in arrays:
             return scattered_white_noise(values, arrays["station_x"], arrays["station_y"])
@@ -117,7 +120,7 @@ class _CornerOrDiscrepancy(LCurve):
 
 
 def _size(experiment: Experiment) -> float:
-    observations = experiment.problem.observations
+    observations = experiment.problem.observations.main
     return norm(observations.values / (1.0 if observations.weights is None else observations.weights))
 
 

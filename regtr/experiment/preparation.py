@@ -74,7 +74,7 @@ def prepare(document: Document) -> Experiment:
         problem = build(config.problem, context)
         _warn_of_unused(config, context)
         noise = config.problem.noise
-        delta = problem.observations.delta if noise is None or noise.known else None
+        delta = problem.observations.main.delta if noise is None or noise.known else None
         _check_error_bound(config.error_bound, config.method, problem)
         experiment = pair(
             problem,
@@ -98,11 +98,10 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
     """`given` holds the task's δ, and what else of it comes from neither problem nor method."""
     # A method's own keys mean something in one metric only, so whoever sets any gets the usual one.
     is_open = not method.model_fields_set & {"metric", *solver.defaults}
-    if problem.needs_smoothing and is_open and not solver.check:
-        method = method.model_copy(update={"metric": "h1"})
-        context.notes.append(
-            "The metric is h1, since l2 would leave false pinnacles between uneven stations."
-        )
+    if problem.metric and is_open and not solver.check:
+        metric, reason = problem.metric
+        method = method.model_copy(update={"metric": metric})
+        context.notes.append(f"The metric is {metric}, since {reason}.")
     is_exact = given["delta"] == 0 and not given.get("operator_error")
     plan = make_plan(method, solver, is_exact, problem.unknowns.parameters)
     space = problem.unknowns.space
@@ -113,7 +112,7 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
     memory = _memory(problem.operator, plan)
     task = Task(
         problem.operator,
-        problem.observations.values,
+        problem.observations.main.values,
         problem.start,
         space,
         make_metric(method.metric, space, method.metric_length),
@@ -123,6 +122,8 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
         stop=plan.stop,
         subproblem=plan.common.get("subproblem", "auto"),
         metric_length=method.metric_length,
+        observations=problem.observations,
+        model_error=problem.model_error,
         **given,
     )
     require_finite_start(task)

@@ -110,7 +110,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
 
 
 def _arrays(problem: Problem, point: Point) -> Table:
-    observations, shape = problem.observations, problem.unknowns.space.shape
+    observations, shape = problem.observations.main, problem.unknowns.space.shape
     unknowns = {
         "solution": point.x,
         "initial_guess": problem.start,

@@ -44,7 +44,7 @@ def figures_of(
         "relative_residual": verdict.point.norm / size if size else None,
         "equation_residual": left / size if size and left is not None else None,
         "delta": task.delta,
-        "true_delta": problem.observations.delta,
+        "true_delta": problem.observations.main.delta,
         "data_norm": size,
         **errors_of(x, problem, task),
         "mirror": None if problem.truth is None else problem.nearer_truth(x) is problem.mirror,
@@ -52,7 +52,7 @@ def figures_of(
         "solution_min": x.min(),
         "solution_max": x.max(),
         "residual_correlation": _neighbour_correlation(
-            problem.observations.arrange(verdict.point.residual), arrays
+            problem.observations.main.arrange(verdict.point.residual), arrays
         ),
         "n": x.size,
         "m": task.data.size,

@@ -12,6 +12,7 @@ import numpy as np
 
 from regtr.config.formula import Formula
 from regtr.config.problem import AnyProblem
+from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator, norm
 from regtr.core.space import Space
 from regtr.errors import InputError
@@ -47,28 +48,6 @@ class Unknowns:
         return np.array(given, dtype=float)
 
 
-@dataclass(frozen=True)
-class Observations:
-    """The data as solvers see them: flat, without blanks, and weighted where their errors differ."""
-
-    values: Array
-    delta: float | None  # None where the noise level is not stated
-    weights: Array | None = None
-    slots: Any = None  # where the values stand in an array of the shape `form`, unless they fill it
-    form: tuple[int, ...] | None = None
-
-    def arrange(self, values: Array) -> Array:
-        """Values in the solver's order, laid out as the data were measured, with NaN at blanks."""
-        if self.slots is None:
-            return values.reshape(self.form or -1)
-        laid_out = np.full(self.form or 0, np.nan)
-        laid_out.flat[self.slots] = values
-        return laid_out
-
-    def unweighted(self, values: Array) -> Array:
-        return self.arrange(values if self.weights is None else values / self.weights)
-
-
 @dataclass
 class Problem:
     operator: Operator
@@ -85,8 +64,9 @@ class Problem:
     # What an array is called, and its unit.
     quantities: dict[str, tuple[str, str]] = field(default_factory=dict)
     has_ordered_data: bool = True  # neighbouring values were measured at neighbouring places
-    is_field: bool = False  # a potential field, which is often smoothed or gridded before it is saved
-    needs_smoothing: bool = False  # some unknowns are known only through their neighbours
+    model_error: float = 0.0  # the share of measured data's rms that the model is not expected to explain
+    advice: str = ""  # what to check where the model cannot fit the data
+    metric: tuple[str, str] | None = None  # one that suits it better than the usual one, and why
     # More arrays to store, which depend on the solution.
     derive: Callable[[Array], dict[str, Array]] = lambda solution: {}
 

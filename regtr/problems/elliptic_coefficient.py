@@ -7,6 +7,7 @@ import numpy as np
 from regtr.config.problem import EllipticCoefficient
 from regtr.core.compose import Sampled
 from regtr.core.interpolation import linear_basis
+from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
@@ -40,7 +41,9 @@ def build(config: EllipticCoefficient, context: Context) -> Problem:
     if config.data is None:
         assert truth is not None
         observations = synthesize(
-            pde.forward(truth) if config.data_refinement == 1 else _finer_data(config), config.noise
+            pde.forward(truth) if config.data_refinement == 1 else _finer_data(config),
+            config.noise,
+            places=t[:, None],
         )
     else:
         columns = read_curve(config.data, context)
@@ -49,10 +52,12 @@ def build(config: EllipticCoefficient, context: Context) -> Problem:
         if t[0] < 0 or t[-1] > around[-1] * (1 + 1e-9):
             raise InputError(f"the arc length must lie between 0 and {around[-1]:g}", key="problem.data.t")
         closed = picking(np.arange(around.size) % (around.size - 1), around.size - 1)
-        operator, observations = observe(Sampled(pde, linear_basis(around, t) @ closed), columns, config)
+        operator, observations = observe(
+            Sampled(pde, linear_basis(around, t) @ closed), columns, config, places=t[:, None]
+        )
     return Problem(
         operator,
-        observations,
+        Observations(observations),
         unknowns,
         start,
         lower,

@@ -8,6 +8,7 @@ from regtr.config.formula import Formula
 from regtr.config.problem import Fredholm
 from regtr.core.compose import Interpolated, Perturbed
 from regtr.core.interpolation import linear_basis, spline_basis
+from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError, suggest
@@ -61,15 +62,15 @@ def build(config: Fredholm, context: Context) -> Problem:
             if config.data_refinement == 1
             else _finer_data(config, kernel, parameters, s, t)
         )
-        observations = synthesize(clean, config.noise)
+        observations = synthesize(clean, config.noise, places=t[:, None])
     if config.noise and config.noise.operator:
         operator = Perturbed(operator, config.noise.operator, np.random.default_rng([config.noise.seed, 1]))
     if columns is not None:
-        operator, observations = observe(operator, columns, config)
+        operator, observations = observe(operator, columns, config, places=t[:, None])
     mirror = None if truth is None else _mirror(kernel, t, s, truth)
     return Problem(
         operator,
-        observations,
+        Observations(observations),
         unknowns,
         start,
         lower,

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from regtr.config.problem import AnyProblem, DataFile, Measurements
+from regtr.config.problem import DataFile, Measurements
 from regtr.core.compose import Sampled
+from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
 from regtr.errors import InputError
 from regtr.formats import Dataset, ReadOptions, read_data
-from regtr.problems.base import Context, Observations
+from regtr.problems.base import Context
 from regtr.problems.noise import stated_level
 
 Columns = dict[str, Array]
@@ -37,7 +38,10 @@ def find_file(name: str, context: Context, key: str) -> Path:
 
 
 def read_block(block: DataFile, roles: list[str], context: Context, key: str) -> Dataset:
-    """The columns of these roles. Those of `sigma` and `height` are read only where the block names them."""
+    """The columns of these roles. Those of `sigma` and `height` are read only where the block names them.
+
+    Where the file has lines, the column `line` says which each row came from.
+    """
     path = find_file(block.file, context, f"{key}.file")
     roles = roles + [role for role in ("sigma", "height") if getattr(block, role, None) is not None]
     options = ReadOptions(
@@ -61,6 +65,8 @@ def read_block(block: DataFile, roles: list[str], context: Context, key: str) ->
             raise InputError(f"the {role} {column[row]:g} {reason}", file=path, line=line)
     context.notes.append(f"Read {path.name}: {describe(dataset)}")
     context.notes.extend(dataset.notes)
+    if dataset.lines is not None:
+        dataset.columns["line"] = dataset.lines.astype(float)
     return dataset
 
 
@@ -92,7 +98,7 @@ def tidy(columns: Columns, places: list[Any], context: Context) -> tuple[Columns
         context.notes.append(f"{missing:,} of {len(places[0]):,} rows have a missing value and are left out.")
     rows = complete[np.lexsort([place[complete] for place in places])]
     if not np.any([np.diff(place[rows]) != 0 for place in places], axis=0).all():
-        keys = np.array([*columns.values(), *places])
+        keys = np.array([*(column for role, column in columns.items() if role != "line"), *places])
         rows = complete[np.lexsort(keys[:, complete])]
         rows = rows[np.r_[True, np.diff(keys[:, rows]).any(axis=0)]]
     is_first = np.r_[True, np.any([np.diff(place[rows]) != 0 for place in places], axis=0)][: rows.size]
@@ -116,29 +122,22 @@ def read_curve(block: Measurements, context: Context) -> Columns:
     return tidy(columns, [columns["t"]], context)[0]
 
 
-def observe(
-    operator: Operator,
-    columns: Columns,
-    config: AnyProblem,
-    slots: Any = None,
-    form: tuple[int, ...] | None = None,
-) -> tuple[Operator, Observations]:
-    """Observations from tidy columns, and the operator that predicts them.
+def observe(operator: Operator, columns: Columns, config: Any, **layout: Any) -> tuple[Operator, Block]:
+    """The block of these tidy columns, and the operator that predicts it. `layout` is more of the block.
 
     With a `sigma` column each row is scaled to the rms σ, so that residuals keep the data's unit.
     """
     values = columns["value"]
+    layout |= {"file": config.data.file, "lines": columns["line"].astype(int) if "line" in columns else None}
     if "sigma" not in columns:
         delta = None if config.noise is None else stated_level(config.noise, values)
-        return operator, Observations(values, delta, None, slots, form)
+        return operator, Block(values, delta, **layout)
     from scipy.sparse import diags
 
     typical = math.sqrt(np.mean(columns["sigma"] ** 2))
     weights = typical / columns["sigma"]
     delta = typical * math.sqrt(values.size) if config.noise is None else stated_level(config.noise, values)
-    return Sampled(operator, diags(weights).tocsr()), Observations(
-        values * weights, delta, weights, slots, form
-    )
+    return Sampled(operator, diags(weights).tocsr()), Block(values * weights, delta, weights, **layout)
 
 
 def picking(rows: Any, size: int) -> Any:

@@ -1,13 +1,14 @@
 """Synthetic noise, and the level δ that a `noise:` block states."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from regtr.config.problem import Noise
+from regtr.core.observations import Block
 from regtr.core.operator import Array, norm
 from regtr.errors import InputError
-from regtr.problems.base import Observations
 
 
 def stated_level(noise: Noise, data: Array) -> float:
@@ -35,7 +36,7 @@ def draw(model: str, clean: Array, delta: float, random: np.random.Generator) ->
     return noise * (delta / norm(noise))
 
 
-def synthesize(clean: Array, noise: Noise | None, form: tuple[int, ...] | None = None) -> Observations:
+def synthesize(clean: Array, noise: Noise | None, **layout: Any) -> Block:
     if not np.all(np.abs(clean) < 1e150):
         raise InputError(
             "the data that it gives are not finite; keep it away from the kernel's singularity. If the "
@@ -43,8 +44,6 @@ def synthesize(clean: Array, noise: Noise | None, form: tuple[int, ...] | None =
             key="problem.true_solution",
         )
     if noise is None:
-        return Observations(clean, 0.0, form=form)
+        return Block(clean, 0.0, **layout)
     delta = stated_level(noise, clean)
-    return Observations(
-        clean + draw(noise.model, clean, delta, np.random.default_rng(noise.seed)), delta, form=form
-    )
+    return Block(clean + draw(noise.model, clean, delta, np.random.default_rng(noise.seed)), delta, **layout)

@@ -8,13 +8,13 @@ import numpy as np
 
 from regtr.config.problem import PythonModel
 from regtr.core.compose import Sampled
+from regtr.core.observations import Block, Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.function import FunctionOperator
 from regtr.problems.base import (
     Context,
-    Observations,
     Problem,
     Unknowns,
     nodes_between,
@@ -40,8 +40,9 @@ def build(config: PythonModel, context: Context) -> Problem:
         key = "data_refinement" if config.grid.m is None else "grid.m"
         raise InputError("your function decides this; remove the key", key=f"problem.{key}")
     require_vectors(0, n)
+    is_list = config.grid.n is None and config.grid.s is None  # of parameters, not of a function's values
     s = nodes_between(config.grid.s or [0.0, 1.0], n, "problem.grid.s")
-    unknowns = Unknowns(Space.of(s), {"s": s}, config.parameters)
+    unknowns = Unknowns(Space.of(s, is_ordered=not is_list), {"s": s}, config.parameters)
     start, lower, upper = start_and_bounds(config, unknowns, context, default=0.0)
     truth = truth_of(config, unknowns)
     code = UserCode(context)
@@ -52,7 +53,9 @@ def build(config: PythonModel, context: Context) -> Problem:
     t = np.linspace(*config.grid.t, m) if config.grid.t else np.arange(1.0, m + 1)  # type: ignore[call-overload]
     if config.data is None:
         assert truth is not None
-        observations = synthesize(operator.forward(truth), config.noise)
+        observations = synthesize(
+            operator.forward(truth), config.noise, places=t[:, None] if config.grid.t else None
+        )
     else:
         roles = ["value"] if config.data.t is None else ["t", "value"]
         columns = read_block(config.data, roles, context, "problem.data").columns
@@ -63,13 +66,15 @@ def build(config: PythonModel, context: Context) -> Problem:
         if rows.size < m:
             context.notes.append(f"{m - rows.size:,} of {m:,} rows have a missing value and are left out.")
             operator, columns, t = Sampled(operator, picking(rows, m)), select(columns, rows), t[rows]
-        operator, observations = observe(operator, columns, config)
+        operator, observations = observe(
+            operator, columns, config, places=t[:, None] if "t" in columns or config.grid.t else None
+        )
     quantities = _QUANTITIES
-    if config.grid.n is None and config.grid.s is None:  # a list of parameters, not a function's values
+    if is_list:
         s, quantities = np.arange(1.0, n + 1), {**quantities, "s": ("unknown", "")}
     return Problem(
         operator,
-        observations,
+        Observations(observations),
         unknowns,
         start,
         lower,
@@ -117,10 +122,10 @@ def from_functions(
     else:
         s = np.linspace(0, 1, start.size)
         unknowns = Unknowns(Space.of(s), {"s": s})
-    observations = Observations(values.ravel(), None if delta is None else float(delta), form=values.shape)
+    observations = Block(values.ravel(), None if delta is None else float(delta), form=values.shape)
     return Problem(
         operator,
-        observations,
+        Observations(observations),
         unknowns,
         start.ravel(),
         lower,

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from regtr.core.metrics import Metric
+from regtr.core.observations import Observations
 from regtr.core.operator import EPS, Array, Jacobian, Mask, Operator, dot, norm
 from regtr.core.space import Space
 from regtr.solvers.model.krylov import KrylovModel
@@ -42,10 +43,12 @@ class Task:
     start: Array
     space: Space
     metric: Metric
+    observations: Observations = field(kw_only=True)  # where `data` were measured, and what else was
     lower: Array | float = -math.inf
     upper: Array | float = math.inf
     delta: float | None = None  # stated or estimated; None where the stopping rule needs none
     operator_error: float = 0.0
+    model_error: float = 0.0  # the share of measured data's rms that F is not expected to explain
     tau: float = 1.5
     stop: str = "discrepancy"
     subproblem: str = "auto"

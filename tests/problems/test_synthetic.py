@@ -52,7 +52,7 @@ def test_derivatives_and_adjoints(name):
 def test_quadrature_and_basis_converge_at_their_order(keys, order):
     def miss(n):
         problem = built({"kernel": "t*x^2", "true_solution": "exp(s)", "grid": {"n": n, "m": 2}, **keys})
-        return abs(problem.observations.values[1] - (np.e**2 - 1) / 2)
+        return abs(problem.observations.main.values[1] - (np.e**2 - 1) / 2)
 
     assert np.log2(miss(161) / miss(321)) == pytest.approx(order, abs=0.3)
 
@@ -60,7 +60,7 @@ def test_quadrature_and_basis_converge_at_their_order(keys, order):
 def test_refined_data_come_nearer_to_the_integral():
     keys = {"kernel": "t*x^2", "true_solution": "exp(s)", "grid": {"n": 11, "m": 2}}
     coarse, fine = (
-        built({**keys, "data_refinement": r}).observations.values[1] - (np.e**2 - 1) / 2 for r in (1, 4)
+        built({**keys, "data_refinement": r}).observations.main.values[1] - (np.e**2 - 1) / 2 for r in (1, 4)
     )
     assert coarse / fine == pytest.approx(16, rel=0.01)
 
@@ -69,8 +69,8 @@ def test_refined_data_come_nearer_to_the_integral():
 @pytest.mark.parametrize("size", ["delta", "relative", "sigma"])
 def test_noise_has_its_stated_norm_and_shape(model, size):
     problem = {**BLUR, "grid": {"n": 20, "m": 4000}, "true_solution": "1 + 9*s"}
-    clean = built(problem).observations.values
-    noise = built({**problem, "noise": {size: 0.01, "model": model}}).observations.values - clean
+    clean = built(problem).observations.main.values
+    noise = built({**problem, "noise": {size: 0.01, "model": model}}).observations.main.values - clean
     assert norm(noise) == pytest.approx(
         0.01 * {"delta": 1, "relative": norm(clean), "sigma": np.sqrt(4000)}[size]
     )
@@ -83,7 +83,7 @@ def test_the_operator_error_has_its_stated_norm():
     exact, perturbed = (built({**BLUR, "noise": {"delta": 0, "operator": h}}) for h in (0, 0.03))
     gap = to_dense(perturbed.operator.jacobian(exact.start)) - to_dense(exact.operator.jacobian(exact.start))
     assert norm(gap, 2) == pytest.approx(0.03)
-    np.testing.assert_array_equal(exact.observations.values, perturbed.observations.values)
+    np.testing.assert_array_equal(exact.observations.main.values, perturbed.observations.main.values)
 
 
 @pytest.mark.parametrize(("contrast", "mass"), [(400, 800), ("400*exp(-z)", 400 * (np.exp(-1) - np.exp(-3)))])
@@ -91,7 +91,9 @@ def test_a_wide_level_layer_is_an_infinite_slab(contrast, mass):
     problem = built(
         {**BASIN, "density_contrast": contrast, "reference_depth": 1, "true_solution": 3, "padding": 1e7}
     )
-    np.testing.assert_allclose(problem.observations.values, -2 * np.pi * 6.6743e-11 * mass * 1e8, rtol=1e-5)
+    np.testing.assert_allclose(
+        problem.observations.main.values, -2 * np.pi * 6.6743e-11 * mass * 1e8, rtol=1e-5
+    )
 
 
 def test_the_interface_stays_below_the_stations():

@@ -7,6 +7,7 @@ import numpy as np
 from regtr.config.problem import GravityProfile
 from regtr.core.compose import Relative
 from regtr.core.interpolation import linear_basis
+from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
@@ -47,7 +48,7 @@ def build(config: GravityProfile, context: Context) -> Problem:
         assert truth is not None
         gravity.require_below_stations(truth, floor)
         clean = operator.forward(truth) if config.data_refinement == 1 else _finer_data(config, edges, t)
-        observations = synthesize(clean, config.noise)
+        observations = synthesize(clean, config.noise, places=t[:, None])
     else:
         if (regional := gravity.regional_field(config, {"x": t}, columns["value"], context)) is not None:
             columns["value"], arrays["regional"] = columns["value"] - regional, regional
@@ -61,10 +62,10 @@ def build(config: GravityProfile, context: Context) -> Problem:
         weights = gravity.padded_weights(operator, np.maximum(start, depths.mean()), widths)
         unknowns = replace(unknowns, space=Space.of(s, weights=weights))
     if columns is not None:
-        operator, observations = observe(operator, columns, config)
+        operator, observations = observe(operator, columns, config, places=t[:, None])
     return Problem(
         operator,
-        observations,
+        Observations(observations),
         unknowns,
         start,
         lower,
@@ -72,8 +73,9 @@ def build(config: GravityProfile, context: Context) -> Problem:
         truth,
         arrays=arrays,
         quantities={**gravity.DEPTH_AND_ANOMALY, "s": ("distance", "km"), "t": ("distance", "km")},
-        is_field=True,
-        needs_smoothing=is_bare,
+        model_error=gravity.MODEL_ERROR,
+        advice=gravity.ADVICE,
+        metric=gravity.SMOOTHING if is_bare else None,
         derive=gravity.known_depths(
             config, unit, {"x": s}, lambda known: linear_basis(s, known["x"]), context
         ),

@@ -11,11 +11,16 @@ from regtr.config.problem import Gravity
 from regtr.core.operator import Apply, Array, Operator
 from regtr.errors import InputError
 from regtr.formats import Dataset
+from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 from regtr.problems.base import Context, evaluate
 from regtr.problems.measured import Columns, complete_rows, read_block, select
 
 KM = {"km": 1.0, "m": 1e-3, "degree": 1.0}  # degrees stay degrees
 DEPTH_AND_ANOMALY = {"solution": ("depth", "km"), "data": ("anomaly", "mGal")}
+KM_PER_DEGREE = math.radians(EARTH_RADIUS)
+MODEL_ERROR = 0.01  # no single interface explains a measured anomaly better
+ADVICE = "Check the units, the contrast, the reference depth, the bounds and the regional field."
+SMOOTHING = ("h1", "l2 would leave false pinnacles between uneven stations")
 _SLAB = 2 * math.pi * 6.6743e-11 * 1e8  # mGal for each km and kg/m³
 _EARTH_DEPTH = 6000.0  # km
 
@@ -55,7 +60,7 @@ def check_units(config: Gravity, columns: Columns, unit: str, context: Context) 
         contrast = float(np.nanmax(np.abs(contrast(config.reference_depth + np.array([0.0, 1.0, 3.0])))))
     if abs(contrast) < 5:
         context.warnings.append(f"A density contrast of {contrast:g} kg/m³ is tiny; 1 g/cm³ is 1000 kg/m³.")
-    extent = np.ptp(columns["x"]) * (111 if unit == "degree" else 1)
+    extent = np.ptp(columns["x"]) * (KM_PER_DEGREE if unit == "degree" else 1)
     if unit == "km" and extent > 5000:
         context.warnings.append(
             f"The data span {extent:,.0f} km. If the file is in metres, set `data.unit: m`."
@@ -206,6 +211,7 @@ def known_depths(
     columns = {
         role: column * KM[depth_unit if role == "depth" else place_unit]
         for role, column in dataset.columns.items()
+        if role != "line"
     }
     if unit == "degree":
         columns["x"] = near_longitude(columns["x"], float(np.mean(extent["x"][[0, -1]])))

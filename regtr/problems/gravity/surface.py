@@ -9,11 +9,11 @@ import numpy as np
 from regtr.config.problem import GravitySurface
 from regtr.core.compose import Interpolated, Sampled
 from regtr.core.interpolation import grid_interpolation
+from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.gravity.operators import surface_operator
-from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
 from regtr.problems.gravity import shared as gravity
@@ -22,7 +22,6 @@ from regtr.problems.measured import observe, picking
 from regtr.problems.noise import synthesize
 
 _DIRECT_PAIRS = 10**7  # beyond this, scattered stations are interpolated from the field at the nodes
-_KM_PER_DEGREE = math.radians(EARTH_RADIUS)
 
 
 def build(config: GravitySurface, context: Context) -> Problem:
@@ -48,7 +47,7 @@ def build(config: GravitySurface, context: Context) -> Problem:
             if config.data_refinement == 1
             else _finer_data(config, survey, cells, floor, context)
         )
-        observations = synthesize(clean, config.noise, form)
+        observations = synthesize(clean, config.noise, form=form)
     else:
         places = {"x": columns["x"], "y": columns["y"]}
         if (regional := gravity.regional_field(config, places, columns["value"], context)) is not None:
@@ -66,15 +65,17 @@ def build(config: GravitySurface, context: Context) -> Problem:
         unknowns = replace(unknowns, space=Space.of(*axes, weights=weights))
     if columns is not None:
         is_scattered = survey.slots is None
-        operator, observations = observe(
-            operator, columns, config, survey.slots, None if is_scattered else form
-        )
+        layout: dict[str, Any] = {"slots": survey.slots, "form": form}
+        if is_scattered:
+            north, east = (columns["y"] - y[0]) / (y[1] - y[0]), (columns["x"] - x[0]) / (x[1] - x[0])
+            layout = {"places": np.c_[north * cells.dy, east * cells.dx]}
+        operator, observations = observe(operator, columns, config, **layout)
         arrays |= {"station_x": columns["x"], "station_y": columns["y"]} if is_scattered else {}
         arrays |= {} if regional is None else {"regional": observations.arrange(regional)}
     names = (("longitude", "°E"), ("latitude", "°N")) if survey.is_spherical else (("x", "km"), ("y", "km"))
     return Problem(
         operator,
-        observations,
+        Observations(observations),
         unknowns,
         start,
         lower,
@@ -82,8 +83,9 @@ def build(config: GravitySurface, context: Context) -> Problem:
         truth,
         arrays=arrays,
         quantities={**gravity.DEPTH_AND_ANOMALY, "x": names[0], "y": names[1]},
-        is_field=True,
-        needs_smoothing=is_bare,
+        model_error=gravity.MODEL_ERROR,
+        advice=gravity.ADVICE,
+        metric=gravity.SMOOTHING if is_bare else None,
         derive=gravity.known_depths(
             config,
             survey.unit,
@@ -104,7 +106,9 @@ class _Cells:
         dx, dy = (float(axis[1] - axis[0]) for axis in (survey.x, survey.y))
         if not survey.is_spherical:
             return cls(dx, dy)
-        return cls(dx * _KM_PER_DEGREE * math.cos(math.radians(survey.y.mean())), dy * _KM_PER_DEGREE)
+        return cls(
+            dx * gravity.KM_PER_DEGREE * math.cos(math.radians(survey.y.mean())), dy * gravity.KM_PER_DEGREE
+        )
 
 
 def _floor(config: GravitySurface, survey: Survey, cells: _Cells, context: Context) -> float:
