@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from regtr.config.formula import Formula
-from regtr.config.method import Method
 from regtr.errors import InputError
+from regtr.experiment.solvers import SOLVERS, Method, find_solver
 from regtr.problems.base import Unknowns
-from regtr.solvers.registry import MANY_ITERATIONS, SOLVERS, Solver, find_solver
-from regtr.solvers.scales import Schedule, default_q
+from regtr.solvers.declaration import MANY_ITERATIONS, SLOW_ITERATIONS, FieldKey, ScheduleKey, Solver
+from regtr.solvers.scales import Schedule
 from regtr.solvers.task import Task
 
 OWN_RULE = "own_rule"  # stands for `stop` where the solver ends by itself
-_SCHEDULES = ("alpha", "beta")
 
 
 @dataclass(frozen=True)
@@ -42,20 +41,25 @@ class Plan:
     @property
     def is_penalized(self) -> bool:
         """Whether a pull towards a prior regularizes the result, rather than early stopping."""
-        return self.is_pulled or self.common["solver"] in ("irgn", "tikhonov")
+        return self.is_pulled or self.solver.is_penalized
 
     @property
     def needs_delta(self) -> bool:
-        if self.solver.own_rule_needs_delta and self.solver.own_rule_needs_delta(self.options):
+        if self.solver.needs_delta(self.options):
             return True
         return self.stop in ("discrepancy", "error_bound") or self.has_delta_in_formula
 
 
 def known_keys(solver: Solver) -> set[str]:
-    keys = {"solver", "metric", "metric_length", "tau", "max_iterations", *solver.defaults}
-    if not solver.own_rule_needs_delta:
-        keys |= {"stop", "tolerance"}
-    return keys | {"subproblem"} if solver.subproblems else keys
+    takes = {
+        "metric": solver.metrics,
+        "metric_length": solver.metrics,
+        "tau": solver.takes_tau,
+        "stop": not solver.ends_by_itself,
+        "tolerance": not solver.ends_by_itself,
+        "subproblem": solver.subproblems,
+    }
+    return {"solver", "max_iterations", *solver.keys, *(key for key, is_taken in takes.items() if is_taken)}
 
 
 def check_keys(method: Method, has_error_bound: bool) -> Solver:
@@ -90,30 +94,34 @@ def make_plan(method: Method, solver: Solver, is_exact: bool, parameters: Mappin
     if method.stop == "stationary":
         given = {**solver.stationary_defaults, **given}
     options = dict(solver.resolve({key: given.get(key, default) for key, default in solver.defaults.items()}))
-    if "q" in options and options["q"] is None and options.get("alpha") is None:
-        options["q"] = default_q(method.tau)
-    formulas = [_formula(options[key], key, parameters) for key in _SCHEDULES if options.get(key) is not None]
+    for name, key in solver.keys.items():
+        if options[name] is None and key.default:
+            options[name] = key.default({"tau": method.tau, **options})
+    formulas = [_formula(options[key], key, parameters) for key in _stated(ScheduleKey, solver, options)]
 
     common: dict[str, Any] = {"solver": method.solver, "metric": method.metric}
     if method.metric == "h1":
         common["metric_length"] = method.metric_length
-    if not solver.own_rule_needs_delta:
+    if not solver.ends_by_itself:
         common |= _stopping(method, is_exact)
-    elif is_exact and solver.own_rule_needs_delta(options):
+    elif is_exact and solver.needs_delta(options):
         raise InputError(
             "this rule needs noise, and δ = 0. Add `noise`, state `alpha`, or use regularizing_trust_region",
             key="method.rule",
         )
-    is_slow = common.get("stop") == "stationary" or options.get("radius_rule") == "proven"
     if common.get("stop") == "iterations" and method.max_iterations is None:
         raise InputError("`iterations` needs their number as `max_iterations`", key="method.stop")
-    most = max(solver.max_iterations, MANY_ITERATIONS // 10 if is_slow else 0)
+    most = max(solver.max_iterations(options), SLOW_ITERATIONS if common.get("stop") == "stationary" else 0)
     if q := options.get("q"):  # each step cuts the residual by q at best
         most = max(most, min(round(40 / (1 - q)), MANY_ITERATIONS))
     common |= {"tau": method.tau, "max_iterations": given.get("max_iterations", most)}
-    if solver.subproblems:
-        common["subproblem"] = method.subproblem or "auto"
+    common["subproblem"] = method.subproblem or "auto"
+    common = {key: value for key, value in common.items() if key in known_keys(solver)}
     return Plan(solver, common, options, any("delta" in formula.variables for formula in formulas))
+
+
+def _stated(kind: type, solver: Solver, options: Mapping[str, Any]) -> list[str]:
+    return [name for name, key in solver.keys.items() if isinstance(key, kind) and options[name] is not None]
 
 
 def _stopping(method: Method, is_exact: bool) -> dict[str, Any]:
@@ -134,11 +142,10 @@ def _stopping(method: Method, is_exact: bool) -> dict[str, Any]:
 def solver_arguments(plan: Plan, task: Task, unknowns: Unknowns) -> dict[str, Any]:
     """The solver's keys as it takes them: schedules as functions of k, and the prior as a vector."""
     arguments = dict(plan.options)
-    for key in _SCHEDULES:
-        if arguments.get(key) is not None:
-            arguments[key] = _schedule(arguments[key], key, task, unknowns)
-    if arguments.get("prior") is not None:
-        arguments["prior"] = unknowns.values(arguments["prior"], "method.prior")
+    for key in _stated(ScheduleKey, plan.solver, plan.options):
+        arguments[key] = _schedule(arguments[key], key, task, unknowns)
+    for key in _stated(FieldKey, plan.solver, plan.options):
+        arguments[key] = unknowns.values(arguments[key], f"method.{key}")
     return arguments
 
 

@@ -11,24 +11,30 @@ starts and tight bounds: unknowns that S presses against a bound are held, and a
 """
 
 from regtr.core.operator import Array, norm
+from regtr.solvers.declaration import solver
+from regtr.solvers.keys import Alpha, Beta, Frozen, Gamma, Prior
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import Schedule, cautious_step, default_q, geometric, relative_noise
 from regtr.solvers.task import Task
 
 
-def irgn(task: Task, *, alpha: Schedule | None = None, prior: Array | None = None) -> Iterates:
+@solver(
+    "Iteratively regularized Gauss–Newton, pulled towards a prior", is_penalized=True, has_error_bound=True
+)
+def irgn(task: Task, *, alpha: Alpha = None, prior: Prior = None) -> Iterates:
     schedule = alpha or geometric(_first_alpha(task))
     yield from _iterate(task, schedule, schedule, 1.0, "none", prior, is_guarded=alpha is None)
 
 
+@solver("Damped Gauss–Newton on Tikhonov's equation; J may be frozen")
 def two_stage_gauss_newton(
     task: Task,
     *,
-    alpha: Schedule | None = None,
-    beta: Schedule | None = None,
-    gamma: float = 1.0,
-    frozen: str = "none",
-    prior: Array | None = None,
+    alpha: Alpha = None,
+    beta: Beta = None,
+    gamma: Gamma = 1.0,
+    frozen: Frozen = "none",
+    prior: Prior = None,
 ) -> Iterates:
     is_guarded = alpha is None and beta is None and frozen != "all"
     if alpha is None:

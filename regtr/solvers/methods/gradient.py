@@ -6,16 +6,29 @@ Landweber takes a fixed μ < 1/(‖J‖² + α), steepest descent μ = ‖S‖²
 
 from collections.abc import Callable
 from itertools import count
+from typing import Annotated
 
+from regtr.config.values import (
+    Positive,
+)
 from regtr.core.operator import Array, norm
+from regtr.solvers.declaration import MANY_ITERATIONS, Key, Options, solver
+from regtr.solvers.keys import Alpha, Prior
 from regtr.solvers.model.local import LocalModel
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Status
 from regtr.solvers.scales import Schedule
 from regtr.solvers.task import Task
 
+_TRAITS: Options = {"subproblems": (), "max_iterations": lambda options: MANY_ITERATIONS}
 
+
+@solver("Gradient steps of fixed size", **_TRAITS)
 def landweber(
-    task: Task, *, alpha: Schedule | None = None, step_size: float | None = None, prior: Array | None = None
+    task: Task,
+    *,
+    alpha: Alpha = None,
+    step_size: Annotated[Positive | None, Key("Landweber's μ. Default: just below 1/(‖J‖² + α).")] = None,
+    prior: Prior = None,
 ) -> Iterates:
     top = 0.0
 
@@ -28,13 +41,15 @@ def landweber(
     return _descend(task, mu, alpha, prior)
 
 
-def steepest_descent(task: Task, *, alpha: Schedule | None = None, prior: Array | None = None) -> Iterates:
+@solver("Gradient steps that minimize the residual", **_TRAITS)
+def steepest_descent(task: Task, *, alpha: Alpha = None, prior: Prior = None) -> Iterates:
     def mu(model: LocalModel, direction: Array, a: float, k: int) -> float:
         return 1 / (norm(model.apply(direction / norm(direction))) ** 2 + a)
 
     return _descend(task, mu, alpha, prior)
 
 
+@solver("Gradient steps that minimize the error", **_TRAITS)
 def minimal_error(task: Task) -> Iterates:
     def mu(model: LocalModel, direction: Array, a: float, k: int) -> float:
         return (norm(model.residual) / norm(direction)) ** 2

@@ -12,29 +12,44 @@ replaces r by J(J + βI)⁻¹r. That costs one more solve, still needs no adjoin
 
 from collections.abc import Callable
 from itertools import count
+from typing import Annotated
 
 import numpy as np
 import scipy.linalg
 
 from regtr.core.operator import Array, Jacobian, norm
 from regtr.errors import InputError
+from regtr.solvers.declaration import Key, solver
+from regtr.solvers.keys import Alpha, Beta, Frozen, Gamma, Prior
 from regtr.solvers.model.local import require_finite
 from regtr.solvers.outcome import Iterate, Iterates
-from regtr.solvers.scales import Schedule, geometric
+from regtr.solvers.scales import geometric
 from regtr.solvers.task import Task
 
 _INSTEAD = "Use two_stage_gauss_newton, which has no such limit"
 
 
+@solver(
+    "Newton on Lavrentiev's equation, for a square J of one sign; J may be frozen",
+    subproblems=(),
+    metrics=("euclidean", "l2"),
+    check=lambda task: sign_and_size(task),
+)
 def lavrentiev_newton(
     task: Task,
     *,
-    alpha: Schedule | None = None,
-    beta: Schedule | None = None,
-    gamma: float = 1.0,
-    frozen: str = "none",
-    prior: Array | None = None,
-    smooth_residual: bool | None = None,
+    alpha: Alpha = None,
+    beta: Beta = None,
+    gamma: Gamma = 1.0,
+    frozen: Frozen = "none",
+    prior: Prior = None,
+    smooth_residual: Annotated[
+        bool | None,
+        Key(
+            "Lavrentiev's method filters noise from each residual. Default: true without `alpha` and `beta`.",
+            default=lambda keys: keys["alpha"] is None and keys["beta"] is None,
+        ),
+    ] = None,
 ) -> Iterates:
     sign, size = sign_and_size(task)
     beta = beta or alpha or geometric(size)

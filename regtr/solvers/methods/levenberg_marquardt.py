@@ -8,14 +8,23 @@ against leaving F's domain, or raising the residual by going farther than all ea
 import math
 from collections.abc import Callable
 
+from regtr.solvers.declaration import Options, refuse, solver
+from regtr.solvers.keys import Alpha, Q
 from regtr.solvers.model.krylov import KrylovModel
 from regtr.solvers.model.local import LocalModel, Step
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
-from regtr.solvers.scales import Schedule, default_q
+from regtr.solvers.scales import default_q
 from regtr.solvers.task import Task
 
 
-def levenberg_marquardt(task: Task, *, q: float | None = None, alpha: Schedule | None = None) -> Iterates:
+def _resolve(options: Options) -> Options:
+    if options["alpha"] is not None:
+        refuse(options, "q", "`alpha` replaces the q-rule")
+    return options
+
+
+@solver("Damped Gauss–Newton, with α from the q-rule or a schedule", has_error_bound=True, resolve=_resolve)
+def levenberg_marquardt(task: Task, *, q: Q = None, alpha: Alpha = None) -> Iterates:
     q = q or default_q(task.tau)
 
     def choose(model: LocalModel, k: int, last_alpha: float) -> Step | None:
@@ -24,7 +33,8 @@ def levenberg_marquardt(task: Task, *, q: float | None = None, alpha: Schedule |
     return _inexact_newton(task, choose, q, is_scheduled=alpha is not None)
 
 
-def newton_cg(task: Task, *, q: float | None = None) -> Iterates:
+@solver("Newton steps from truncated conjugate gradients", subproblems=())
+def newton_cg(task: Task, *, q: Q = None) -> Iterates:
     q = q or default_q(task.tau)
 
     def choose(model: LocalModel, k: int, last_alpha: float) -> Step | None:

@@ -13,8 +13,16 @@ The radius is kept so small that the step stays on the boundary and leaves most 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Annotated, Literal, TypeAlias
 
+from regtr.config.values import (
+    AboveOne,
+    Fraction,
+    Positive,
+)
 from regtr.core.operator import Array, norm
+from regtr.solvers.declaration import SLOW_ITERATIONS, Key, Options, refuse, solver
+from regtr.solvers.keys import MinPredicted, Q
 from regtr.solvers.methods.trust_region import check_predicted
 from regtr.solvers.model.local import LocalModel, Step
 from regtr.solvers.model.secular import Probe, Spectrum, solve_for_radius, solve_for_residual
@@ -22,18 +30,45 @@ from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import cautious_step, default_q
 from regtr.solvers.task import Task, Trial
 
+Mu0: TypeAlias = Annotated[
+    Positive | None,
+    Key("The first radius over the first residual. Default: from the q-condition, which is free of units."),
+]
+Nu: TypeAlias = Annotated[AboveOne, Key("μ doubles after a step whose q exceeds ν times the threshold.")]
+Eta: TypeAlias = Annotated[
+    Fraction, Key("A trial step is accepted when actual over predicted reduction is at least η.")
+]
+Shrink: TypeAlias = Annotated[Fraction, Key("The factor on the radius after a rejected trial.")]
 
+
+def _resolve(options: Options) -> Options:
+    if options["radius_rule"] == "proven":
+        refuse(options, "mu0", "the proven radius rule has no μ")
+    else:
+        refuse(options, "c_max", "only `radius_rule: proven` uses it")
+    return options
+
+
+@solver(
+    "A trust region kept small by the q-condition; needs no tuning (default)",
+    has_error_bound=True,
+    resolve=_resolve,
+    max_iterations=lambda options: SLOW_ITERATIONS if options["radius_rule"] == "proven" else 300,
+)
 def regularizing_trust_region(
     task: Task,
     *,
-    q: float | None = None,
-    mu0: float | None = None,
-    radius_rule: str = "practical",
-    c_max: float | None = None,
-    nu: float = 1.1,
-    eta: float = 0.25,
-    shrink: float = 1 / 6,
-    min_predicted: float | None = None,
+    q: Q = None,
+    mu0: Mu0 = None,
+    radius_rule: Annotated[
+        Literal["practical", "proven"],
+        Key("Δ = μ‖r‖ with μ adapted, or the largest radius for which the q-condition is proven."),
+    ] = "practical",
+    c_max: Annotated[Positive | None, Key("The proven rule's cap C_max on Δ/‖g‖. Default: none.")] = None,
+    nu: Nu = 1.1,
+    eta: Eta = 0.25,
+    shrink: Shrink = 1 / 6,
+    min_predicted: MinPredicted = None,
 ) -> Iterates:
     q = q or default_q(task.tau)
     point, mu, alpha = task.first, mu0, 0.0
@@ -56,15 +91,19 @@ def regularizing_trust_region(
         point, alpha = trial.point, step.alpha
 
 
+@solver("A regularizing trust region for data that no solution fits", subproblems=("auto", "svd", "krylov"))
 def elliptical_trust_region(
     task: Task,
     *,
-    q: float | None = None,
-    mu0: float | None = None,
-    gradient_factor: float | None = None,
-    nu: float = 1.1,
-    eta: float = 0.25,
-    shrink: float = 1 / 6,
+    q: Q = None,
+    mu0: Mu0 = None,
+    gradient_factor: Annotated[
+        Positive | None,
+        Key("The elliptical method also stops when ‖g‖ is at most this times ‖J‖δ. Default: 1/√m."),
+    ] = None,
+    nu: Nu = 1.1,
+    eta: Eta = 0.25,
+    shrink: Shrink = 1 / 6,
 ) -> Iterates:
     q = q or default_q(task.tau)
     factor = gradient_factor or 1 / math.sqrt(task.data.size)

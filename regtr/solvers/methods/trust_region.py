@@ -6,7 +6,18 @@ ratio of actual to predicted reduction. What regularizes it in practice is the f
 
 import math
 from collections.abc import Callable
+from typing import Annotated, Literal
 
+from regtr.config.values import (
+    AboveOne,
+    AutoOrNumber,
+    Fraction,
+    NonNegative,
+    Positive,
+)
+from regtr.errors import InputError
+from regtr.solvers.declaration import Key, Options, solver
+from regtr.solvers.keys import MinPredicted
 from regtr.solvers.model.hessian import SecantTerm, newton_step
 from regtr.solvers.model.local import LocalModel, Step
 from regtr.solvers.outcome import Halt, Iterate, Iterates
@@ -14,18 +25,39 @@ from regtr.solvers.scales import cauchy_length, cautious_step, default_q
 from regtr.solvers.task import Task
 
 
+def _resolve(options: Options) -> Options:
+    if options["tau0"] > options["tau2"]:
+        raise InputError("must be at most tau2, or a rejected step would be repeated", key="method.tau0")
+    if options["tau3"] >= options["tau4"]:
+        raise InputError("must be below tau4", key="method.tau3")
+    return options
+
+
+@solver(
+    "The standard trust region, with a floor under α; also for well-posed least squares",
+    has_error_bound=True,
+    resolve=_resolve,
+    stationary_defaults={"min_alpha": 0.0},
+    forms_hessian=lambda options: options["hessian"] != "gauss_newton",
+)
 def trust_region(
     task: Task,
     *,
-    initial_radius: float | None = None,
-    min_alpha: float | str = "auto",
-    hessian: str = "gauss_newton",
-    tau0: float = 0.0,
-    tau1: float = 2.0,
-    tau2: float = 0.25,
-    tau3: float = 0.25,
-    tau4: float = 0.5,
-    min_predicted: float | None = None,
+    initial_radius: Annotated[Positive | None, Key("Δ₀. Default: from the problem's scale.")] = None,
+    min_alpha: Annotated[
+        AutoOrNumber,
+        Key("A floor under α. `auto` scales it with δ; without a floor (0) the method need not regularize."),
+    ] = "auto",
+    hessian: Annotated[
+        Literal["gauss_newton", "exact", "quasi_newton"],
+        Key("The model's Hessian: JᵀJ, with the second-order term, or with a secant update of that term."),
+    ] = "gauss_newton",
+    tau0: Annotated[NonNegative, Key("τ₀: a step is accepted when its ratio exceeds this.")] = 0.0,
+    tau1: Annotated[AboveOne, Key("τ₁: the factor by which the radius grows.")] = 2.0,
+    tau2: Annotated[Fraction, Key("τ₂: the radius shrinks when the ratio is below this.")] = 0.25,
+    tau3: Annotated[Fraction, Key("τ₃: a shrunken radius is at least this part of the step.")] = 0.25,
+    tau4: Annotated[Fraction, Key("τ₄: the factor by which the radius shrinks.")] = 0.5,
+    min_predicted: MinPredicted = None,
 ) -> Iterates:
     point = task.first
     model = task.model(point)

@@ -5,7 +5,6 @@ when F is linearized, which the local model, `interior` or `splitting` solves. `
 one α, and `path` follows the minimizer as α changes. `equations` and `scans` hold the rules.
 """
 
-from regtr.solvers.methods.tikhonov.keys import needs_delta, resolve
 from regtr.solvers.methods.tikhonov.solver import tikhonov
 
-__all__ = ["needs_delta", "resolve", "tikhonov"]
+__all__ = ["tikhonov"]

@@ -1,9 +1,71 @@
-"""Which of Tikhonov's keys go with which rule and penalty, and the defaults that depend on those."""
+"""Tikhonov's keys: which go with which rule and penalty, and the defaults that depend on those."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
-from regtr.errors import InputError
+from pydantic import BeforeValidator, Field
+
+from regtr.config.values import (
+    AboveOne,
+    Count,
+    Interval,
+    Positive,
+    number,
+    shown,
+)
+from regtr.errors import InputError, suggest
+from regtr.solvers.declaration import Key, Options
+
+PenaltyName = Literal["l2", "h1", "h2", "lp", "l1", "tv", "bv", "elastic_net"]
+
+
+def _penalty(value: Any) -> Any:
+    weights = value if isinstance(value, dict) else {value if isinstance(value, str) else shown(value): 1}
+    for name, weight in weights.items():
+        if name not in get_args(PenaltyName):
+            raise ValueError(f"unknown penalty {shown(name)}. {suggest(name, get_args(PenaltyName))}")
+        if number(weight) <= 0:
+            raise ValueError(f"the weight of {name} must be above 0")
+    if not weights:
+        raise ValueError("name at least one penalty")
+    return value
+
+
+def _above_tau(tau_max: float, keys: Options) -> None:
+    if tau_max <= keys["tau"]:
+        raise InputError(f"must be above tau, which is {keys['tau']:g}", key="tau_max")
+
+
+Penalties: TypeAlias = Annotated[
+    Annotated[PenaltyName | dict[PenaltyName, Positive], BeforeValidator(_penalty)] | None,
+    Key(
+        "Tikhonov's ψ: a name, or a weighted sum such as `{h1: 1, l2: 0.1}`. "
+        "Default: `l2`; `{l2: 1, h1: 0.01}` where neither α nor its rule is given."
+    ),
+]
+Power: TypeAlias = Annotated[
+    Annotated[float, Field(ge=1, le=2), BeforeValidator(number)] | None,
+    Key("The exponent of the `lp` penalty. Default: 1.5."),
+]
+RuleName: TypeAlias = Annotated[
+    Literal["morozov", "balancing", "quasi_optimality", "l_curve", "s_curve", "gcv", "a_priori"] | None,
+    Key("How Tikhonov's α is chosen. Default: `a_priori` where `alpha` is given, else `morozov`."),
+]
+RootFinder: TypeAlias = Annotated[
+    Literal["quasi_newton", "model_function"] | None,
+    Key("The algorithm that solves Morozov's equation. Default: `quasi_newton`."),
+]
+TauMax: TypeAlias = Annotated[
+    AboveOne | None,
+    Key("Relaxes Morozov's rule: any residual between τδ and this times δ will do.", check=_above_tau),
+]
+ExpectedCount: TypeAlias = Annotated[
+    Count | None, Key("The S-curve's expected number of significant coefficients (jumps, for TV).")
+]
+AlphaRange: TypeAlias = Annotated[
+    Interval | None,
+    Key("The lowest and highest α that Tikhonov's rule searches. Default: from the problem's scale."),
+]
 
 _RULE_OF_KEY = {
     "alpha": "a_priori",
@@ -21,7 +83,7 @@ _DEFAULT_POWER = 1.5
 _SMOOTH = {"l2": 1.0, "h1": 0.01}
 
 
-def weights_of(penalty: str | Mapping[str, float]) -> dict[str, float]:
+def weights_of(penalty: str | Mapping[Any, float]) -> dict[str, float]:
     return {penalty: 1.0} if isinstance(penalty, str) else dict(penalty)
 
 

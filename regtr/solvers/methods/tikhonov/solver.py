@@ -1,34 +1,44 @@
 """Tikhonov's method as a solver: a rule tries values of α, each an iterate, and its choice comes last."""
 
-from collections.abc import Mapping, Sequence
+from typing import Annotated
 
-from regtr.core.operator import Array
-from regtr.solvers.methods.tikhonov import equations, scans
-from regtr.solvers.methods.tikhonov.keys import weights_of
+from regtr.config.values import (
+    Positive,
+)
+from regtr.solvers.declaration import solver
+from regtr.solvers.keys import GAMMA, Alpha, Prior
+from regtr.solvers.methods.tikhonov import equations, keys, scans
 from regtr.solvers.methods.tikhonov.minimize import Minimizer
 from regtr.solvers.methods.tikhonov.path import Choice, Path, Trying
 from regtr.solvers.methods.tikhonov.penalties import Penalty
 from regtr.solvers.outcome import Halt, Iterates
-from regtr.solvers.scales import Schedule
 from regtr.solvers.task import Task
 
 
+@solver(
+    "Minimizes misfit plus α times a penalty (L², H¹, L¹, TV, ...), with a rule for α",
+    ends_by_itself=True,
+    is_penalized=True,
+    resolve=keys.resolve,
+    needs_delta=keys.needs_delta,
+    announced=("penalty",),
+)
 def tikhonov(
     task: Task,
     *,
-    penalty: str | Mapping[str, float] | None = None,
-    p: float | None = None,
-    prior: Array | None = None,
-    rule: str | None = None,
-    alpha: Schedule | None = None,
-    gamma: float | None = None,
-    root_finder: str | None = None,
-    tau_max: float | None = None,
-    expected_count: int | None = None,
-    alpha_range: Sequence[float] | None = None,
+    penalty: keys.Penalties = None,
+    p: keys.Power = None,
+    prior: Prior = None,
+    rule: keys.RuleName = None,
+    alpha: Alpha = None,
+    gamma: Annotated[Positive | None, GAMMA] = None,
+    root_finder: keys.RootFinder = None,
+    tau_max: keys.TauMax = None,
+    expected_count: keys.ExpectedCount = None,
+    alpha_range: keys.AlphaRange = None,
 ) -> Iterates:
     """Takes its keys as `resolve` leaves them."""
-    psi = Penalty(task, weights_of(penalty or "l2"), p or 2.0)
+    psi = Penalty(task, keys.weights_of(penalty or "l2"), p or 2.0)
     path = Path(Minimizer(task, psi, task.start if prior is None else prior), alpha_range)
     rules = {
         "a_priori": lambda: equations.a_priori(path, alpha),
