@@ -15,11 +15,11 @@ from pydantic import ValidationError
 from regtr.config.document import Document, plain
 from regtr.config.examples import find_configs
 from regtr.config.messages import explain
-from regtr.config.method import Method
 from regtr.errors import InputError
 from regtr.experiment.method import check_keys
 from regtr.experiment.preparation import pair, prepare
 from regtr.experiment.run import Outcome, execute, execute_into
+from regtr.experiment.solvers import Method
 from regtr.problems.base import Context
 from regtr.problems.python_model import from_functions
 from regtr.store.result import Result

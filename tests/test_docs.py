@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from regtr.config.expression import FUNCTIONS
 from regtr.config.schema import Config
 from regtr.core import limits
-from regtr.solvers.registry import SOLVERS
+from regtr.experiment.solvers import SOLVERS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -10,9 +10,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from regtr.config import problem, schema
-from regtr.config.method import Method
 from regtr.experiment.method import known_keys
-from regtr.solvers.registry import SOLVERS
+from regtr.experiment.solvers import SOLVERS, Method
 from regtr.store.result import FIGURES
 
 DOCS = Path(__file__).parent.parent / "docs"

@@ -16,8 +16,8 @@ def list_all() -> None:
         from regtr.config.document import Document
         from regtr.config.examples import examples
         from regtr.config.problem import PROBLEM_TYPES
+        from regtr.experiment.solvers import SOLVERS
         from regtr.problems.fredholm import KERNELS
-        from regtr.solvers.registry import SOLVERS
 
         sections = {
             "Solvers (method.solver)": {name: solver.summary for name, solver in SOLVERS.items()},
@@ -86,7 +86,7 @@ def schema() -> None:
     """
     with console.command():
         from regtr.config.schema import Config
-        from regtr.solvers.registry import SOLVERS
+        from regtr.experiment.solvers import SOLVERS
 
         described = Config.model_json_schema()
         described["$defs"]["Method"]["properties"]["solver"]["enum"] = list(SOLVERS)

@@ -50,7 +50,10 @@ def _check_file(path: Path, settings: list[str]) -> int:
         ("sweep", f"{runs:,} runs, all valid; the first is shown here" if runs else ""),
         ("problem", f"{experiment.config.problem.type}, {n:,} unknowns, {m:,} data"),
         ("operator", experiment.task.operator.describe()),
-        ("solver", f"{experiment.config.method.solver}, metric {experiment.plan.common['metric']}"),
+        (
+            "solver",
+            f"{experiment.config.method.solver}, metric {experiment.plan.common.get('metric', 'none')}",
+        ),
         (
             "noise",
             "not given; it is estimated where the method needs it" if delta is None else f"δ = {delta:.4g}",

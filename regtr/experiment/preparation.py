@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from regtr.config.document import Document
-from regtr.config.method import Method
 from regtr.config.schema import Config, ErrorBound, Uncertainty
 from regtr.core.compose import Wrapper
 from regtr.core.metrics import make_metric
 from regtr.core.operator import Operator
 from regtr.errors import InputError, suggest
 from regtr.experiment.method import Plan, check_keys, make_plan, solver_arguments
+from regtr.experiment.solvers import Method
 from regtr.physics.function import FunctionOperator
 from regtr.problems.base import Context, Problem
 from regtr.problems.capacity import require_memory, vector_bytes
 from regtr.problems.registry import find_builder
+from regtr.solvers.declaration import Solver
 from regtr.solvers.loop import require_finite_start
-from regtr.solvers.registry import Solver
 from regtr.solvers.scales import column_metric
 from regtr.solvers.task import Task
 from regtr.store.result import FIGURES
@@ -98,7 +98,7 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
     """`given` holds the task's δ, and what else of it comes from neither problem nor method."""
     # A method's own keys mean something in one metric only, so whoever sets any gets the usual one.
     is_open = not method.model_fields_set & {"metric", *solver.defaults}
-    if problem.metric and is_open and not solver.check:
+    if problem.metric and is_open and "h1" in solver.metrics:
         metric, reason = problem.metric
         method = method.model_copy(update={"metric": metric})
         context.notes.append(f"The metric is {metric}, since {reason}.")
@@ -133,8 +133,9 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
         context.notes.append(
             "The unknowns differ greatly in scale, so the metric weighs each by its column of J."
         )
-    if "penalty" in plan.options and method.penalty is None:
-        context.notes.append(f"The penalty is {plan.options['penalty']}.".replace("'", ""))
+    for key in solver.announced:
+        if key not in method.model_fields_set:
+            context.notes.append(f"The {key} is {plan.options[key]}.".replace("'", ""))
     # A formula in δ can be tried only once δ is there.
     solver_arguments(plan, replace(task, delta=1.0) if task.delta is None else task, problem.unknowns)
     if solver.check:
@@ -161,7 +162,7 @@ def _memory(operator: Operator, plan: Plan) -> int:
     m, n = operator.shape
     needed = operator.memory() + vector_bytes(m, n)
     if (kind := plan.common.get("subproblem")) in ("svd", "cholesky"):
-        is_square = kind == "cholesky" or plan.options.get("hessian", "gauss_newton") != "gauss_newton"
+        is_square = kind == "cholesky" or plan.solver.forms_hessian(plan.options)
         needed += 8 * (4 * m * n + 4 * (n if is_square else min(m, n)) ** 2)
         require_memory(needed, m, n, "method.subproblem", power=2, advice="use `subproblem: auto`")
     require_memory(needed, m, n, "problem")

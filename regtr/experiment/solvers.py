@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from regtr.config.values import Fraction, Index, Positive, Section, Text, number
 from regtr.errors import InputError, suggest
-from regtr.solvers.declaration import Solver
+from regtr.solvers.declaration import FieldKey, Solver
 from regtr.solvers.methods.gauss_newton import irgn, two_stage_gauss_newton
 from regtr.solvers.methods.gradient import landweber, minimal_error, steepest_descent
 from regtr.solvers.methods.lavrentiev import lavrentiev_newton
@@ -74,6 +74,7 @@ class _Common(Section):
 
 
 _KEYS = {name: key for solver in SOLVERS.values() for name, key in solver.keys.items()}
+FIELD_KEYS = [name for name, key in _KEYS.items() if isinstance(key, FieldKey)]
 
 
 def _own_fields() -> dict[str, Any]:

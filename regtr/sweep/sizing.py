@@ -6,6 +6,7 @@ from regtr.config.document import Document
 from regtr.config.problem import EllipticCoefficient, Fredholm, GravitySurface, SurfaceGrid
 from regtr.config.schema import Config
 from regtr.errors import InputError
+from regtr.experiment.solvers import FIELD_KEYS
 from regtr.problems.base import Context
 from regtr.problems.gravity.survey import read_survey
 from regtr.problems.line_grid import DEFAULT_SIZE
@@ -16,7 +17,7 @@ def resized(document: Document, config: Config, n: int) -> Document:
     given = {
         "problem.true_solution": problem.true_solution,
         "problem.initial_guess": problem.initial_guess,
-        "method.prior": config.method.prior,
+        **{f"method.{key}": getattr(config.method, key) for key in FIELD_KEYS},
     }
     for key, values in given.items():
         if isinstance(values, list):

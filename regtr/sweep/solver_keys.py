@@ -3,11 +3,11 @@
 from contextlib import suppress
 
 from regtr.config.document import Document
-from regtr.config.method import Method
 from regtr.config.schema import Config
 from regtr.errors import InputError
 from regtr.experiment.method import known_keys
-from regtr.solvers.registry import Solver, find_solver
+from regtr.experiment.solvers import Method, find_solver
+from regtr.solvers.declaration import Solver
 
 
 def stated_keys(config: Config) -> set[str]:

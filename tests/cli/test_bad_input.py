@@ -9,10 +9,9 @@ from cases import BASIN, BLUR, PDE, VASIN
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from regtr.config.method import Method
 from regtr.config.problem import PROBLEM_TYPES
 from regtr.core import limits
-from regtr.solvers.registry import SOLVERS
+from regtr.experiment.solvers import SOLVERS, Method
 
 GOOD = """\
 problem:

@@ -10,7 +10,7 @@ import pytest
 
 import regtr
 from regtr.config.examples import examples
-from regtr.solvers.registry import SOLVERS
+from regtr.experiment.solvers import SOLVERS
 
 COLUMNS = ["k", "residual", "error", "relative_error", "alpha", "radius", "ratio", "q", "accepted", "step"]
 COLUMNS += ["inner", "bound_beta", "q_margin", "R1", "R2", "R3", "R4", "bound", "sharp_bound", "bound_valid"]

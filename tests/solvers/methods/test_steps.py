@@ -7,7 +7,7 @@ from least_squares_problems import PROBLEMS, exact_jacobian
 from numpy.linalg import norm, solve
 
 import regtr
-from regtr.solvers.registry import SOLVERS
+from regtr.experiment.solvers import SOLVERS
 
 S = np.linspace(0, 1, 10)
 A = np.exp(-20 * (S[:, None] - S) ** 2) / 4

@@ -7,8 +7,8 @@ import pytest
 from cases import BASIN, BLUR, PDE, VASIN, error, run, slides
 
 import regtr
-from regtr.config.method import PenaltyName
 from regtr.errors import InputError
+from regtr.solvers.methods.tikhonov.keys import PenaltyName
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # some noise levels are wrong on purpose
 
