@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtr.report.page import Page, blaming
-from regtr.report.plots import surface_plots
 from regtr.report.plots.history_plots import column
 from regtr.report.plots.line_plots import solution_panel
+from regtr.report.plots.maps import DEPTHS, SIGNED, add_bar, add_map, colour_scale, extent
 from regtr.report.plots.plot import Plot
 from regtr.report.plots.reading import (
     alpha_label,
@@ -132,17 +132,15 @@ def _solutions(runs: Sequence[_Run]) -> Iterator[Plot]:
     maps = [run for run in runs if is_surface(run.result)]
     for suffix, group in _groups(maps, _area):
         depths = [(run, finite(run.result.x)) for run in group]
-        yield _maps(f"maps{suffix}", "Interfaces", depths, surface_plots.DEPTHS, None)
+        yield _maps(f"maps{suffix}", "Interfaces", depths, DEPTHS, None)
         errors = [(run, depth - truth[0]) for run, depth in depths if (truth := reference(run.result))]
         if errors:
-            yield _maps(
-                f"error_maps{suffix}", "Solution minus true solution", errors, surface_plots.SIGNED, "error"
-            )
+            yield _maps(f"error_maps{suffix}", "Solution minus true solution", errors, SIGNED, "error")
 
 
 def _area(result: Result) -> Hashable:
     """Roughly, so that finer grids of one area share a colour scale, and a basin and a Moho do not."""
-    west, east, *_ = surface_plots.extent(result)
+    west, east, *_ = extent(result)
     return axis_label(result, "x"), round(np.log10(abs(east - west) or 1.0))
 
 
@@ -166,10 +164,10 @@ def _lines(name: str, runs: Sequence[_Run]) -> Plot:
 def _maps(name: str, title: str, fields: Sequence[tuple[_Run, Any]], palette: str, label: str | None) -> Plot:
     columns = 2 if len(fields) == 4 else min(len(fields), _MAPS_IN_A_ROW)
     plot = Plot(name, title, "On one colour scale.", columns)
-    colours = surface_plots.colour_scale(palette, *(values for _, values in fields))
+    colours = colour_scale(palette, *(values for _, values in fields))
     for run, values in fields:
-        surface_plots.add_map(plot, run.result, values, colours).set_title(label_text(run.label, 36))
-    surface_plots.add_bar(plot, colours, axis_label(fields[0][0].result, "solution", label))
+        add_map(plot, run.result, values, colours).set_title(label_text(run.label, 36))
+    add_bar(plot, colours, axis_label(fields[0][0].result, "solution", label))
     return plot
 
 

@@ -35,6 +35,7 @@ class Page:
     message: str = ""
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    opening: Sequence[TextTable] = ()  # tables before the plots
     tables: Sequence[TextTable] = ()
     sections: Mapping[str, Iterable[Plot]] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
@@ -55,7 +56,7 @@ def publish(page: Page, folder: Path, format: str) -> list[Path]:
                 shown = {"title": plot.title, "caption": plot.caption, "is_wide": plot.columns > 1}
                 shown |= {"file": file, "image": base64.b64encode(image).decode()}
                 sections.setdefault(heading, []).append(shown)
-    for table in page.tables:
+    for table in (*page.opening, *page.tables):
         files[f"tables/{table.name}.md"] = table.markdown().encode()
         files[f"tables/{table.name}.tex"] = table.latex().encode()
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)

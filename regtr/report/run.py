@@ -1,15 +1,19 @@
 """The page of one run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any
 
 from regtr.report.page import Page
 from regtr.report.plots import line_plots, surface_plots
 from regtr.report.plots.history_plots import bound_plots, history_plots
+from regtr.report.plots.plot import Plot
 from regtr.report.plots.reading import is_surface, require_consistent
 from regtr.report.plots.rule_plots import rule_plots
+from regtr.report.plots.survey_plots import regional_plots
 from regtr.report.plots.trust_plots import known_depth_plots, residual_plots, spectrum_plots
+from regtr.report.plots.well_plots import well_plots
+from regtr.report.survey import findings_tables
 from regtr.report.table import TextTable
 from regtr.report.wording import summary_rows
 from regtr.store.result import Result, is_success
@@ -22,6 +26,13 @@ def run_page(result: Result) -> Page:
     missed = [
         f"{row.label} is {row.value}, but {row.expected} was expected." for row in rows if row.met is False
     ]
+    results: dict[str, Iterable[Plot]] = {
+        "Solution": shaped.solution_plots(result),
+        "Wells": chain(well_plots(result), known_depth_plots(result)),
+        "Data": chain(shaped.fit_plots(result), regional_plots(result)),
+    }
+    if not {"constraint_depth", "regional"} & set(result.arrays):  # too few plots for three headings
+        results = {"Solution": chain(*results.values())}
     return Page(
         title=summary["name"],
         description=summary.get("description"),
@@ -30,10 +41,9 @@ def run_page(result: Result) -> Page:
         message=" ".join([summary["message"], *missed]),
         warnings=summary["warnings"],
         notes=summary["notes"],
+        opening=findings_tables(result),
         sections={
-            "Solution": chain(
-                shaped.solution_plots(result), known_depth_plots(result), shaped.fit_plots(result)
-            ),
+            **results,
             "Convergence": history_plots(result),
             "Parameter choice": rule_plots(result),
             "Error bound": bound_plots(result),

@@ -18,6 +18,8 @@ from regtr.report.plots.reading import (
     reference,
 )
 from regtr.report.plots.style import BLACK, BLUE, GREEN, GREY, PALE, RED, finite, marker
+from regtr.report.plots.survey_plots import is_regional_learned
+from regtr.report.plots.well_plots import wells_in_section
 from regtr.store.result import Result
 
 BAND_CAVEAT = "It leaves out the regularization's bias, so the truth can lie well outside it."
@@ -67,6 +69,8 @@ def _solution(result: Result) -> Plot:
         axes.plot(
             arrays["known_x"], arrays["known_depth"], "o", color=RED, ms=2.6, zorder=1.9, label="known depths"
         )
+    if "constraint_depth" in arrays:
+        wells_in_section(axes, result, arrays["constraint_x"])
     if "station_height" in arrays:
         heights = arrays["station_height"]
         look = marker(heights.size // 3, "v") or "-"
@@ -79,7 +83,7 @@ def fit_plots(result: Result) -> Iterator[Plot]:
     t, label = finite(arrays["t"])[order], axis_label(result, "t")
     caption = "Above, the data and what the solution predicts. Below, data minus prediction"
     plot = Plot("fit", "Fit to the data", f"{caption}. Stopping at τδ leaves some signal in it.")
-    if "regional" in arrays:
+    if "regional" in arrays and not is_regional_learned(result):
         plot.caption += " The regional field has been subtracted."
     dots = {"color": BLACK, "markersize": 2.6 if t.size <= 300 else 1.0, "rasterized": t.size > _MOST_POINTS}
     dots |= {"markeredgewidth": 0}

@@ -14,9 +14,11 @@ Values = NDArray[np.float64]
 # The first of each group gives the shape of the others, where they are present.
 _ALIKE = (
     ("solution", "initial_guess", "true_solution", "mirror_solution", "s", "spikes", "spike_response"),
-    ("solution", "band_lower", "band_upper", "band_std"),
-    ("data", "fitted", "data_weights", "t", "station_height", "station_x", "station_y"),
+    ("solution", "band_lower", "band_upper", "band_std", "ground_depth"),
+    ("data", "fitted", "data_weights", "t", "station_height", "station_x", "station_y", "regional"),
     ("known_depth", "known_fitted", "known_x", "known_y"),
+    ("constraint_depth", "constraint_x", "constraint_y", "constraint_is_minimum", "constraint_is_outlier"),
+    ("constraint_depth", "constraint_fitted", "cv_predicted", "cv_lower", "cv_upper"),
     ("picard", "singular_values", "ritz_values"),
 )
 _TYPES = {"name": str, "status": str, "message": str, "notes": list, "warnings": list, "published": dict}

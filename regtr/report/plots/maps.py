@@ -1,0 +1,77 @@
+"""Values on a grid's cells or at stations, as a map with a colour bar."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.reading import Values, axis_label
+from regtr.report.plots.style import BLACK, has_values
+from regtr.store.result import Result
+
+DEPTHS, SIGNED = "viridis_r", "RdBu_r"
+_BLANK = "#c8c8c8"
+_SHAPES = (0.3, 2.5)  # height over width; a strip beyond these is stretched
+
+
+def colour_scale(palette: str, *fields: Values) -> ScalarMappable:
+    """One scale for all the fields. That of `SIGNED` has 0 in the middle."""
+    ends = [float(end(field)) for field in fields if has_values(field) for end in (np.nanmin, np.nanmax)]
+    low, high = min(ends, default=0.0), max(ends, default=0.0)
+    if palette == SIGNED:
+        low, high = -max(-low, high), max(-low, high)
+    room = 0.0 if high - low > 1e-12 * abs(high) else 0.05 * abs(high) or 1.0
+    return ScalarMappable(Normalize(low - room, high + room), palette)
+
+
+def extent(result: Result) -> tuple[float, float, float, float]:
+    """The outer edges of the cells."""
+    x, y = result.arrays["x"], result.arrays["y"]
+    dx, dy = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+    return x[0] - dx, x[-1] + dx, y[0] - dy, y[-1] + dy
+
+
+def map_shape(result: Result) -> float:
+    west, east, south, north = extent(result)
+    is_spherical = result.summary["quantities"]["y"]["label"] == "latitude"
+    narrowing = math.cos(math.radians((south + north) / 2)) if is_spherical else 1.0
+    return (north - south) / ((east - west) * narrowing)
+
+
+def add_map(plot: Plot, result: Result, values: Values, colours: ScalarMappable) -> Any:
+    """A panel with values on the cells or, if they are flat, at the stations."""
+    true_shape = map_shape(result)
+    shape = float(np.clip(true_shape, *_SHAPES))
+    if shape != true_shape and not plot.panels:
+        plot.caption += " The axes are not to the same scale."
+    axes = plot.panel(axis_label(result, "x"), axis_label(result, "y"), shape=shape)
+    axes.spines[:].set_visible(True)
+    scale: dict[str, Any] = {"cmap": colours.get_cmap(), "norm": colours.norm}
+    if values.ndim == 2:
+        axes.set_facecolor(_BLANK)
+        axes.imshow(
+            values, extent=extent(result), origin="lower", aspect="auto", interpolation="nearest", **scale
+        )
+    else:
+        size = float(np.clip(12_000 / values.size, 0.3, 36))
+        rim = 0.3 if size > 6 else 0  # or values near 0 would vanish into the paper
+        at = result.arrays["station_x"], result.arrays["station_y"]
+        axes.scatter(*at, size, values, edgecolors=BLACK, linewidths=rim, rasterized=True, **scale)
+    return axes
+
+
+def add_bar(plot: Plot, colours: ScalarMappable, label: str) -> None:
+    bar = plot.colour_bar(colours, label)
+    if colours.get_cmap().name == DEPTHS:
+        bar.ax.invert_yaxis()
+
+
+def one_map(plot: Plot, result: Result, values: Values, colours: ScalarMappable, label: str) -> Plot:
+    add_map(plot, result, values, colours)
+    add_bar(plot, colours, label)
+    if values.ndim == 2 and np.isnan(values).any():
+        plot.caption += " Grey cells are blank."
+    return plot
