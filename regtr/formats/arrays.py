@@ -56,24 +56,20 @@ def from_variables(
     choice = choose(names, range(len(names)), wanted, ordered=False)
     used = {role: names[i] for role, i in choice.index.items()}
     found_columns = {role: arrays[name].values(name) for role, name in used.items()}
-    notes = choice.notes
     if len({values.shape for values in found_columns.values()}) == 1:
         if "y" in wanted or all(values.ndim == 1 for values in found_columns.values()):
             flat = {role: values.ravel() for role, values in found_columns.items()}
-            return Dataset(flat, kind, notes=notes, geographic=choice.geographic, units=choice.units)
+            return choice.dataset(flat, kind)
     elif "x" in wanted and "y" in wanted:
         x, y = found_columns.pop("x"), found_columns.pop("y")
         layers = {role: v if v.shape == (y.size, x.size) else v.T for role, v in found_columns.items()}
         if x.ndim == y.ndim == 1 and layers and all(v.shape == (y.size, x.size) for v in layers.values()):
+            grid = choice.dataset(grid_columns(x, y, layers), f"{kind} (grid)")
             if x.size == y.size:
-                notes.append("The grid is square; its first index was taken to be y, as meshgrid has it.")
-            return Dataset(
-                grid_columns(x, y, layers),
-                f"{kind} (grid)",
-                notes=notes,
-                geographic=choice.geographic,
-                units=choice.units,
-            )
+                grid.notes.append(
+                    "The grid is square; its first index was taken to be y, as meshgrid has it."
+                )
+            return grid
     raise InputError(
         f"the variables for {', '.join(used)} must be vectors of one length"
         f"{', or a grid and its two axes' if 'y' in wanted else ''}. "
@@ -96,9 +92,7 @@ def _from_matrix(arrays: Mapping[str, Variable], name: str, kind: str, wanted: W
         role: matrix[:, i].copy() if i < width else arrays[vectors[i - width]].values(vectors[i - width])
         for role, i in choice.index.items()
     }
-    return Dataset(
-        columns, kind, notes=notes + choice.notes, geographic=choice.geographic, units=choice.units
-    )
+    return choice.dataset(columns, kind, notes)
 
 
 def _listing(arrays: Mapping[str, Variable]) -> str:

@@ -4,9 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from regtr.errors import InputError, suggest
-from regtr.formats.dataset import COORDINATES, Wanted, counted
+from regtr.formats.dataset import COORDINATES, Dataset, Floats, Wanted, counted
 
 LONGITUDE = {"lon", "long", "lng", "longitude"}
 LATITUDE = {"lat", "latitude"}
@@ -34,6 +35,14 @@ class Choice:
     notes: list[str]
     geographic: bool | None
     units: dict[str, str]
+
+    def dataset(
+        self, columns: dict[str, Floats], kind: str, notes: Sequence[str] = (), **more: Any
+    ) -> Dataset:
+        """The chosen columns with all that their names say. The reader's own `notes` come first."""
+        return Dataset(
+            columns, kind, notes=[*notes, *self.notes], geographic=self.geographic, units=self.units, **more
+        )
 
 
 def fold(name: str) -> str:

@@ -130,12 +130,8 @@ def read_icgem(text: str, wanted: Wanted) -> Dataset:
     _need_grid_roles(kind, wanted)
     stated = {role: defaults.get(role) if column is None else column for role, column in wanted.items()}
     choice = choose(names, range(width), stated)
-    dataset = Dataset(
-        {role: table[:, i].copy() for role, i in choice.index.items()},
-        kind,
-        notes=choice.notes,
-        geographic=True,
-    )
+    columns = {role: table[:, i].copy() for role, i in choice.index.items()}
+    dataset = replace(choice.dataset(columns, kind), geographic=True, units={})
     if "height_over_ell" in header:
         in_km = header["height_over_ell"][1:] == ["km"]
         return replace(dataset, height=entry("height_over_ell") / (1 if in_km else 1000))

@@ -37,7 +37,7 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
 
     mark = options.decimal or _decimal_mark(layout, needed)
     missing = cells.missing_words(options.missing)
-    notes = layout.notes + choice.notes
+    notes = []
     readers = {}
     for i in needed:
         name = label(layout.names, i)
@@ -58,14 +58,14 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
             f"from line {parser.comments[0]}."
         )
     delimiter = rows.DELIMITER_NAMES.get(layout.delimiter, f"'{layout.delimiter}'")
-    return Dataset(
+    dataset = choice.dataset(
         {role: np.concatenate([values[k] for values, _ in parts]) for k, role in enumerate(choice.index)},
         f"{delimiter}-separated table{' with decimal commas' if mark == ',' else ''}",
-        notes=notes,
+        layout.notes,
         lines=lines,
-        geographic=choice.geographic,
-        units=choice.units,
     )
+    dataset.notes += notes
+    return dataset
 
 
 def _refuse_summary(text: str, line_count: int, lines: NDArray[np.int64], delimiter: str) -> None:
