@@ -11,11 +11,12 @@ from pathlib import Path
 from regtr.core import limits
 from regtr.core.text import LEGACY_ENCODING, decode, guess_encoding
 from regtr.errors import InputError
-from regtr.formats import arrays, grids, hdf5, matlab, netcdf
+from regtr.formats import grids
+from regtr.formats.binary import arrays, hdf5, matlab, netcdf
 from regtr.formats.blanks import settle_blanks
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, parsing
-from regtr.formats.spreadsheet import read_xlsx
-from regtr.formats.table import read_table
+from regtr.formats.tables.spreadsheet import read_xlsx
+from regtr.formats.tables.text import read_table
 
 _DEFAULTS = ReadOptions()
 _UNREAD = {

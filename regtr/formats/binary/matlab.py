@@ -15,8 +15,8 @@ import numpy as np
 
 from regtr.core import limits
 from regtr.errors import InputError, import_extra
-from regtr.formats import hdf5
-from regtr.formats.arrays import Variable, from_variables
+from regtr.formats.binary import hdf5
+from regtr.formats.binary.arrays import Variable, from_variables
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, check_size, parsing
 
 _KIND = "MATLAB file"

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from regtr.errors import InputError, import_extra, suggest
-from regtr.formats import hdf5
-from regtr.formats.arrays import Variable, from_variables
+from regtr.formats.binary import hdf5
+from regtr.formats.binary.arrays import Variable, from_variables
 from regtr.formats.columns import LATITUDE, LONGITUDE, length_unit, matches, plays, stem
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, grid_columns, parsing
 

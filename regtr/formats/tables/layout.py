@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from regtr.errors import InputError
-from regtr.formats import rows
 from regtr.formats.cells import is_number, missing_words, tidy
 from regtr.formats.columns import UNITS, is_plain, matches
 from regtr.formats.dataset import ReadOptions, Wanted, counted
+from regtr.formats.tables import rows
 
 _SAMPLE_ROWS = 300  # from the top, and as many again from all over the file
 _SAMPLE_CHARACTERS = 100_000

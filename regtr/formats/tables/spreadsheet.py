@@ -9,7 +9,7 @@ from regtr.core import limits
 from regtr.errors import InputError, import_extra
 from regtr.formats.columns import matches
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, check_size, parsing
-from regtr.formats.table import read_table
+from regtr.formats.tables.text import read_table
 
 _KIND = "Excel workbook"
 _SHEET_ROWS = 2**20  # Excel's own limit

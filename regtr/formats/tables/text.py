@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regtr.errors import InputError
-from regtr.formats import cells, rows
+from regtr.formats import cells
 from regtr.formats.columns import choose, label
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, counted
-from regtr.formats.layout import Layout, find_layout
+from regtr.formats.tables import rows
+from regtr.formats.tables.layout import Layout, find_layout
 
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|итого|mean|average|avg|median|mittelwert|moyenne"

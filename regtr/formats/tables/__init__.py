@@ -1,0 +1,1 @@
+"""Tables of text, and workbooks that are read as such."""
