@@ -1,10 +1,14 @@
 """Operators made from others: a linear map before or after, or a perturbation beside."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
-from regtr.core.operator import Array, Jacobian, MatrixFree, Operator, to_dense
+from regtr.core.interpolation import picking
+from regtr.core.operator import Array, Index, Jacobian, Margins, MatrixFree, Operator, to_dense
+
+_BATCH = 2**22  # entries of a Jacobian that may be held beside the one that is being made
 
 
 class Wrapper(Operator):
@@ -13,6 +17,15 @@ class Wrapper(Operator):
 
     def expect(self, low: float, high: float) -> None:
         self.inner.expect(low, high)
+
+    def within(self, accuracy: float) -> Operator:
+        inner = self.inner.within(accuracy)
+        return self if inner is self.inner else self._around(inner)
+
+    def _around(self, inner: Operator) -> Self:
+        twin = copy.copy(self)
+        twin.inner = inner
+        return twin
 
     def memory(self) -> int:
         return self.inner.memory()
@@ -36,12 +49,28 @@ class Interpolated(Wrapper):
         if isinstance(inner, np.ndarray):
             return (self._transposed @ inner.T).T
         return MatrixFree(
-            self.shape, lambda v: inner @ (self._basis @ v), lambda r: self._transposed @ (inner.T @ r)
+            self.shape,
+            lambda v: inner @ (self._basis @ v),
+            lambda r: self._transposed @ (inner.T @ r),
+            dense=inner.dense and (lambda: (self._transposed @ to_dense(inner).T).T),
         )
 
     def curvature(self, x: Array, residual: Array) -> MatrixFree:
         inner = self.inner.curvature(self._basis @ x, residual)
         return MatrixFree.symmetric(x.size, lambda v: self._transposed @ (inner @ (self._basis @ v)))
+
+
+class Padded(Interpolated):
+    """F on a grid whose edge cells are repeated outwards. The inner operator has the padded grid's cells."""
+
+    def __init__(self, inner: Operator, shape: tuple[int, ...], margins: Margins) -> None:
+        size = int(np.prod(shape))
+        copies = np.pad(np.arange(size).reshape(shape), margins, mode="edge").ravel()
+        super().__init__(inner, picking(copies, size))
+        self._margins = margins
+
+    def coarsened(self, shape: tuple[int, ...], margins: Margins | None = None) -> Operator | None:
+        return None if margins else self.inner.coarsened(shape, self._margins)
 
 
 class Sampled(Wrapper):
@@ -59,8 +88,27 @@ class Sampled(Wrapper):
         if isinstance(inner, np.ndarray):
             return self._sampling @ inner
         return MatrixFree(
-            self.shape, lambda v: self._sampling @ (inner @ v), lambda r: inner.T @ (self._transposed @ r)
+            self.shape,
+            lambda v: self._sampling @ (inner @ v),
+            lambda r: inner.T @ (self._transposed @ r),
+            dense=inner.dense and (lambda: self._sampled(inner)),
+            rows=inner.rows and (lambda some: self._sampled(inner, some)),
         )
+
+    def _sampled(self, inner: MatrixFree, some: Index | slice = slice(None)) -> Array:
+        """Rows of SJ, from those rows of J alone that they need, a batch at a time."""
+        sampling = self._sampling.tocsr()[some]
+        if inner.rows is None:
+            return sampling @ to_dense(inner)
+        (m, _), n, needed = sampling.shape, self.shape[1], np.unique(sampling.indices)
+        batch = max(m, _BATCH // n)
+        total = sampling[:, needed[:batch]] @ inner.rows(needed[:batch])
+        for start in range(batch, len(needed), batch):
+            total += sampling[:, needed[start : start + batch]] @ inner.rows(needed[start : start + batch])
+        return total
+
+    def coarsened(self, shape: tuple[int, ...], margins: Margins | None = None) -> Operator | None:
+        return self.inner.coarsened(shape, margins)
 
     def curvature(self, x: Array, residual: Array) -> MatrixFree:
         return self.inner.curvature(x, self._transposed @ residual)
@@ -97,7 +145,10 @@ class Relative(Wrapper):
 
     def __init__(self, inner: Operator, reference: Array) -> None:
         super().__init__(inner, inner.shape)
-        self._level = inner.forward(reference)
+        self._reference, self._level = reference, inner.forward(reference)
+
+    def _around(self, inner: Operator) -> Self:
+        return type(self)(inner, self._reference)
 
     def forward(self, x: Array) -> Array:
         return self.inner.forward(x) - self._level
@@ -133,11 +184,17 @@ class Perturbed(Wrapper):
         inner, error = self.inner.jacobian(x, accuracy), self._error
         if isinstance(inner, MatrixFree):
             return MatrixFree(
-                self.shape, lambda v: inner @ v + error @ v, lambda r: inner.T @ r + error.T @ r
+                self.shape,
+                lambda v: inner @ v + error @ v,
+                lambda r: inner.T @ r + error.T @ r,
+                dense=lambda: self._plus_error(to_dense(inner)),
             )
+        return self._plus_error(inner)
+
+    def _plus_error(self, matrix: Array) -> Array:
         if self._dense is None:
-            self._dense = to_dense(error)
-        return inner + self._dense
+            self._dense = to_dense(self._error)
+        return matrix + self._dense
 
     def curvature(self, x: Array, residual: Array) -> MatrixFree:
         return self.inner.curvature(x, residual)

@@ -7,6 +7,22 @@ import numpy as np
 from regtr.core.operator import Array
 
 
+def picking(rows: Any, size: int) -> Any:
+    """The sparse matrix that picks these entries of a vector."""
+    from scipy.sparse import csr_matrix
+
+    return csr_matrix((np.ones(rows.size), rows, np.arange(rows.size + 1)), shape=(rows.size, size))
+
+
+def averaging(edges: Array, size: int) -> Any:
+    """The sparse matrix from `size` cells of unit width to their means between ascending edges in 0..size."""
+    from scipy.sparse import csr_matrix
+
+    cuts = np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1]))
+    rows, columns = np.searchsorted(edges, cuts[:-1], side="right") - 1, cuts[:-1].astype(int)
+    return csr_matrix((np.diff(cuts) / np.diff(edges)[rows], (rows, columns)), shape=(edges.size - 1, size))
+
+
 def linear_basis(nodes: Array, points: Array) -> Any:
     """The sparse matrix of linear interpolation."""
     from scipy.sparse import csr_matrix

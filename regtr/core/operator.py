@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
+Index: TypeAlias = NDArray[np.intp]
 Apply: TypeAlias = Callable[[Array], Array]
+Margins: TypeAlias = tuple[tuple[int, int], ...]  # cells before and after, along each axis
 
 EPS = float(np.finfo(float).eps)
 SERIAL_BLAS = 10_000  # the longest vector for which OpenBLAS starts no threads
@@ -33,6 +35,7 @@ class MatrixFree:
     adjoint: Apply
     dense: Callable[[], Array] | None = None
     circulant: Callable[[Apply], Apply] | None = None
+    rows: Callable[[Index], Array] | None = None  # builds some rows of the matrix, at their share of its cost
 
     @classmethod
     def symmetric(cls, size: int, apply: Apply) -> MatrixFree:
@@ -112,6 +115,21 @@ class Operator(ABC):
 
     def expect(self, low: float, high: float) -> None:  # noqa: B027
         """A hint that unknowns will lie in about this range; it never changes a result's accuracy."""
+
+    def within(self, accuracy: float) -> Operator:
+        """The same map, for a caller that needs F only to this share of its largest value: often quicker.
+
+        Errors of that size are not smooth in x, so F is then unfit for finite differences.
+        """
+        return self
+
+    def coarsened(self, shape: tuple[int, ...], margins: Margins | None = None) -> Operator | None:
+        """The same physics on fewer cells, which tile the same area; None if the operator has no such form.
+
+        Its data lie at the centres of its own cells, all of them and unweighted. `margins` is for `Padded`:
+        so many of this operator's cells are padding, outside the area that is tiled.
+        """
+        return None
 
     def memory(self) -> int:
         """Bytes at the peak of `forward` and `jacobian`, with one Jacobian held."""

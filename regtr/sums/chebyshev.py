@@ -16,6 +16,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from regtr.core.operator import Apply, Array
+from regtr.sums.blocks import BLOCK, cut
 
 _PANEL = 256  # points in a matrix product: too few for BLAS to start threads that would compete with ours
 _NARROWEST = 1e-13  # of the interval: a piece this narrow holds a jump, and adds nothing to an integral
@@ -138,6 +139,20 @@ class Piecewise:
         ]
         np.matmul(series.astype(dtype, copy=False), stacked[0], out=stacked[1])
         return values[:, : len(points)]
+
+    def weighted(self, index: int, points: Array, weights: Array) -> Array:
+        """Σ_q weights[q]·f(points[q]) for each function, from points (q, sums) that lie on one piece."""
+        low, high = self.breaks[index : index + 2]
+        series = self.series[index]
+        twice = (points - (low + high) / 2) * (4 / (high - low))
+        moments = np.empty((series.shape[1], points.shape[1]))
+        for some in cut(points.shape[1], len(points), BLOCK // 4):
+            factor = np.ascontiguousarray(twice[:, some])
+            before, now = weights[:, some] * factor / 2, weights[:, some].copy()
+            for moment in moments:
+                now.sum(axis=0, out=moment[some])
+                before, now = now, np.subtract(factor * now, before, out=before)
+        return np.einsum("fk,ks->fs", series, moments)
 
     def trimmed(self, sizes: Array, tolerance: float) -> Piecewise:
         """The first len(sizes) functions, less the coefficients that add nothing to Σ sizes_k·|f_k|."""

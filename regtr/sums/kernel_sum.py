@@ -23,7 +23,7 @@ import numpy as np
 from regtr.core.operator import Array, Jacobian, MatrixFree, Operator
 from regtr.sums.blocks import cut, each
 from regtr.sums.chebyshev import Piecewise
-from regtr.sums.convolution import Convolutions, Layout
+from regtr.sums.convolution import Convolutions, Fields, Layout
 from regtr.sums.direct import DirectSum
 from regtr.sums.expansion import Expansion, precision
 
@@ -85,15 +85,22 @@ class KernelSum(Operator):
         if series is None:
             fallback = self._fallback()
             return fallback.forward(x) if fallback else np.full(self.shape[0], np.nan)
+        return series.base + self._sum(series, x)
 
-        def fields(some: slice) -> Array:
-            values = series.integrals(x[some])
+    def _fields(self, series: Series, x: Array) -> Fields:
+        """Φ_k(x)."""
+        return lambda some: series.integrals(x[some], series.expansion.convolutions.dtype)
+
+    def _sum(self, series: Series, x: Array) -> Array:
+        def weighted(some: slice) -> Array:
+            values = fields(some)
             if self._weights is not None:
                 values *= self._weights[some]
             return values
 
         with np.errstate(all="ignore"):
-            return series.base + series.expansion.convolutions.sum(fields)
+            fields = self._fields(series, x)
+            return series.expansion.convolutions.sum(weighted)
 
     def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
         x = x.copy()

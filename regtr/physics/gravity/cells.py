@@ -42,6 +42,10 @@ class Cell(ABC):
     def column(self, place: Place, d: Array) -> Array:
         raise NotImplementedError
 
+    def seen(self, d: Array, height: float | Array) -> Array:
+        """The d that `sheet` takes, for a slice this far below a station at this height."""
+        return d
+
 
 class Strip(Cell):
     """A rectangle, infinite along strike, placed by the offsets of its left and right edges."""

@@ -1,37 +1,36 @@
 """The gravity anomaly of one density interface, under a profile or a map.
 
 Lengths are in km, densities in kg/m³ and anomalies in mGal. Depth is positive down and height positive up,
-both from z = 0. The contrast is the density below the interface less that above it: a number, or a function
-of depth. The anomaly is zero for an interface at the reference depth, and negative for a deeper one.
+both from z = 0. The contrast is the density below the interface less that above it. The anomaly is zero for
+an interface at the reference depth, and negative for a deeper one. The height is one number or one for each
+station, and the reference depth one number or one for each cell.
 
 `fast` forces or forbids the fast kernel sum where the geometry allows it; by default it runs where it pays.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from regtr.core.compose import Extended
-from regtr.core.operator import Apply, Array, Operator
-from regtr.physics.gravity.cells import Cell, Place, Prism, Strip, VerticalLine
-from regtr.physics.gravity.layer import Layer
-from regtr.physics.gravity.tesseroid import EARTH_RADIUS, RadialLine, Tesseroid
-from regtr.sums.chebyshev import Piecewise
+from regtr.core.compose import Extended, Padded, Sampled
+from regtr.core.interpolation import averaging, picking
+from regtr.core.operator import Array, Index, Jacobian, Margins, Operator
+from regtr.physics.gravity.cells import Strip
+from regtr.physics.gravity.contrast import Contrast, Varying, factored
+from regtr.physics.gravity.fast import TOLERANCE, FastLayer
+from regtr.physics.gravity.geometry import Geometry
+from regtr.physics.gravity.layer import Layer, Pairs
 from regtr.sums.convolution import Layout
 from regtr.sums.direct import DirectSum
-from regtr.sums.expansion import expand
-from regtr.sums.kernel_sum import KernelSum, Series
 from regtr.sums.line import Lattice, Line
 from regtr.sums.plane import Plane
 from regtr.sums.scattered import Scattered
 from regtr.sums.sphere import Sphere
 
-_TOLERANCE = 1e-8  # a worst case, for the slope: the anomaly's error comes out 10 to 100 times smaller
-_NODES = 49
 _PAYS_FROM = 200**2  # pairs of a station and a cell, where a cell's integral has a closed form
-_LARGEST_FALLBACK = 10**9  # pairs
 
 
 def profile_operator(
@@ -39,8 +38,8 @@ def profile_operator(
     stations: Array,
     *,
     height: float | Array,
-    contrast: float | Apply,
-    reference_depth: float,
+    contrast: Contrast,
+    reference_depth: float | Array,
     padding: float = 0.0,
     fast: bool | None = None,
 ) -> Operator:
@@ -49,26 +48,27 @@ def profile_operator(
     The two end cells reach `padding` further out. The fast sum needs evenly spaced edges, one height, and
     stations on a lattice, which may have gaps.
     """
-    cell = Strip()
-    if np.ptp(height) == 0:
-        height = float(np.max(height))
-
+    cell, height = Strip(), _plain(height)
+    law, factors = factored(contrast)
+    layer = Layer(law, _plain(reference_depth))
     slack = 1e-9 * np.diff(edges).min()
 
     def snapped(offsets: Array) -> Array:
         # A station on an edge sees half of each cell at its own level, whichever way its position rounds.
         return np.where(np.abs(offsets) < slack, 0.0, offsets)
 
-    def strips(left: Array, right: Array) -> tuple[DirectSum, Layer]:
-        def place(rows: slice) -> Place:
-            return snapped(left - stations[rows, None]), snapped(right - stations[rows, None])
+    def strips(left: Array, right: Array, layer: Layer, weights: Array | None) -> DirectSum:
+        cells = np.arange(len(left))
 
-        layer = Layer(cell, place, height, contrast, reference_depth)
-        return DirectSum((len(stations), len(left)), layer.values, layer.slopes), layer
+        def pairs(rows: slice) -> Pairs:
+            place = snapped(left - stations[rows, None]), snapped(right - stations[rows, None])
+            return Pairs(cell, place, height[rows, None] if isinstance(height, np.ndarray) else height, cells)
+
+        return layer.direct_sum((len(stations), len(left)), pairs, weights)
 
     first, last = edges[0] - padding, edges[-1] + padding
-    direct, layer = strips(np.r_[first, edges[1:-1]], np.r_[edges[1:-1], last])
-    if not isinstance(height, float) or not _wants_fast(fast, direct, layer):
+    direct = strips(np.r_[first, edges[1:-1]], np.r_[edges[1:-1], last], layer, factors)
+    if isinstance(height, np.ndarray) or not _wants_fast(fast, direct.shape, layer.is_uniform):
         return direct
     lattice = Lattice.find(stations, (edges[:-1] + edges[1:]) / 2)
     if lattice is None or Lattice.find(edges[:1], edges) is None:
@@ -80,10 +80,13 @@ def profile_operator(
 
     layout = Line(kernel, lattice, even=True)
     layout.terms = round(3.5 * np.log(lattice.size))  # they grow with a basin's depth in cells
-    even = _FastLayer(layout, *strips(edges[:-1], edges[1:]), half)
+    direct = strips(edges[:-1], edges[1:], layer, factors)
+    even = FastLayer(layout, direct, layer, factors, cells=cell.name, level=-height, clearance=half)
     if not padding:
         return even
-    return Extended(even, strips(np.array([first, edges[-1]]), np.array([edges[0], last]))[0])
+    ends = np.array([0, len(edges) - 2])
+    left, right = np.array([first, edges[-1]]), np.array([edges[0], last])
+    return Extended(even, strips(left, right, layer.under(ends), None if factors is None else factors[ends]))
 
 
 def surface_operator(
@@ -91,9 +94,9 @@ def surface_operator(
     y: Array,
     *,
     stations: tuple[Array, Array] | None = None,
-    height: float,
-    contrast: float | Apply,
-    reference_depth: float,
+    height: float | Array,
+    contrast: Contrast,
+    reference_depth: float | Array,
     cell: Literal["prism", "line"],
     sphere: bool = False,
     fast: bool | None = None,
@@ -104,108 +107,151 @@ def surface_operator(
     and the stations are longitudes and latitudes in degrees, and the anomaly is the radial attraction.
     """
     unit = np.pi / 180 if sphere else 1.0
-    x, y = x * unit, y * unit
-    nx, ny = len(x), len(y)
-    dx, dy = (x[-1] - x[0]) / (nx - 1), (y[-1] - y[0]) / (ny - 1)
-    body: Cell = Prism(dx, dy) if cell == "prism" else VerticalLine(dx * dy)
-    layout: Layout | None
-    weights = None
-
-    def kernel(east: Array, north: Array, z: Array) -> Array:
-        return body.sheet((east, north), z + height)
-
-    if sphere:
-        body = (Tesseroid if cell == "prism" else RadialLine)(dx, dy, EARTH_RADIUS + height)
-        layout = Sphere(body, y, nx, height) if stations is None else None
-        if abs(x[-1] - x[0] - 2 * np.pi) < 1e-6 * dx:
-            # The first and last columns are one meridian, whose cells must count once.
-            weights = np.tile(np.concatenate([[0.5], np.ones(nx - 2), [0.5]]), ny)
-    elif stations is None:
-        layout = Plane(kernel, (ny, nx), dx, dy, reference_depth + height)
-    else:
-        offsets = stations[0] - x[0], stations[1] - y[0]
-        layout = Scattered(kernel, (ny, nx), dx, dy, offsets, reference_depth + height)
-        # Stations far off the grid would stretch the FFT, and near cells cost more than in a direct sum.
-        is_compact = layout.extent[0] * layout.extent[1] <= 16 * (nx + 12) * (ny + 12)
-        if not is_compact or not (fast or (nx * ny >= 1000 and len(stations[0]) >= 100)):
-            layout = None
-
-    def place(rows: slice) -> Place:
-        if stations is None:
-            row, column = np.divmod(np.arange(rows.start, rows.stop), nx)
-            east, north = x[column, None], y[row, None]
-        else:
-            east, north = unit * stations[0][rows, None], unit * stations[1][rows, None]
-        across, along = np.tile(x, ny) - east, np.repeat(y, nx)
-        return (across, along, north) if sphere else (across, along - north)
-
-    layer = Layer(body, place, height, contrast, reference_depth)
-    shape = (nx * ny if stations is None else len(stations[0]), nx * ny)
-    direct = DirectSum(shape, layer.values, layer.slopes, 1.0 if weights is None else weights)
-    if layout is None or not _wants_fast(fast, direct, layer):
-        return direct
-    return _FastLayer(layout, direct, layer, min(dx, dy) / 2 * (EARTH_RADIUS if sphere else 1), weights)
+    places = None if stations is None else (unit * stations[0], unit * stations[1])
+    geometry = Geometry(unit * x, unit * y, places, _plain(height), cell == "line", sphere)
+    law, weights = factored(contrast)
+    if (shares := geometry.shares()) is not None:
+        weights = shares if weights is None else shares * weights
+    return _Surface(geometry, Layer(law, _plain(reference_depth), geometry.ceiling()), weights, fast)
 
 
-def _wants_fast(fast: bool | None, direct: DirectSum, layer: Layer) -> bool:
-    if fast is not None:
-        return fast
-    by_quadrature = callable(layer.contrast) or not layer.cell.closed_form
-    return direct.shape[0] * direct.shape[1] * (10 if by_quadrature else 1) >= _PAYS_FROM
+def _plain(values: float | Array) -> float | Array:
+    """A number if the values are all the same, else a flat array."""
+    return float(np.max(values)) if np.ptp(values) == 0 else np.array(values, float).ravel()
 
 
-class _FastLayer(KernelSum):
+def _wants_fast(fast: bool | None, shape: tuple[int, int], closed_form: bool) -> bool:
+    return shape[0] * shape[1] * (1 if closed_form else 10) >= _PAYS_FROM if fast is None else fast
+
+
+class _Surface(Operator):
+    """Chooses the sum for a map, and can choose again for less accuracy or fewer cells."""
+
+    is_separable = True
+
     def __init__(
-        self, layout: Layout, direct: DirectSum, layer: Layer, clearance: float, weights: Array | None = None
+        self,
+        geometry: Geometry,
+        layer: Layer,
+        weights: Array | None,
+        fast: bool | None,
+        tolerance: float = TOLERANCE,
     ) -> None:
-        super().__init__(layout, direct, weights)
-        self._layer = layer
-        self._level = -float(layer.height)  # the stations' depth, where the kernel jumps or is infinite
-        self._clearance = 1e-12 * clearance if layer.cell.singular else clearance
+        self.shape = geometry.shape
+        self._geometry, self._layer, self._weights = geometry, layer, weights
+        self._fast, self._tolerance = fast, tolerance
+        self._hint: tuple[float, float] | None = None
+        self._sum = self._choose()
+
+    def forward(self, x: Array) -> Array:
+        return self._sum.forward(x) if self._layer.defined(x) else np.full(self.shape[0], np.nan)
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        return self._sum.jacobian(x, accuracy)
+
+    def expect(self, low: float, high: float) -> None:
+        self._hint = low, high
+        self._sum.expect(low, high)
+
+    def memory(self) -> int:
+        return self._sum.memory()
 
     def describe(self) -> str:
-        return f"{super().describe()} of {self._layer.cell.name}"
+        return self._sum.describe()
 
-    def _density(self, u: Array) -> Array | float:
-        return self._layer.density(u) if self._layer.defined(u) else np.nan
+    def within(self, accuracy: float) -> Operator:
+        if accuracy <= self._tolerance:
+            return self
+        tolerance = min(accuracy, 1e-2)
+        return self._hinted(_Surface(self._geometry, self._layer, self._weights, self._fast, tolerance))
 
-    def _fallback(self) -> Operator | None:
-        # Only absurd depths defeat the expansion, and a trial step to them does not deserve hours.
-        return self._direct if self.shape[0] * self.shape[1] <= _LARGEST_FALLBACK else None
-
-    def _stretched(self, low: float, high: float) -> tuple[float, float]:
-        """The range and the reference depth, on a scale where equal lengths cost equally many terms."""
-        ends = np.array([min(low, self._layer.reference), max(high, self._layer.reference)])
-        start, end = np.arcsinh((ends - self._level) / self._clearance)
-        return start, end
-
-    def _wasteful(self, series: Series, low: float, high: float) -> bool:
-        (start, end), (first, last) = self._stretched(low, high), self._stretched(series.low, series.high)
-        return last - first > 2.5 * (end - start) + 1.5
-
-    def _build(self, low: float, high: float) -> Series | None:
-        layer, level = self._layer, self._level
-        low, high = min(low, layer.reference), max(high, layer.reference)
-        if not layer.defined(np.array([low, high])):
+    def coarsened(self, shape: tuple[int, ...], margins: Margins | None = None) -> Operator | None:
+        fine, layer = self._geometry, self._layer
+        if fine.stations is not None or len(shape) != 2 or min(shape) < 2:
             return None
-        start, end = self._stretched(low, high)
-        margin = min(0.25 * (end - start) + 0.2, 0.6)
-        top, bottom = level + self._clearance * np.sinh([start - margin, end + margin])
-        top = max(top, level) if low >= level else top
-        # The contrast may be undefined in a margin, as √z is above z = 0.
-        ranges = ((top, bottom), (low, bottom), (low, high))
-        smooth = next(filter(None, (layer.breaks(*ends) for ends in ranges)), None)
-        if smooth is None or smooth[0] == smooth[-1]:
-            return None
-        top, bottom = smooth[0], smooth[-1]
-        breaks = [top, level, bottom] if top < level < bottom else [top, bottom]
-        expansion = expand(self._layout, breaks, count=_NODES, tolerance=_TOLERANCE, budget=100)
-        if expansion is None:
+        rows, columns = (
+            _CoarseAxis(*axis)
+            for axis in zip((fine.y, fine.x), shape, margins or ((0, 0), (0, 0)), strict=True)
+        )
+        if fine.is_spherical and np.abs(rows.centres).max() > np.pi / 2:
             return None
 
-        def integrand(z: Array) -> Array:
-            return layer.density(z) * expansion.basis(z)
+        def mean(values: float | Array) -> float | Array:
+            if not isinstance(values, np.ndarray):
+                return values
+            return _plain(rows.mean @ (columns.mean @ values.reshape(fine.grid).T).T)
 
-        pieces = Piecewise.interpolate(integrand, np.union1d(expansion.basis.breaks, smooth), _NODES + 16)
-        integrals = pieces.antiderivative().trimmed(expansion.sizes, _TOLERANCE / 1000)
-        return Series(expansion, integrals.joined(layer.reference))
+        # Lines that lie as far apart as they are deep would give a false field.
+        geometry = replace(fine, x=columns.centres, y=rows.centres, height=mean(fine.height), has_lines=False)
+        law = layer.contrast
+        if isinstance(law, Varying):
+            law = law.under(fine.indices[np.ix_(rows.nearest, columns.nearest)].ravel())
+        factors = np.outer(rows.filled, columns.filled).ravel()
+        factors *= 1.0 if self._weights is None else mean(self._weights)
+        weights = None if np.all(factors == 1) else factors
+        coarse = self._hinted(
+            _Surface(geometry, Layer(law, mean(layer.reference)), weights, None, self._tolerance)
+        )
+        if geometry.grid == tuple(shape):
+            return coarse
+        own = picking(geometry.indices[rows.own, columns.own].ravel(), geometry.shape[1])
+        return Padded(Sampled(coarse, own), shape, (rows.margins, columns.margins))
+
+    def _hinted(self, other: Operator) -> Operator:
+        if self._hint:
+            other.expect(*self._hint)
+        return other
+
+    def _choose(self) -> Operator:
+        geometry, layer, cell = self._geometry, self._layer, self._geometry.cell
+        direct = layer.direct_sum(self.shape, geometry.all_cells, self._weights)
+        height = geometry.height
+        if not _wants_fast(self._fast, self.shape, layer.is_uniform and cell.closed_form):
+            return direct
+        if isinstance(height, np.ndarray) or (layout := self._level_layout(height)) is None:
+            return direct
+        clearance = min(geometry.steps) / 2 * geometry.km * (1e-12 if cell.singular else 1)
+        return FastLayer(
+            layout,
+            direct,
+            layer,
+            self._weights,
+            cells=cell.name,
+            level=-height,
+            clearance=clearance,
+            tolerance=self._tolerance,
+        )
+
+    def _level_layout(self, height: float) -> Layout | None:
+        geometry = self._geometry
+        (ny, nx), (dx, dy), stations = geometry.grid, geometry.steps, geometry.stations
+        depth = float(np.mean(self._layer.reference)) + height
+
+        def kernel(east: Array, north: Array, z: Array) -> Array:
+            return geometry.cell.sheet((east, north), z + height)
+
+        if geometry.is_spherical:
+            return Sphere(geometry.cell, geometry.y, nx, height) if stations is None else None
+        if stations is None:
+            return Plane(kernel, (ny, nx), dx, dy, depth)
+        offsets = stations[0] - geometry.x[0], stations[1] - geometry.y[0]
+        layout = Scattered(kernel, (ny, nx), dx, dy, offsets, depth)
+        # Stations far off the grid would stretch the FFT, and near cells cost more than in a direct sum.
+        is_compact = layout.extent[0] * layout.extent[1] <= 16 * (nx + 12) * (ny + 12)
+        return layout if is_compact and (self._fast or (nx * ny >= 1000 and self.shape[0] >= 100)) else None
+
+
+class _CoarseAxis:
+    """`count` cells that tile an axis but for its margins, and as many more as it takes to cover those."""
+
+    def __init__(self, centres: Array, count: int, margins: tuple[int, int]) -> None:
+        size = len(centres)
+        ratio = (size - sum(margins)) / count
+        before, after = (int(np.ceil(margin / ratio - 1e-9)) for margin in margins)
+        edges = margins[0] + ratio * np.arange(-before, count + after + 1)  # in fine cells
+        middles, inside = (edges[:-1] + edges[1:]) / 2, np.clip(edges, 0, size)
+        self.margins, self.own = (before, after), slice(before, before + count)
+        self.centres = centres[0] + (centres[-1] - centres[0]) / (size - 1) * (middles - 0.5)
+        self.nearest: Index = np.clip(middles.astype(np.intp), 0, size - 1)
+        self.mean = averaging(inside, size)
+        self.filled = np.round(np.diff(inside) / ratio, 9)  # the outermost cells may reach past the padding

@@ -92,6 +92,10 @@ class Tesseroid(Cell):
         north = np.abs(latitude - station) - self.length / 2
         return self.radius / 2 * np.minimum(np.abs(np.maximum(east, north)), 1.0)
 
+    def seen(self, d: Array, height: float | Array) -> Array:
+        # The attraction depends on the ratio of the two radii alone.
+        return d * (self.radius / (EARTH_RADIUS + height))
+
     def _sides(self, latitude: Array) -> tuple[Array, Array]:
         half = self.length / 2
         return np.maximum(latitude - half, -np.pi / 2), np.minimum(latitude + half, np.pi / 2)

@@ -1,0 +1,100 @@
+"""Where the cells and stations of a map lie, on a plane or on a sphere."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from regtr.core.operator import Array, Index
+from regtr.physics.gravity.cells import Cell, Place, Prism, VerticalLine
+from regtr.physics.gravity.layer import Pairs
+from regtr.physics.gravity.tesseroid import EARTH_RADIUS, RadialLine, Tesseroid
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    x: Array  # the cells' centres, in km or radians
+    y: Array
+    stations: tuple[Array, Array] | None  # likewise; by default one above each centre
+    height: float | Array  # an array only if the heights differ
+    has_lines: bool  # in place of prisms or tesseroids
+    is_spherical: bool
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        return len(self.y), len(self.x)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Stations and cells."""
+        cells = len(self.x) * len(self.y)
+        return cells if self.stations is None else len(self.stations[0]), cells
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        """Along x and y."""
+        dx, dy = ((axis[-1] - axis[0]) / (len(axis) - 1) for axis in (self.x, self.y))
+        return dx, dy
+
+    @property
+    def km(self) -> float:
+        """In a unit of y."""
+        return EARTH_RADIUS if self.is_spherical else 1.0
+
+    @cached_property
+    def cell(self) -> Cell:
+        dx, dy = self.steps
+        if self.is_spherical:
+            radius = EARTH_RADIUS + float(np.mean(self.height))
+            return (RadialLine if self.has_lines else Tesseroid)(dx, dy, radius)
+        return VerticalLine(dx * dy) if self.has_lines else Prism(dx, dy)
+
+    @cached_property
+    def indices(self) -> Index:
+        return np.arange(self.shape[1]).reshape(self.grid)
+
+    def shares(self) -> Array | None:
+        """How much each cell counts, where the first and last columns are one meridian."""
+        ny, nx = self.grid
+        if self.is_spherical and abs(self.x[-1] - self.x[0] - 2 * np.pi) < 1e-6 * self.steps[0]:
+            return np.tile(np.concatenate([[0.5], np.ones(nx - 2), [0.5]]), ny)
+        return None
+
+    def station(self, some: Index) -> tuple[Array, Array]:
+        if self.stations is None:
+            row, column = np.divmod(some, len(self.x))
+            return self.x[column], self.y[row]
+        return self.stations[0][some], self.stations[1][some]
+
+    def positions(self) -> Array:
+        """Of the stations, in rows and columns from the first centre."""
+        (east, north), (dx, dy) = self.station(np.arange(self.shape[0])), self.steps
+        if self.is_spherical and self.stations is not None:
+            east = east - 2 * np.pi * np.round((east - (self.x[0] + self.x[-1]) / 2) / (2 * np.pi))
+        return np.array([(north - self.y[0]) / dy, (east - self.x[0]) / dx])
+
+    def place(self, stations: Index, x: Array, y: Array) -> Place:
+        """Of cells centred at x and y, seen from these stations."""
+        east, north = self.station(stations)
+        return (x - east, y, north) if self.is_spherical else (x - east, y - north)
+
+    def all_cells(self, stations: Index | slice) -> Pairs:
+        """Some stations with every cell, shaped (stations, rows, columns)."""
+        some = np.arange(stations.start, stations.stop) if isinstance(stations, slice) else stations
+        some = some[:, None, None]
+        height = self.height[some] if isinstance(self.height, np.ndarray) else self.height
+        return Pairs(self.cell, self.place(some, self.x, self.y[:, None]), height, self.indices)
+
+    def ceiling(self) -> float | Array:
+        """The depth at which each cell's attraction becomes infinite: a line's, at a station on the cell."""
+        if not self.cell.singular:
+            return -np.inf
+        if not isinstance(self.height, np.ndarray):
+            return -self.height
+        nearest = np.round(self.positions()).astype(np.intp)
+        inside = ((nearest >= 0) & (nearest < np.array(self.grid)[:, None])).all(axis=0)
+        ceiling = np.full(self.grid, -np.inf)
+        np.maximum.at(ceiling, tuple(nearest[:, inside]), -self.height[inside])
+        return ceiling.ravel()
