@@ -14,7 +14,7 @@ import pytest
 from pydantic import BaseModel
 
 from regtr.config.expression import FUNCTIONS
-from regtr.config.schema import Config
+from regtr.experiment.schema import Config
 from regtr.core import limits
 from regtr.experiment.solvers import SOLVERS
 

@@ -85,7 +85,7 @@ def schema() -> None:
       regtr schema > regtr.schema.json
     """
     with console.command():
-        from regtr.config.schema import Config
+        from regtr.experiment.schema import Config
         from regtr.experiment.solvers import SOLVERS
 
         described = Config.model_json_schema()

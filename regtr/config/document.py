@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from regtr.config import yaml_text
 from regtr.config.messages import explain
 from regtr.config.problem import NOISE_SIZES
-from regtr.config.schema import Config
+from regtr.experiment.schema import Config
 from regtr.core import limits
 from regtr.core.text import decode
 from regtr.errors import InputError

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from regtr.config.schema import ErrorBound
+from regtr.experiment.schema import ErrorBound
 from regtr.core.operator import Array, norm
 from regtr.diagnostics.error_bound import LEAST_MARGIN, Split, bound_terms, next_distance, split
 from regtr.diagnostics.lipschitz import lipschitz_constant

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from regtr.config.document import Document
-from regtr.config.schema import Config, ErrorBound, Uncertainty
+from regtr.experiment.schema import Config, ErrorBound, Uncertainty
 from regtr.core.compose import Wrapper
 from regtr.core.metrics import make_metric
 from regtr.core.operator import Operator

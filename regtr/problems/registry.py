@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from regtr.config.schema import ProblemConfig
+from regtr.experiment.schema import ProblemConfig
 from regtr.problems.base import Context, Problem
 
 _MODULES = {

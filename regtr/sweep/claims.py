@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from regtr.config.schema import Config
+from regtr.experiment.schema import Config
 from regtr.errors import InputError, suggest
 from regtr.store.result import FIGURES, NUMBER_FIGURES
 

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from regtr.config.document import CLAIMS, Document
 from regtr.config.messages import explain
-from regtr.config.schema import Config, Sweep
+from regtr.experiment.schema import Config, Sweep
 from regtr.core import limits
 from regtr.errors import InputError
 from regtr.experiment.preparation import validate

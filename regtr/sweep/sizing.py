@@ -4,7 +4,7 @@ from typing import Any
 
 from regtr.config.document import Document
 from regtr.config.problem import EllipticCoefficient, Fredholm, GravitySurface, SurfaceGrid
-from regtr.config.schema import Config
+from regtr.experiment.schema import Config
 from regtr.errors import InputError
 from regtr.experiment.solvers import FIELD_KEYS
 from regtr.problems.base import Context

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from regtr.config.document import Document
-from regtr.config.schema import Config
+from regtr.experiment.schema import Config
 from regtr.errors import InputError
 from regtr.experiment.method import known_keys
 from regtr.experiment.solvers import Method, find_solver
