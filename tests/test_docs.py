@@ -14,8 +14,8 @@ import pytest
 from pydantic import BaseModel
 
 from regtr.config.expression import FUNCTIONS
-from regtr.experiment.schema import Config
 from regtr.core import limits
+from regtr.experiment.schema import whole_config
 from regtr.experiment.solvers import SOLVERS
 
 ROOT = Path(__file__).parent.parent
@@ -83,10 +83,10 @@ def sections(annotation):
 
 
 def test_every_key_solver_function_and_limit_is_documented():
-    assert sections(Config) <= {model for _, model, _ in REFERENCE["BLOCKS"]}
+    assert sections(whole_config()) <= set(REFERENCE["blocks"]())
     assert all(
         field.description
-        for model in sections(Config)
+        for model in sections(whole_config())
         for key, field in model.model_fields.items()
         if key != "type"
     )

@@ -9,39 +9,45 @@ from typing import Any, Literal
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from regtr.config import problem, schema
+from regtr.config.messages import sections
+from regtr.config.values import Section
 from regtr.experiment.method import known_keys
-from regtr.experiment.solvers import SOLVERS, Method
+from regtr.experiment.schema import whole_config
+from regtr.experiment.solvers import SOLVERS
+from regtr.problems.registry import PROBLEM_TYPES, find_type
 from regtr.store.result import FIGURES
 
 DOCS = Path(__file__).parent.parent / "docs"
 
-# Each block, with the base class whose keys an earlier table has given.
-BLOCKS: list[tuple[str, type[BaseModel], type[BaseModel] | None]] = [
-    ("Top level", schema.Config, None),
-    ("`problem`: every type", problem.AnyProblem, None),
-    ("`problem.noise`", problem.Noise, None),
-    ("`problem`: `fredholm`", problem.Fredholm, problem.AnyProblem),
-    ("`problem.quadrature`", problem.Quadrature, None),
-    ("`problem`: both gravity types", problem.Gravity, problem.AnyProblem),
-    ("`problem.window`", problem.Window, None),
-    ("`problem`: `gravity_profile`", problem.GravityProfile, problem.Gravity),
-    ("`problem`: `gravity_surface`", problem.GravitySurface, problem.Gravity),
-    ("`problem`: `elliptic_coefficient`", problem.EllipticCoefficient, problem.AnyProblem),
-    ("`problem`: `python`", problem.PythonModel, problem.AnyProblem),
-    ("`problem.grid` on a line", problem.LineGrid, None),
-    ("`problem.grid` of a surface", problem.SurfaceGrid, None),
-    ("`problem.grid` of the PDE", problem.Mesh, None),
-    ("`problem.data` and `problem.known_depths`: any file", problem.DataFile, None),
-    ("`problem.data`: `fredholm`, `elliptic_coefficient` and `python`", problem.CurveData, problem.DataFile),
-    ("`problem.data`: `gravity_profile`", problem.ProfileData, problem.DataFile),
-    ("`problem.data`: `gravity_surface`", problem.SurfaceData, problem.DataFile),
-    ("`problem.known_depths`", problem.KnownDepths, problem.DataFile),
-    ("`method`", Method, None),
-    ("`error_bound`", schema.ErrorBound, None),
-    ("`uncertainty`", schema.Uncertainty, None),
-    ("`sweep`", schema.Sweep, None),
-]
+Uses = list[tuple[str, str]]  # where a block of keys stands: its dotted key, and the problem type or ""
+
+
+def blocks() -> dict[type[BaseModel], Uses]:
+    """Every block of keys, after the classes from which it inherits some."""
+    names: dict[type, str] = {find_type(name).keys: name for name in PROBLEM_TYPES}
+    found: dict[type[BaseModel], Uses] = {}
+
+    def visit(model: type[BaseModel], path: str, kind: str) -> None:
+        kind = names.get(model, kind)
+        for each in reversed(model.__mro__ if path else [model]):
+            if issubclass(each, Section) and each.model_fields:
+                found.setdefault(each, []).append((path, kind))
+        for key, field in model.model_fields.items():
+            for inner in sections(field.annotation):
+                visit(inner, f"{path}.{key}".lstrip("."), kind)
+
+    visit(whole_config(), "", "")
+    return found
+
+
+def title(uses: Uses) -> str:
+    paths, kinds = (
+        [f"`{word}`" for word in dict.fromkeys(words) if word] for words in zip(*uses, strict=True)
+    )
+    where = ", ".join(paths) or "Top level"
+    if len(kinds) == len(PROBLEM_TYPES):
+        return f"{where}: every type"
+    return f"{where}: {', '.join(kinds)}" if kinds else where
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -70,14 +76,26 @@ def row(key: str, field: FieldInfo) -> list[str]:
 
 
 def keys() -> str:
-    parts = []
-    for title, model, base in BLOCKS:
-        model.model_rebuild()
-        own = {key: field for key, field in model.model_fields.items() if key != "type"}
-        rows = [row(key, field) for key, field in own.items() if base is None or key not in base.model_fields]
-        intro = f"{model.__doc__}\n\n" if model in problem.PROBLEM_TYPES.values() else ""
-        parts.append(f"### {title}\n\n{intro}{table(['key', 'default', 'meaning'], rows)}")
-    return "\n\n".join(parts)
+    known = blocks()
+    tables: dict[str, tuple[str, list[list[str]]]] = {}
+    for model, uses in known.items():
+        inherited = {
+            (key, field.description)
+            for base in model.__mro__[1:]
+            if base in known and issubclass(base, BaseModel)
+            for key, field in base.model_fields.items()
+        }
+        rows = [
+            row(key, field)
+            for key, field in model.model_fields.items()
+            if key != "type" and (key, field.description) not in inherited
+        ]
+        intro = f"{model.__doc__}\n\n" if "type" in model.model_fields and model.__doc__ else ""
+        tables.setdefault(title(uses), (intro, []))[1].extend(rows)
+    return "\n\n".join(
+        f"### {name}\n\n{intro}{table(['key', 'default', 'meaning'], rows)}"
+        for name, (intro, rows) in tables.items()
+    )
 
 
 def solvers() -> str:

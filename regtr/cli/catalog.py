@@ -15,19 +15,14 @@ def list_all() -> None:
     with console.command():
         from regtr.config.document import Document
         from regtr.config.examples import examples
-        from regtr.config.problem import PROBLEM_TYPES
         from regtr.experiment.solvers import SOLVERS
-        from regtr.problems.fredholm import KERNELS
+        from regtr.problems.registry import PROBLEM_TYPES, find_type
 
+        kinds = {name: find_type(name) for name in PROBLEM_TYPES}
         sections = {
             "Solvers (method.solver)": {name: solver.summary for name, solver in SOLVERS.items()},
-            "Problems (problem.type)": {name: kind.__doc__ or "" for name, kind in PROBLEM_TYPES.items()},
-            "Kernels (problem.kernel)": {
-                name: ", ".join(
-                    [kernel.formula, *(f"{key} = {value:g}" for key, value in kernel.parameters.items())]
-                )
-                for name, kernel in KERNELS.items()
-            },
+            "Problems (problem.type)": {name: kind.keys.__doc__ or "" for name, kind in kinds.items()},
+            **{title: entries for kind in kinds.values() for title, entries in kind.catalog.items()},
             "Examples (regtr run NAME, regtr init NAME)": {
                 name: Document.read(path).values.get("description", "") for name, path in examples().items()
             },
@@ -85,9 +80,9 @@ def schema() -> None:
       regtr schema > regtr.schema.json
     """
     with console.command():
-        from regtr.experiment.schema import Config
+        from regtr.experiment.schema import whole_config
         from regtr.experiment.solvers import SOLVERS
 
-        described = Config.model_json_schema()
+        described = whole_config().model_json_schema()
         described["$defs"]["Method"]["properties"]["solver"]["enum"] = list(SOLVERS)
         print(json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **described}, indent=2))

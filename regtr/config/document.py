@@ -9,12 +9,8 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from regtr.config import yaml_text
-from regtr.config.messages import explain
 from regtr.config.problem import NOISE_SIZES
-from regtr.experiment.schema import Config
 from regtr.core import limits
 from regtr.core.text import decode
 from regtr.errors import InputError
@@ -83,13 +79,6 @@ class Document:
         changes = dict(parse_setting(setting, "--set") for setting in settings)
         is_varied = any(key.split(".")[0] in ("problem", "method") for key in changes)
         return (self.without_claims() if is_varied else self).with_values(changes, "--set")
-
-    def validate(self) -> Config:
-        with self.locating():
-            try:
-                return Config.model_validate(self.values)
-            except ValidationError as failure:
-                raise explain(failure, Config) from None
 
     @contextmanager
     def locating(self) -> Iterator[None]:

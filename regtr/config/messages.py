@@ -6,7 +6,6 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from regtr.config.problem import PROBLEM_TYPES
 from regtr.config.values import shown
 from regtr.errors import InputError, suggest
 
@@ -37,7 +36,7 @@ def _follow(location: tuple[int | str, ...], root: type[BaseModel]) -> tuple[lis
     holder, inner = root, [root]
     for part in map(str, location):
         if len(inner) > 1:  # pydantic names the problem's type as if it were a key
-            inner = [PROBLEM_TYPES[part]]
+            inner = [each for each in inner if part in get_args(each.model_fields["type"].annotation)]
         elif part != "[key]":
             path.append(part)
             holder = inner[0] if inner else holder
@@ -79,7 +78,8 @@ def _sentence(
         case "value_error":
             return str(context["error"])
         case "union_tag_invalid":
-            return f"unknown problem type {shown(context['tag'])}. {suggest(context['tag'], PROBLEM_TYPES)}"
+            names = re.findall(r"'([^']*)'", context["expected_tags"])
+            return f"unknown problem type {shown(context['tag'])}. {suggest(context['tag'], names)}"
         case "literal_error":
             choices = re.findall(r"'([^']*)'", context["expected"])
             return f"unknown value {shown(value)}. {suggest(str(value), choices)}"

@@ -1,8 +1,8 @@
-"""The `problem:` block. Attribute docstrings become the JSON Schema's and the manual's descriptions."""
+"""The keys that problem types share. Attribute docstrings become the schema's and the manual's help."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from regtr.config.values import (
     Bounds,
@@ -13,8 +13,6 @@ from regtr.config.values import (
     Name,
     NonNegative,
     Number,
-    NumberOrFormula,
-    Positive,
     Section,
     Size,
     Text,
@@ -37,7 +35,7 @@ class Noise(Section):
     known: bool = True
     """`false` hides δ from the solver, which then works with an estimate."""
     operator: NonNegative = 0.0
-    """Fredholm only: the solver sees F(x) + Ex, with a random E of this norm h."""
+    """For `fredholm`: the solver sees F(x) + Ex, with a random E of this norm h."""
     seed: Index = 0
     """The seed of the random numbers."""
 
@@ -84,36 +82,6 @@ class CurveData(Measurements):
     """The column of positions."""
 
 
-class ProfileData(Measurements):
-    x: Column | None = None
-    """The column of distances along the profile."""
-    height: Column | None = None
-    """A column of station heights above depth 0, in `unit` unless its name says m or km."""
-    unit: Literal["km", "m"] | None = None
-    """The unit of the file's coordinates. Default: what the column's name says, as `x_m` does, else km."""
-
-
-class SurfaceData(Measurements):
-    x: Column | None = None
-    """The column of eastings or longitudes."""
-    y: Column | None = None
-    """The column of northings or latitudes."""
-    unit: Literal["km", "m", "degree"] | None = None
-    """The unit of the file's coordinates; `degree` works on a sphere.
-    Default: what the file or its column names say, else km."""
-
-
-class KnownDepths(DataFile):
-    x: Column | None = None
-    """The column of positions, in the unit of the data's coordinates."""
-    y: Column | None = None
-    """The second coordinate's column, for a surface."""
-    depth: Column | None = None
-    """The column of depths, positive down."""
-    depth_unit: Literal["km", "m"] | None = None
-    """The depths' unit. Default: what the column's name says, else that of the data's coordinates or km."""
-
-
 class LineGrid(Section):
     n: Size | None = None
     """The number of unknowns. Default: one for each measured position, else 64."""
@@ -125,50 +93,11 @@ class LineGrid(Section):
     """The first and last synthetic datum's position. Default: s."""
 
 
-class SurfaceGrid(Section):
-    nx: Size
-    """Cells from west to east."""
-    ny: Size | None = None
-    """Cells from south to north. Default: nx."""
-    dx: Positive | None = None
-    """The spacing in km (degrees on a sphere), whatever the file's unit.
-    Default: that which spans the data, else 1."""
-    dy: Positive | None = None
-    """The spacing in y. Default: that which spans the data, else dx."""
-    x0: Number | None = None
-    """The first node's x. Default: the data's smallest, else 0."""
-    y0: Number | None = None
-    """The first node's y. Default: the data's smallest, else 0."""
-
-
-class Mesh(Section):
-    nx: Size = 61
-    """Mesh nodes in x."""
-    ny: Size = 21
-    """Mesh nodes in y."""
-    n: Size | None = None
-    """Values of the coefficient c(y), joined linearly. Default: ny."""
-    x: Interval = [-1.5, 1.5]
-    """The rectangle's extent in x."""
-    y: Interval = [0.0, 1.0]
-    """The rectangle's extent in y."""
-
-
-class Quadrature(Section):
-    rule: Literal["rectangle", "trapezoid", "simpson", "gauss"] = "trapezoid"
-    """The rule. `quadrature: simpson` is short for `{rule: simpson}`."""
-    points: Size | None = None
-    """The number of quadrature points. Default: the n nodes; for `gauss`, two in each interval."""
-
-
-class Window(Section):
-    x: Interval | None = None
-    """Keep the data within this range of x, in the file's unit."""
-    y: Interval | None = None
-    """The same for y, on a surface."""
-
-
 class AnyProblem(Section):
+    runs_code: ClassVar[bool] = False  # the user's
+    can_be_perturbed: ClassVar[bool] = False  # by `noise.operator`
+
+    type: str
     parameters: dict[Name, Number] = {}
     """Constants that every formula may use."""
     true_solution: Values | None = None
@@ -182,119 +111,18 @@ class AnyProblem(Section):
     data_refinement: Count = 1
     """Make synthetic data on a grid this many times finer, to avoid the inverse crime."""
 
+    @property
+    def is_measured(self) -> bool:
+        return getattr(self, "data", None) is not None
+
     @model_validator(mode="after")
     def _one_source_of_data(self) -> Self:
-        is_measured = getattr(self, "data", None) is not None
-        if not is_measured and self.true_solution is None:
+        if not self.is_measured and self.true_solution is None:
             raise ValueError("there are no data: give `true_solution` to make them, or `data` to read them")
-        if self.data_refinement > 1 and (is_measured or isinstance(self.true_solution, list)):
+        if self.data_refinement > 1 and (self.is_measured or isinstance(self.true_solution, list)):
             raise InputError("needs synthetic data from a `true_solution` formula", key="data_refinement")
-        if self.noise and self.noise.operator and not isinstance(self, Fredholm):
+        if self.noise and self.noise.operator and not self.can_be_perturbed:
             raise InputError(
-                "only a Fredholm operator can be perturbed; remove this key", key="noise.operator"
+                "this type's operator cannot be perturbed; remove this key", key="noise.operator"
             )
         return self
-
-
-def _rule_alone(value: Any) -> Any:
-    return {"rule": value} if isinstance(value, str) else value
-
-
-class Fredholm(AnyProblem):
-    """The integral equation ∫ k(t, s, x(s)) ds = y(t), with any kernel."""
-
-    type: Literal["fredholm"] = "fredholm"
-    kernel: Text
-    """A built-in name (see `regtr list`) or a formula in `t`, `s` and `x`."""
-    grid: LineGrid = Field(default_factory=LineGrid)
-    """The nodes of the unknown and the positions of the data. Formulas for the unknown use `s`."""
-    basis: Literal["linear", "cubic_spline"] = "linear"
-    """How the unknown is interpolated between its nodes."""
-    quadrature: Annotated[
-        Quadrature, BeforeValidator(_rule_alone, json_schema_input_type=Quadrature | str)
-    ] = Field(default_factory=Quadrature)
-    """How the integral is summed."""
-    data: CurveData | None = None
-    """Measured data."""
-
-
-class Gravity(AnyProblem):
-    density_contrast: NumberOrFormula
-    """The density below the interface minus that above, in kg/m³: a number or a formula in depth `z`."""
-    reference_depth: Number = 0.0
-    """The depth in km at which the interface gives no anomaly."""
-    height: Number | None = None
-    """The stations' height in km above depth 0. Default: what the data file states, else 0."""
-    window: Window | None = None
-    """The part of the data to use."""
-    regional: NumberOrFormula | None = None
-    """A field to subtract first: `constant` or `plane`, fitted to the data, or a formula in `x`, `y`."""
-    regional_from: Literal["all", "edges"] = "all"
-    """Fit the regional field to all data, or to the outer tenth on each side, as suits a basin."""
-    padding: NonNegative = 0.0
-    """Continue the interface level for this many km beyond the grid, against edge effects."""
-    known_depths: KnownDepths | None = None
-    """Wells or seismic depths to compare the result with. They do not steer it."""
-
-
-class GravityProfile(Gravity):
-    """2-D gravity: one interface under a line of stations."""
-
-    type: Literal["gravity_profile"]
-    grid: LineGrid = Field(default_factory=LineGrid)
-    """Cell centres (s) and stations (t) in km. Formulas for the depth use `x`."""
-    reference_follows_ground: bool = False
-    """With `data.height`: no anomaly means an interface at the ground, as where basement crops out."""
-    data: ProfileData | None = None
-    """The measured anomaly in mGal."""
-
-
-class GravitySurface(Gravity):
-    """3-D gravity: one interface under a grid or scattered stations, flat or on a sphere."""
-
-    type: Literal["gravity_surface"]
-    grid: SurfaceGrid | None = None
-    """The cells. Default: the data's grid. Formulas for the depth use `x` and `y`."""
-    cell: Literal["prism", "line"] = "prism"
-    """Exact prisms (tesseroids on a sphere), or vertical lines: the rectangle rule."""
-    data: SurfaceData | None = None
-    """The measured anomaly in mGal."""
-
-
-class EllipticCoefficient(AnyProblem):
-    """The coefficient c(y) of Δu = cu + f with ∂u/∂n = −qu + g, from u on the boundary."""
-
-    type: Literal["elliptic_coefficient"]
-    grid: Mesh = Field(default_factory=Mesh)
-    """The mesh of triangles. Formulas for c (`true_solution`, `initial_guess`) use `y`."""
-    f: NumberOrFormula = "40*exp(-x^2 - 8*(y - 0.5)^2)"
-    """The source, in `x` and `y`."""
-    q: NumberOrFormula = 0.1
-    """The boundary's transfer coefficient, in `x` and `y`."""
-    g: NumberOrFormula = 0.0
-    """The boundary's flux, in `x`, `y` and the outward normal `nx`, `ny`."""
-    data: CurveData | None = None
-    """Measured u, with t the arc length anticlockwise from the lower left corner."""
-
-
-class PythonModel(AnyProblem):
-    """Your own forward function: the one type that runs code."""
-
-    type: Literal["python"]
-    forward: Text
-    """`file.py:function`, which maps the unknowns to the data."""
-    jacobian: Text | None = None
-    """`file.py:function`, which returns a matrix or a LinearOperator. Default: finite differences."""
-    grid: LineGrid = Field(default_factory=LineGrid)
-    """`n` and `s` place the unknowns, for formulas in `s`. Default: as many as `initial_guess` lists."""
-    data: CurveData | None = None
-    """Measured data, in the order that the function returns them."""
-
-
-PROBLEM_TYPES: dict[str, type[AnyProblem]] = {
-    "fredholm": Fredholm,
-    "gravity_profile": GravityProfile,
-    "gravity_surface": GravitySurface,
-    "elliptic_coefficient": EllipticCoefficient,
-    "python": PythonModel,
-}

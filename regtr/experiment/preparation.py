@@ -3,20 +3,21 @@
 import re
 import time
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 from regtr.config.document import Document
-from regtr.experiment.schema import Config, ErrorBound, Uncertainty
 from regtr.core.compose import Wrapper
 from regtr.core.metrics import make_metric
 from regtr.core.operator import Operator
 from regtr.errors import InputError, suggest
 from regtr.experiment.method import Plan, check_keys, make_plan, solver_arguments
+from regtr.experiment.schema import Config, ErrorBound, Uncertainty, read_config
 from regtr.experiment.solvers import Method
 from regtr.physics.function import FunctionOperator
 from regtr.problems.base import Context, Problem
 from regtr.problems.capacity import require_memory, vector_bytes
-from regtr.problems.registry import find_builder
+from regtr.problems.registry import find_type
 from regtr.solvers.declaration import Solver
 from regtr.solvers.loop import require_finite_start
 from regtr.solvers.scales import column_metric
@@ -46,16 +47,16 @@ class Experiment:
 
     @property
     def runs_user_code(self) -> bool:
-        return self.config is None or self.config.problem.type == "python"
+        return self.config is None or self.config.problem.runs_code
 
     @property
     def is_measured(self) -> bool:
-        return self.config is None or self.config.problem.data is not None
+        return self.config is None or self.config.problem.is_measured
 
 
 def validate(document: Document) -> tuple[Config, Solver]:
     """The checks that need no problem to be built."""
-    config = document.validate()
+    config = read_config(document)
     with document.locating():
         for key in config.expect:
             if key not in _EXPECTABLE:
@@ -67,11 +68,13 @@ def validate(document: Document) -> tuple[Config, Solver]:
 
 def prepare(document: Document) -> Experiment:
     config, solver = validate(document)
-    build = find_builder(config.problem)
+    kind = find_type(config.problem.type)
+    for library in kind.libraries(config.problem):
+        import_module(library)
     began = time.perf_counter()
     with document.locating():
         context = Context(document.folder)
-        problem = build(config.problem, context)
+        problem = kind.build(config.problem, context)
         _warn_of_unused(config, context)
         noise = config.problem.noise
         delta = problem.observations.main.delta if noise is None or noise.known else None

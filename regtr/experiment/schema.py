@@ -1,11 +1,22 @@
-"""A whole config."""
+"""A whole config, assembled from the keys of the registered problem types and solvers."""
 
-from typing import Annotated, Any, Self
+from contextlib import suppress
+from functools import cache
+from typing import Annotated, Any, Self, Union
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
-from regtr.config.method import Method
-from regtr.config.problem import EllipticCoefficient, Fredholm, GravityProfile, GravitySurface, PythonModel
+from regtr.config.document import Document
+from regtr.config.messages import explain
+from regtr.config.problem import AnyProblem
 from regtr.config.values import (
     AutoOrNumber,
     Count,
@@ -19,6 +30,8 @@ from regtr.config.values import (
     number,
     shown,
 )
+from regtr.experiment.solvers import Method
+from regtr.problems.registry import PROBLEM_TYPES, find_type, type_name
 
 
 class ErrorBound(Section):
@@ -68,15 +81,6 @@ def _expectation(value: Any) -> Any:
     return {side: number(limit) for side, limit in value.items()}
 
 
-def _problem_type(problem: Any) -> str | None:
-    if isinstance(problem, dict):
-        return str(problem.get("type") or "fredholm")
-    return getattr(problem, "type", None)
-
-
-ProblemConfig = Fredholm | GravityProfile | GravitySurface | EllipticCoefficient | PythonModel
-
-
 class Config(Section):
     """A regtr experiment."""
 
@@ -84,14 +88,7 @@ class Config(Section):
     """The run's name. Default: the file's stem."""
     description: Text | None = None
     """A line for the report."""
-    problem: Annotated[
-        Annotated[Fredholm, Tag("fredholm")]
-        | Annotated[GravityProfile, Tag("gravity_profile")]
-        | Annotated[GravitySurface, Tag("gravity_surface")]
-        | Annotated[EllipticCoefficient, Tag("elliptic_coefficient")]
-        | Annotated[PythonModel, Tag("python")],
-        Discriminator(_problem_type),
-    ]
+    problem: AnyProblem
     """What to solve. Its `type` decides the other keys."""
     method: Method = Field(default_factory=Method)
     """How to solve it."""
@@ -111,3 +108,28 @@ class Config(Section):
         if self.method.stop == "error_bound" and self.error_bound is None:
             return self.model_copy(update={"error_bound": ErrorBound()})
         return self
+
+
+def whole_config() -> type[Config]:
+    """With every problem type: for the JSON Schema, the manual and messages."""
+    return _config_of(tuple(PROBLEM_TYPES))
+
+
+@cache
+def _config_of(names: tuple[str, ...]) -> type[Config]:
+    kinds = tuple(Annotated[find_type(name).keys, Tag(name)] for name in names)
+    problem: Any = Annotated[Union[kinds], Discriminator(type_name)] if names[1:] else kinds[0]  # noqa: UP007
+    field = Field(description=Config.model_fields["problem"].description)
+    return create_model("Config", __base__=Config, __doc__=Config.__doc__, problem=(problem, field))
+
+
+def read_config(document: Document) -> Config:
+    """A sound config costs the import of its own problem type only."""
+    if (name := type_name(document.values.get("problem"))) in PROBLEM_TYPES:
+        with suppress(ValidationError):
+            return _config_of((name,)).model_validate(document.values)
+    with document.locating():
+        try:
+            return whole_config().model_validate(document.values)
+        except ValidationError as failure:
+            raise explain(failure, whole_config()) from None

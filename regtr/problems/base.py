@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,12 @@ class Unknowns:
         return np.array(given, dtype=float)
 
 
+class Start(NamedTuple):
+    x: Array
+    lower: Array | float
+    upper: Array | float
+
+
 @dataclass
 class Problem:
     operator: Operator
@@ -77,6 +83,19 @@ class Problem:
         return self.mirror if norm(x - self.mirror) < norm(x - self.truth) else self.truth
 
 
+@dataclass(frozen=True)
+class ProblemType:
+    """What a module in the registry calls `TYPE`. The docstring of `keys` is its line in `regtr list`."""
+
+    keys: type[AnyProblem]
+    build: Callable[[Any, Context], Problem]
+    # The dotted keys that give the same problem with n unknowns, for `--n`; None where its size is fixed.
+    resize: Callable[[Any, int, Context], dict[str, Any]] | None = None
+    size_key: str = "grid.n"  # the one that holds n
+    libraries: Callable[[Any], list[str]] = lambda config: []  # imported before the run's clock starts
+    catalog: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # more lists for `regtr list`
+
+
 def evaluate(
     given: float | str, variables: Mapping[str, Array], parameters: Mapping[str, float], key: str
 ) -> Array:
@@ -100,8 +119,12 @@ def truth_of(config: AnyProblem, unknowns: Unknowns) -> Array | None:
 
 
 def start_and_bounds(
-    config: AnyProblem, unknowns: Unknowns, context: Context, default: float, floor: Array | float = -math.inf
-) -> tuple[Array, Array | float, float]:
+    config: AnyProblem,
+    unknowns: Unknowns,
+    context: Context,
+    default: float = 0.0,
+    floor: Array | float = -math.inf,
+) -> Start:
     """`floor` is the least that the problem itself allows. A start outside the bounds is moved inside."""
     low, high = config.bounds
     lower = floor if low is None else np.maximum(floor, low)
@@ -116,7 +139,7 @@ def start_and_bounds(
         context.notes.append(
             f"The initial guess was moved inside the bounds at {moved:,} of {start.size:,} nodes."
         )
-    return inside, lower, upper
+    return Start(inside, lower, upper)
 
 
 def nodes_between(ends: list[float], count: int, key: str) -> Array:

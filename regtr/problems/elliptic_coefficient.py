@@ -1,30 +1,67 @@
 """The coefficient c(y) of an elliptic equation, from the solution's values on the boundary."""
 
 from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
-from regtr.config.problem import EllipticCoefficient
+from regtr.config.problem import AnyProblem, CurveData
+from regtr.config.values import (
+    Interval,
+    NumberOrFormula,
+    Section,
+    Size,
+)
 from regtr.core.compose import Sampled
 from regtr.core.interpolation import linear_basis
-from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.elliptic import EllipticOperator
 from regtr.physics.integral.quadrature import quadrature
+from regtr.problems.assembly import assemble
 from regtr.problems.base import (
     Context,
     Problem,
+    ProblemType,
     Unknowns,
     evaluate,
     nodes_between,
     start_and_bounds,
-    truth_of,
 )
 from regtr.problems.capacity import require_memory, require_vectors
-from regtr.problems.measured import observe, picking, read_curve
-from regtr.problems.noise import synthesize
+from regtr.problems.line_grid import scaled_nodes
+from regtr.problems.measured import picking, read_curve
+
+
+class Mesh(Section):
+    nx: Size = 61
+    """Mesh nodes in x."""
+    ny: Size = 21
+    """Mesh nodes in y."""
+    n: Size | None = None
+    """Values of the coefficient c(y), joined linearly. Default: ny."""
+    x: Interval = [-1.5, 1.5]
+    """The rectangle's extent in x."""
+    y: Interval = [0.0, 1.0]
+    """The rectangle's extent in y."""
+
+
+class EllipticCoefficient(AnyProblem):
+    """The coefficient c(y) of Δu = cu + f with ∂u/∂n = −qu + g, from u on the boundary."""
+
+    type: Literal["elliptic_coefficient"]
+    grid: Mesh = Field(default_factory=Mesh)
+    """The mesh of triangles. Formulas for c (`true_solution`, `initial_guess`) use `y`."""
+    f: NumberOrFormula = "40*exp(-x^2 - 8*(y - 0.5)^2)"
+    """The source, in `x` and `y`."""
+    q: NumberOrFormula = 0.1
+    """The boundary's transfer coefficient, in `x` and `y`."""
+    g: NumberOrFormula = 0.0
+    """The boundary's flux, in `x`, `y` and the outward normal `nx`, `ny`."""
+    data: CurveData | None = None
+    """Measured u, with t the arc length anticlockwise from the lower left corner."""
 
 
 def build(config: EllipticCoefficient, context: Context) -> Problem:
@@ -34,35 +71,24 @@ def build(config: EllipticCoefficient, context: Context) -> Problem:
     pde = _operator(config, 1, levels)
     space = Space.of(levels, weights=quadrature("trapezoid", levels)[1])
     unknowns = Unknowns(space, {"y": levels, "s": levels}, config.parameters)
-    start, lower, upper = start_and_bounds(config, unknowns, context, default=1.0)
-    truth = truth_of(config, unknowns)
     operator: Operator = pde
-    t = pde.arc_length
-    if config.data is None:
-        assert truth is not None
-        observations = synthesize(
-            pde.forward(truth) if config.data_refinement == 1 else _finer_data(config),
-            config.noise,
-            places=t[:, None],
-        )
-    else:
+    t, columns = pde.arc_length, None
+    if config.data is not None:
         columns = read_curve(config.data, context)
         around = np.r_[t, 2 * (np.ptp(pde.x) + np.ptp(pde.y))]  # the boundary closes on its first node
         t = columns["t"]
         if t[0] < 0 or t[-1] > around[-1] * (1 + 1e-9):
             raise InputError(f"the arc length must lie between 0 and {around[-1]:g}", key="problem.data.t")
         closed = picking(np.arange(around.size) % (around.size - 1), around.size - 1)
-        operator, observations = observe(
-            Sampled(pde, linear_basis(around, t) @ closed), columns, config, places=t[:, None]
-        )
-    return Problem(
+        operator = Sampled(pde, linear_basis(around, t) @ closed)
+    return assemble(
+        config,
         operator,
-        Observations(observations),
         unknowns,
-        start,
-        lower,
-        upper,
-        truth,
+        start_and_bounds(config, unknowns, context, default=1.0),
+        columns,
+        {"places": t[:, None]},
+        lambda: _finer_data(config),
         arrays={"s": levels, "t": t, "mesh_x": pde.x, "mesh_y": pde.y, "mesh_triangles": pde.triangles.T},
         quantities={"solution": ("c", ""), "data": ("u", ""), "s": ("y", ""), "t": ("arc length", "")},
         derive=lambda solution: {"state": pde.state(solution)},
@@ -93,3 +119,15 @@ def _finer_data(config: EllipticCoefficient) -> Array:
         config.true_solution, {"y": fine.y, "s": fine.y}, config.parameters, "problem.true_solution"
     )
     return fine.forward(truth)[:: config.data_refinement]
+
+
+def _resize(config: EllipticCoefficient, n: int, context: Context) -> dict[str, Any]:
+    mesh, before = config.grid, config.grid.n or config.grid.ny
+    return {
+        "grid.n": n,
+        "grid.nx": scaled_nodes(mesh.nx, n, before),
+        "grid.ny": scaled_nodes(mesh.ny, n, before),
+    }
+
+
+TYPE = ProblemType(EllipticCoefficient, build, _resize, libraries=lambda config: ["skfem.helpers"])

@@ -1,24 +1,29 @@
 """The integral equation ∫ k(t, s, x(s)) ds = y(t), by quadrature over an interpolated unknown."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from regtr.config.formula import Formula
-from regtr.config.problem import Fredholm
-from regtr.core.compose import Interpolated, Perturbed
+from regtr.config.problem import AnyProblem, CurveData, LineGrid
+from regtr.config.values import (
+    Section,
+    Size,
+    Text,
+)
+from regtr.core.compose import Interpolated
 from regtr.core.interpolation import linear_basis, spline_basis
-from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError, suggest
 from regtr.physics.integral.operator import integral_operator
 from regtr.physics.integral.quadrature import quadrature
-from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
+from regtr.problems.assembly import assemble
+from regtr.problems.base import Context, Problem, ProblemType, Unknowns, evaluate, start_and_bounds
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
-from regtr.problems.line_grid import line_grid
-from regtr.problems.measured import observe, read_curve
-from regtr.problems.noise import synthesize
+from regtr.problems.line_grid import DEFAULT_SIZE, line_grid, resize_line, scaled_nodes
+from regtr.problems.measured import read_curve
 
 _MOST_GAUSS_POINTS = 5000  # finding more takes minutes
 
@@ -34,6 +39,37 @@ KERNELS = {
     "hammerstein": BuiltIn("1/(((t - s)^2 + H^2)*(1 + s^2 + x^2))", {"H": 3.0}),
     "gaussian_blur": BuiltIn("x*exp(-((t - s)/width)^2/2)/(width*sqrt(2*pi))", {"width": 0.05}),
 }
+
+
+class Quadrature(Section):
+    rule: Literal["rectangle", "trapezoid", "simpson", "gauss"] = "trapezoid"
+    """The rule. `quadrature: simpson` is short for `{rule: simpson}`."""
+    points: Size | None = None
+    """The number of quadrature points. Default: the n nodes; for `gauss`, two in each interval."""
+
+
+def _rule_alone(value: Any) -> Any:
+    return {"rule": value} if isinstance(value, str) else value
+
+
+class Fredholm(AnyProblem):
+    """The integral equation ∫ k(t, s, x(s)) ds = y(t), with any kernel."""
+
+    can_be_perturbed: ClassVar[bool] = True
+
+    type: Literal["fredholm"] = "fredholm"
+    kernel: Text
+    """A built-in name (see `regtr list`) or a formula in `t`, `s` and `x`."""
+    grid: LineGrid = Field(default_factory=LineGrid)
+    """The nodes of the unknown and the positions of the data. Formulas for the unknown use `s`."""
+    basis: Literal["linear", "cubic_spline"] = "linear"
+    """How the unknown is interpolated between its nodes."""
+    quadrature: Annotated[
+        Quadrature, BeforeValidator(_rule_alone, json_schema_input_type=Quadrature | str)
+    ] = Field(default_factory=Quadrature)
+    """How the integral is summed."""
+    data: CurveData | None = None
+    """Measured data."""
 
 
 def build(config: Fredholm, context: Context) -> Problem:
@@ -52,34 +88,21 @@ def build(config: Fredholm, context: Context) -> Problem:
     if shares.min() <= 0:  # too few points to reach every node
         shares = quadrature("trapezoid", s)[1]
     unknowns = Unknowns(Space.of(s, weights=shares), {"s": s}, parameters)
-    start, lower, upper = start_and_bounds(config, unknowns, context, default=0.0)
-    truth = truth_of(config, unknowns)
-
-    if columns is None:
-        assert truth is not None
-        clean = (
-            operator.forward(truth)
-            if config.data_refinement == 1
-            else _finer_data(config, kernel, parameters, s, t)
-        )
-        observations = synthesize(clean, config.noise, places=t[:, None])
-    if config.noise and config.noise.operator:
-        operator = Perturbed(operator, config.noise.operator, np.random.default_rng([config.noise.seed, 1]))
-    if columns is not None:
-        operator, observations = observe(operator, columns, config, places=t[:, None])
-    mirror = None if truth is None else _mirror(kernel, t, s, truth)
-    return Problem(
+    problem = assemble(
+        config,
         operator,
-        Observations(observations),
         unknowns,
-        start,
-        lower,
-        upper,
-        truth,
-        mirror if mirror is not None and np.all((lower <= mirror) & (mirror <= upper)) else None,
+        start_and_bounds(config, unknowns, context),
+        columns,
+        {"places": t[:, None]},
+        lambda: _finer_data(config, kernel, parameters, s, t),
         arrays={"s": s, "t": t},
         quantities={"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")},
     )
+    mirror = None if problem.truth is None else _mirror(kernel, t, s, problem.truth)
+    if mirror is not None and np.all((problem.lower <= mirror) & (mirror <= problem.upper)):
+        problem.mirror = mirror
+    return problem
 
 
 def _kernel(config: Fredholm) -> tuple[Formula, dict[str, float]]:
@@ -155,3 +178,23 @@ def _mirror(kernel: Formula, t: Array, s: Array, truth: Array) -> Array | None:
             if np.abs(kernel(**place, x=2 * centre - x) - values).max() < 1e-11 * np.abs(values).max():
                 return 2 * centre - truth
     return None
+
+
+def _resize(config: Fredholm, n: int, context: Context) -> dict[str, Any]:
+    changes = resize_line(config, n, context)
+    if points := config.quadrature.points:
+        changes["quadrature.points"] = scaled_nodes(points, n, config.grid.n or DEFAULT_SIZE)
+    return changes
+
+
+def _described(kernel: BuiltIn) -> str:
+    return ", ".join([kernel.formula, *(f"{key} = {value:g}" for key, value in kernel.parameters.items())])
+
+
+TYPE = ProblemType(
+    Fredholm,
+    build,
+    _resize,
+    libraries=lambda config: ["scipy.interpolate"] if config.basis == "cubic_spline" else [],
+    catalog={"Kernels (problem.kernel)": {name: _described(kernel) for name, kernel in KERNELS.items()}},
+)

@@ -2,31 +2,52 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
-from regtr.config.problem import PythonModel
+from regtr.config.problem import AnyProblem, CurveData, LineGrid
+from regtr.config.values import (
+    Text,
+)
 from regtr.core.compose import Sampled
 from regtr.core.observations import Block, Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.function import FunctionOperator
+from regtr.problems.assembly import assemble
 from regtr.problems.base import (
     Context,
     Problem,
+    ProblemType,
     Unknowns,
     nodes_between,
     start_and_bounds,
-    truth_of,
 )
 from regtr.problems.capacity import require_vectors
-from regtr.problems.measured import complete_rows, observe, picking, read_block, select
-from regtr.problems.noise import synthesize
+from regtr.problems.line_grid import resize_line
+from regtr.problems.measured import complete_rows, picking, read_block, select
 from regtr.problems.user_code import UserCode
 
 _QUANTITIES = {"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")}
+
+
+class PythonModel(AnyProblem):
+    """Your own forward function: the one type that runs code."""
+
+    runs_code: ClassVar[bool] = True
+
+    type: Literal["python"]
+    forward: Text
+    """`file.py:function`, which maps the unknowns to the data."""
+    jacobian: Text | None = None
+    """`file.py:function`, which returns a matrix or a LinearOperator. Default: finite differences."""
+    grid: LineGrid = Field(default_factory=LineGrid)
+    """`n` and `s` place the unknowns, for formulas in `s`. Default: as many as `initial_guess` lists."""
+    data: CurveData | None = None
+    """Measured data, in the order that the function returns them."""
 
 
 def build(config: PythonModel, context: Context) -> Problem:
@@ -43,20 +64,15 @@ def build(config: PythonModel, context: Context) -> Problem:
     is_list = config.grid.n is None and config.grid.s is None  # of parameters, not of a function's values
     s = nodes_between(config.grid.s or [0.0, 1.0], n, "problem.grid.s")
     unknowns = Unknowns(Space.of(s, is_ordered=not is_list), {"s": s}, config.parameters)
-    start, lower, upper = start_and_bounds(config, unknowns, context, default=0.0)
-    truth = truth_of(config, unknowns)
+    start = start_and_bounds(config, unknowns, context)
     code = UserCode(context)
     forward = code.function(config.forward, "problem.forward")
     jacobian = code.function(config.jacobian, "problem.jacobian") if config.jacobian else None
-    operator: Operator = FunctionOperator(forward, jacobian, start, lower, upper, code.call)
+    operator: Operator = FunctionOperator(forward, jacobian, *start, code.call)
     m = operator.shape[0]
     t = np.linspace(*config.grid.t, m) if config.grid.t else np.arange(1.0, m + 1)  # type: ignore[call-overload]
-    if config.data is None:
-        assert truth is not None
-        observations = synthesize(
-            operator.forward(truth), config.noise, places=t[:, None] if config.grid.t else None
-        )
-    else:
+    columns = None
+    if config.data is not None:
         roles = ["value"] if config.data.t is None else ["t", "value"]
         columns = read_block(config.data, roles, context, "problem.data").columns
         _require_sizes_agree(m, columns["value"].size, "problem.data")
@@ -66,24 +82,24 @@ def build(config: PythonModel, context: Context) -> Problem:
         if rows.size < m:
             context.notes.append(f"{m - rows.size:,} of {m:,} rows have a missing value and are left out.")
             operator, columns, t = Sampled(operator, picking(rows, m)), select(columns, rows), t[rows]
-        operator, observations = observe(
-            operator, columns, config, places=t[:, None] if "t" in columns or config.grid.t else None
-        )
+    has_places = config.grid.t or (config.data and config.data.t is not None)
     quantities = _QUANTITIES
     if is_list:
         s, quantities = np.arange(1.0, n + 1), {**quantities, "s": ("unknown", "")}
-    return Problem(
+    return assemble(
+        config,
         operator,
-        Observations(observations),
         unknowns,
         start,
-        lower,
-        upper,
-        truth,
+        columns,
+        {"places": t[:, None] if has_places else None},
         arrays={"s": s, "t": t},
         quantities=quantities,
         has_ordered_data=False,
     )
+
+
+TYPE = ProblemType(PythonModel, build, resize_line)
 
 
 def from_functions(

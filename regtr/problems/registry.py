@@ -1,23 +1,24 @@
-"""Problem types by name: the type `name` is built by `build` in the module of that name."""
+"""The problem types. A module is imported only when its type is used."""
 
-from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from regtr.experiment.schema import ProblemConfig
-from regtr.problems.base import Context, Problem
+from regtr.problems.base import ProblemType
 
-_MODULES = {
-    "python": "python_model",
-    "gravity_profile": "gravity.profile",
-    "gravity_surface": "gravity.surface",
+PROBLEM_TYPES = {
+    "fredholm": "regtr.problems.fredholm",
+    "gravity_profile": "regtr.problems.gravity.profile",
+    "gravity_surface": "regtr.problems.gravity.surface",
+    "elliptic_coefficient": "regtr.problems.elliptic_coefficient",
+    "python": "regtr.problems.python_model",
 }
+_DEFAULT = "fredholm"
 
 
-def find_builder(config: ProblemConfig) -> Callable[[Any, Context], Problem]:
-    """Imports only what this problem needs, and does so now, so that a run's time holds no imports."""
-    if getattr(config, "basis", None) == "cubic_spline":
-        import_module("scipy.interpolate")
-    if config.type == "elliptic_coefficient":
-        import_module("skfem.helpers")
-    return import_module(f"regtr.problems.{_MODULES.get(config.type, config.type)}").build
+def find_type(name: str) -> ProblemType:
+    return import_module(PROBLEM_TYPES[name]).TYPE
+
+
+def type_name(block: Any) -> str | None:
+    """The type that a `problem:` block asks for, as written or as validated."""
+    return str(block.get("type") or _DEFAULT) if isinstance(block, dict) else getattr(block, "type", None)

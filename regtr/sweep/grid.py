@@ -12,16 +12,16 @@ from pydantic import ValidationError
 
 from regtr.config.document import CLAIMS, Document
 from regtr.config.messages import explain
-from regtr.experiment.schema import Config, Sweep
 from regtr.core import limits
 from regtr.errors import InputError
 from regtr.experiment.preparation import validate
+from regtr.experiment.schema import Config, Sweep, read_config
 from regtr.store.sweep import describe, short_names, value_text
 from regtr.sweep import solver_keys
 from regtr.sweep.claims import Claims, applicable
 from regtr.sweep.flags import NOISE_KEYS, SIZE_KEYS
 from regtr.sweep.inputs import renamed
-from regtr.sweep.sizing import resized
+from regtr.sweep.sizing import resized, size_key
 
 _NOT_COLUMNS = ("name", "description", *CLAIMS)
 _LONGEST_NAME = 60  # of a case that is named for its values
@@ -86,7 +86,7 @@ def expand(document: Document, written: Mapping[str, str] | None = None) -> Grid
             own = {value_text(value) for value in draft.values.values()}
             claims = {name: applicable(draft.document.values.get(name), own, words) for name in CLAIMS}
             run = draft.document.with_values(claims)
-            config = run.validate()
+            config = read_config(run)
             if shares_keys:
                 foreign = solver_keys.foreign_keys(config)
                 taken |= solver_keys.stated_keys(config) - foreign
@@ -176,8 +176,7 @@ def _drafts(
             varied = dict(zip(block.vary, chosen, strict=True))
             run = _changed(start, {key: varied[key] for key in order}, "sweep.vary")
             combinations.append((index, run, varied))
-    is_surface = all(value_at(each[1].values, "problem.type") == "gravity_surface" for each in combinations)
-    size_axis = [SIZE_KEYS[is_surface]] if block.n else []
+    size_axis = [size_key(each[1] for each in combinations)] if block.n else []
     axes = [*(["case"] if block.cases else []), *block.vary, *size_axis]
     case_keys = [key for case in block.cases for key in case if key.split(".")[0] not in _NOT_COLUMNS]
     keys = list(dict.fromkeys([*axes, *case_keys]))
@@ -233,6 +232,6 @@ def _setting(draft: _Draft, run: Document, config: Config, seeds: int, varies_no
     validate(run)
     noise = config.problem.noise
     drawn: range | tuple[None] = (None,)
-    if noise and (config.problem.data is None or noise.operator):
+    if noise and (not config.problem.is_measured or noise.operator):
         drawn = range(noise.seed, noise.seed + seeds)
-    return Setting(draft.label, draft.values, run, claims, drawn, config.problem.type == "python")
+    return Setting(draft.label, draft.values, run, claims, drawn, config.problem.runs_code)

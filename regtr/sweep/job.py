@@ -10,6 +10,7 @@ from regtr.config.document import Document
 from regtr.errors import InputError
 from regtr.experiment.preparation import prepare
 from regtr.experiment.run import Watcher, execute
+from regtr.problems.registry import find_type, type_name
 from regtr.store.result import Result, is_success
 from regtr.store.sweep import save_run
 
@@ -37,7 +38,7 @@ class Receipt:
 def perform(job: Job, folder: Path, watcher: Watcher | None = None) -> Result | str:
     """The result, or why there is none. `folder` holds the job's files."""
     try:
-        with _lock if job.values["problem"].get("type") == "python" else ExitStack():
+        with _lock if find_type(str(type_name(job.values["problem"]))).keys.runs_code else ExitStack():
             experiment = prepare(Document(job.values, folder))
         outcome = execute(experiment, watcher, job.appraise)
     except Exception as error:

@@ -3,9 +3,9 @@
 from contextlib import suppress
 
 from regtr.config.document import Document
-from regtr.experiment.schema import Config
 from regtr.errors import InputError
 from regtr.experiment.method import known_keys
+from regtr.experiment.schema import Config, read_config
 from regtr.experiment.solvers import Method, find_solver
 from regtr.solvers.declaration import Solver
 
@@ -48,6 +48,6 @@ def own_keys(document: Document, config: Config) -> set[str]:
     if isinstance(block, dict) and block.get("solver") is not None:
         with suppress(InputError):
             written = document.with_values({"problem": config.problem.model_dump(), "sweep": None})
-            config = written.without_claims().validate()
+            config = read_config(written.without_claims())
             return stated_keys(config) - foreign_keys(config) - set(document.origins)
     return set()

@@ -9,9 +9,9 @@ from cases import BASIN, BLUR, PDE, VASIN
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from regtr.config.problem import PROBLEM_TYPES
 from regtr.core import limits
 from regtr.experiment.solvers import SOLVERS, Method
+from regtr.problems.registry import PROBLEM_TYPES, find_type
 
 GOOD = """\
 problem:
@@ -109,7 +109,7 @@ SMALL = [
 ]
 KEYS = [
     *(f"method.{key}" for key in Method.model_fields if key != "max_iterations"),
-    *sorted({f"problem.{key}" for kind in PROBLEM_TYPES.values() for key in kind.model_fields}),
+    *sorted({f"problem.{key}" for name in PROBLEM_TYPES for key in find_type(name).keys.model_fields}),
     *(f"problem.noise.{key}" for key in ("relative", "delta", "model", "known", "operator")),
     *(f"problem.grid.{key}" for key in ("n", "m", "s", "dx")),
     *("error_bound.lipschitz", "uncertainty.level", "expect.residual", "published.x", "name"),

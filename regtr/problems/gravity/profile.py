@@ -1,23 +1,20 @@
 """One density interface under a line of stations, in cells that are infinite along strike."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from regtr.config.problem import GravityProfile
 from regtr.core.compose import Relative
 from regtr.core.interpolation import linear_basis
-from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.gravity.operators import profile_operator
-from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
+from regtr.problems.base import Context, Problem, ProblemType, Unknowns, evaluate
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
 from regtr.problems.gravity import shared as gravity
-from regtr.problems.line_grid import line_grid
-from regtr.problems.measured import Columns, observe, read_block, tidy
-from regtr.problems.noise import synthesize
+from regtr.problems.gravity.interface import Geometry, interface_problem
+from regtr.problems.gravity.keys import GravityProfile
+from regtr.problems.line_grid import line_grid, resize_line
+from regtr.problems.measured import Columns, read_block, tidy
 
 
 def build(config: GravityProfile, context: Context) -> Problem:
@@ -38,48 +35,24 @@ def build(config: GravityProfile, context: Context) -> Problem:
     operator = _operator(config, edges, t, height)
     require_memory(operator.memory() + vector_bytes(t.size, s.size), t.size, s.size, "problem.grid")
 
-    widths = np.diff(edges)
-    unknowns = Unknowns(Space.of(s, weights=widths), {"x": s, "s": s}, config.parameters)
     if config.reference_follows_ground:
         operator = Relative(operator, np.broadcast_to(floor, s.shape).copy())
-    truth = truth_of(config, unknowns)
-    arrays = {"s": s, "t": t, "station_height": np.broadcast_to(height, t.shape).copy()}
-    if columns is None:
-        assert truth is not None
-        gravity.require_below_stations(truth, floor)
-        clean = operator.forward(truth) if config.data_refinement == 1 else _finer_data(config, edges, t)
-        observations = synthesize(clean, config.noise, places=t[:, None])
-    else:
-        if (regional := gravity.regional_field(config, {"x": t}, columns["value"], context)) is not None:
-            columns["value"], arrays["regional"] = columns["value"] - regional, regional
-    depths = gravity.slab_depths(config, observations.values if columns is None else columns["value"])
-    gap = _gap(edges, t, columns)
-    default, is_bare = gravity.default_start(config, floor, gap, depths, context)
-    start, lower, upper = start_and_bounds(config, unknowns, context, default, floor)
-    if columns is not None:
-        gravity.expect_depths(operator, depths, lower, context)
-    if config.padding:
-        weights = gravity.padded_weights(operator, np.maximum(start, depths.mean()), widths)
-        unknowns = replace(unknowns, space=Space.of(s, weights=weights))
-    if columns is not None:
-        operator, observations = observe(operator, columns, config, places=t[:, None])
-    return Problem(
+    geometry = Geometry(
         operator,
-        Observations(observations),
-        unknowns,
-        start,
-        lower,
-        upper,
-        truth,
-        arrays=arrays,
-        quantities={**gravity.DEPTH_AND_ANOMALY, "s": ("distance", "km"), "t": ("distance", "km")},
-        model_error=gravity.MODEL_ERROR,
-        advice=gravity.ADVICE,
-        metric=gravity.SMOOTHING if is_bare else None,
-        derive=gravity.known_depths(
-            config, unit, {"x": s}, lambda known: linear_basis(s, known["x"]), context
-        ),
+        Unknowns(Space.of(s, weights=np.diff(edges)), {"x": s, "s": s}, config.parameters),
+        nodes={"x": s},
+        sizes=np.diff(edges),
+        interpolation=lambda at: linear_basis(s, at["x"]),
+        floor=floor,
+        gap=_gap(edges, t, columns),
+        unit=unit,
+        columns=columns,
+        layout={"places": t[:, None]},
+        finer=lambda: _finer_data(config, edges, t),
+        arrays={"s": s, "t": t, "station_height": np.broadcast_to(height, t.shape).copy()},
+        quantities={"s": ("distance", "km"), "t": ("distance", "km")},
     )
+    return interface_problem(config, geometry, context)
 
 
 def _read(config: GravityProfile, context: Context) -> tuple[Columns | None, str]:
@@ -160,3 +133,6 @@ def _finer_data(config: GravityProfile, edges: Array, stations: Array) -> Array:
         config.true_solution, {"x": centres, "s": centres}, config.parameters, "problem.true_solution"
     )
     return _operator(config, fine, stations, height).forward(np.maximum(truth, -height))
+
+
+TYPE = ProblemType(GravityProfile, build, resize_line)

@@ -1,33 +1,27 @@
-"""What gravity profiles and surfaces share: units, contrast, window, regional field, known depths."""
+"""What gravity profiles and surfaces share: units, contrast, window, regional field."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from regtr.config.formula import Formula
-from regtr.config.problem import Gravity
-from regtr.core.operator import Apply, Array, Operator
+from regtr.core.operator import Apply, Array
 from regtr.errors import InputError
 from regtr.formats import Dataset
 from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 from regtr.problems.base import Context, evaluate
-from regtr.problems.measured import Columns, complete_rows, read_block, select
+from regtr.problems.gravity.keys import Gravity
+from regtr.problems.measured import Columns, select
 
 KM = {"km": 1.0, "m": 1e-3, "degree": 1.0}  # degrees stay degrees
-DEPTH_AND_ANOMALY = {"solution": ("depth", "km"), "data": ("anomaly", "mGal")}
 KM_PER_DEGREE = math.radians(EARTH_RADIUS)
-MODEL_ERROR = 0.01  # no single interface explains a measured anomaly better
-ADVICE = "Check the units, the contrast, the reference depth, the bounds and the regional field."
-SMOOTHING = ("h1", "l2 would leave false pinnacles between uneven stations")
-_SLAB = 2 * math.pi * 6.6743e-11 * 1e8  # mGal for each km and kg/m³
-_EARTH_DEPTH = 6000.0  # km
+EARTH_DEPTH = 6000.0  # km
 
 
 def contrast_of(config: Gravity) -> float | Apply:
     key = "problem.density_contrast"
-    if abs(config.reference_depth) > _EARTH_DEPTH:
+    if abs(config.reference_depth) > EARTH_DEPTH:
         raise InputError("is in km, and this is deeper than the Earth", key="problem.reference_depth")
     formula = Formula.parse(config.density_contrast, ["z"], config.parameters, key)
     there = evaluate(
@@ -54,7 +48,7 @@ def file_unit(
 
 
 def check_units(config: Gravity, columns: Columns, unit: str, context: Context) -> None:
-    """Warn of the usual slips, with the columns in km. The anomaly's sign is checked by `expect_depths`."""
+    """Warn of the usual slips, with the columns in km."""
     contrast = contrast_of(config)
     if callable(contrast):
         contrast = float(np.nanmax(np.abs(contrast(config.reference_depth + np.array([0.0, 1.0, 3.0])))))
@@ -129,105 +123,7 @@ def refuse_without_data(config: Gravity) -> None:
             raise InputError("applies to measured `data` only; remove this key", key=f"problem.{key}")
 
 
-def require_below_stations(truth: Array, floor: Array | float) -> None:
-    if np.any(truth < floor):
-        raise InputError(
-            f"rises to a depth of {truth.min():g} km, at or above the stations; depth is positive down",
-            key="problem.true_solution",
-        )
-
-
-def slab_depths(config: Gravity, anomaly: Array) -> Array:
-    """The depths at which an infinite slab would give each value: a first idea of the solution."""
-    contrast = contrast_of(config)
-    density = float(contrast(np.array([config.reference_depth]))[0]) if callable(contrast) else contrast
-    return np.minimum(config.reference_depth - anomaly / (_SLAB * density or math.inf), _EARTH_DEPTH / 10)
-
-
-def expect_depths(operator: Operator, depths: Array, lower: Array | float, context: Context) -> None:
-    """Tell the operator the slab's depths, and warn where they are out of reach."""
-    if np.mean(depths < np.min(lower)) > 0.75:
-        context.warnings.append(
-            "Most of the anomaly needs an interface above the stations or the lower bound. The contrast is "
-            "below minus above, so a basin has a positive contrast and a negative anomaly; check both, and "
-            "`regional`."
-        )
-    operator.expect(*(float(max(depth, np.min(lower))) for depth in (depths.min(), depths.max())))
-
-
 def is_evenly_weighted(columns: Columns | None) -> bool:
     return (
         columns is None or "sigma" not in columns or columns["sigma"].max() < 3 * np.median(columns["sigma"])
     )
-
-
-def default_start(
-    config: Gravity, ground: Array | float, gap: float, depths: Array, context: Context
-) -> tuple[float, bool]:
-    """The depth to start at, and whether cells are bare: near the surface, between stations `gap` km apart.
-
-    A shallow cell is felt almost only by a station on it, so in the l2 metric bare cells lag behind their
-    neighbours and are left as false pinnacles. They start deep enough for the stations to feel them.
-    """
-    is_bare = gap > 0 and bool(config.reference_depth - np.max(ground) < gap / 4)
-    start = float(f"{min(np.max(ground) + gap, depths.max()):.3g}")
-    if not is_bare or config.initial_guess is not None or start <= config.reference_depth:
-        return config.reference_depth, is_bare
-    context.notes.append(f"The start is at a depth of {start:g} km, where the stations feel every cell.")
-    return start, is_bare
-
-
-def padded_weights(operator: Operator, start: Array, weights: Array) -> Array:
-    """An edge cell stands for its padding too, as far as the stations feel it with the interface at `start`.
-
-    Without this weight the edge would be the cheapest place to change, and would overshoot.
-    """
-    feel = (
-        np.abs(operator.jacobian(start, 1e-2).T @ np.ones(operator.shape[0])).reshape(weights.shape) / weights
-    )
-    if min(weights.shape) < 3 or not np.all(feel > 0):
-        return weights
-    inner = np.pad(feel[(slice(1, -1),) * feel.ndim], 1, mode="edge")
-    return weights * np.maximum(feel / inner, 1.0)
-
-
-def known_depths(
-    config: Gravity,
-    unit: str,
-    extent: Mapping[str, Array],
-    interpolation: Callable[[Columns], Any],
-    context: Context,
-) -> Callable[[Array], dict[str, Array]]:
-    """A function from the solution to the known depths within the grid, beside the solution's own there."""
-    block = config.known_depths
-    if block is None:
-        return lambda solution: {}
-    if block.y is not None and "y" not in extent:
-        raise InputError("a profile has no y; remove this key", key="problem.known_depths.y")
-    dataset = read_block(block, [*extent, "depth"], context, "problem.known_depths")
-    usual = "m" if unit == "m" else "km"
-    depth_unit = file_unit(block.depth_unit, dataset, "depth", "known_depths.depth_unit", context, usual)
-    place_unit = unit if unit == "degree" else dataset.units.get("x", unit)
-    columns = {
-        role: column * KM[depth_unit if role == "depth" else place_unit]
-        for role, column in dataset.columns.items()
-        if role != "line"
-    }
-    if unit == "degree":
-        columns["x"] = near_longitude(columns["x"], float(np.mean(extent["x"][[0, -1]])))
-    inside = complete_rows(columns)
-    for axis, nodes in extent.items():
-        slack = 1e-9 * (nodes[-1] - nodes[0])
-        inside &= (nodes[0] - slack <= columns[axis]) & (columns[axis] <= nodes[-1] + slack)
-    if not inside.any():
-        raise InputError(
-            "no point lies within the grid; check its columns and units", key="problem.known_depths"
-        )
-    if not inside.all():
-        context.notes.append(
-            f"{(~inside).sum():,} known depths are blank or outside the grid and are left out."
-        )
-    columns = select(columns, inside)
-    matrix = interpolation(columns)
-    known = {f"known_{role}": column for role, column in columns.items()}
-    return lambda solution: {**known, "known_fitted": matrix @ solution}

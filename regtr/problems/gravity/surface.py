@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from regtr.config.problem import GravitySurface
 from regtr.core.compose import Interpolated, Sampled
 from regtr.core.interpolation import grid_interpolation
-from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.gravity.operators import surface_operator
-from regtr.problems.base import Context, Problem, Unknowns, evaluate, start_and_bounds, truth_of
+from regtr.problems.base import Context, Problem, ProblemType, Unknowns, evaluate
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
 from regtr.problems.gravity import shared as gravity
+from regtr.problems.gravity.interface import Geometry, interface_problem
+from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
 from regtr.problems.gravity.survey import Survey, read_survey
-from regtr.problems.measured import observe, picking
-from regtr.problems.noise import synthesize
+from regtr.problems.measured import picking
 
 _DIRECT_PAIRS = 10**7  # beyond this, scattered stations are interpolated from the field at the nodes
 
@@ -27,73 +26,35 @@ _DIRECT_PAIRS = 10**7  # beyond this, scattered stations are interpolated from t
 def build(config: GravitySurface, context: Context) -> Problem:
     survey = read_survey(config, context)
     x, y, columns = survey.x, survey.y, survey.columns
-    form = (y.size, x.size)
     cells = _Cells.of(survey)
     operator = _operator(config, survey, cells, context)
-
-    areas = np.cos(np.radians(np.clip(y, -89.9, 89.9))) if survey.is_spherical else np.ones(y.size)
-    weights = np.repeat(areas[:, None], x.size, axis=1)
-    axes: list[Array] = [np.arange(y.size, dtype=float) * cells.dy, np.arange(x.size, dtype=float) * cells.dx]
-    unknowns = Unknowns(Space.of(*axes, weights=weights), {"x": x, "y": y[:, None]}, config.parameters)
     floor = _floor(config, survey, cells, context)
-    truth = truth_of(config, unknowns)
+    areas = np.cos(np.radians(np.clip(y, -89.9, 89.9))) if survey.is_spherical else np.ones(y.size)
+    sizes = np.repeat(areas[:, None], x.size, axis=1)
+    axes: list[Array] = [np.arange(y.size, dtype=float) * cells.dy, np.arange(x.size, dtype=float) * cells.dx]
+    space = Space.of(*axes, weights=sizes)
     arrays = {"x": x, "y": y}
-    regional = None
-    if columns is None:
-        assert truth is not None
-        gravity.require_below_stations(truth, floor)
-        clean = (
-            operator.forward(truth)
-            if config.data_refinement == 1
-            else _finer_data(config, survey, cells, floor, context)
-        )
-        observations = synthesize(clean, config.noise, form=form)
-    else:
-        places = {"x": columns["x"], "y": columns["y"]}
-        if (regional := gravity.regional_field(config, places, columns["value"], context)) is not None:
-            columns["value"] = columns["value"] - regional
-    depths = gravity.slab_depths(config, observations.values if columns is None else columns["value"])
-    is_covered = columns is None or (survey.slots is not None and survey.slots.size == weights.size)
-    spacing = math.sqrt(cells.dx * cells.dy * max(1.0, weights.size / depths.size))
-    gap = 0.0 if is_covered and gravity.is_evenly_weighted(columns) else spacing / 2
-    default, is_bare = gravity.default_start(config, floor, gap, depths, context)
-    start, lower, upper = start_and_bounds(config, unknowns, context, default, floor)
-    if columns is not None:
-        gravity.expect_depths(operator, depths, lower, context)
-    if config.padding:
-        weights = gravity.padded_weights(operator, np.maximum(start, depths.mean()), weights)
-        unknowns = replace(unknowns, space=Space.of(*axes, weights=weights))
-    if columns is not None:
-        is_scattered = survey.slots is None
-        layout: dict[str, Any] = {"slots": survey.slots, "form": form}
-        if is_scattered:
-            north, east = (columns["y"] - y[0]) / (y[1] - y[0]), (columns["x"] - x[0]) / (x[1] - x[0])
-            layout = {"places": np.c_[north * cells.dy, east * cells.dx]}
-        operator, observations = observe(operator, columns, config, **layout)
-        arrays |= {"station_x": columns["x"], "station_y": columns["y"]} if is_scattered else {}
-        arrays |= {} if regional is None else {"regional": observations.arrange(regional)}
+    layout: dict[str, Any] = {"slots": survey.slots, "form": space.shape}
+    if columns is not None and survey.slots is None:
+        arrays |= {"station_x": columns["x"], "station_y": columns["y"]}
+        layout = {"places": cells.places(survey, columns["x"], columns["y"])}
     names = (("longitude", "°E"), ("latitude", "°N")) if survey.is_spherical else (("x", "km"), ("y", "km"))
-    return Problem(
+    geometry = Geometry(
         operator,
-        Observations(observations),
-        unknowns,
-        start,
-        lower,
-        upper,
-        truth,
+        Unknowns(space, {"x": x, "y": y[:, None]}, config.parameters),
+        nodes={"x": x, "y": y},
+        sizes=sizes,
+        interpolation=lambda at: grid_interpolation(x, y, at["x"], at["y"], 1),
+        floor=floor,
+        gap=_gap(survey, cells),
+        unit=survey.unit,
+        columns=columns,
+        layout=layout,
+        finer=lambda: _finer_data(config, survey, cells, floor, context),
         arrays=arrays,
-        quantities={**gravity.DEPTH_AND_ANOMALY, "x": names[0], "y": names[1]},
-        model_error=gravity.MODEL_ERROR,
-        advice=gravity.ADVICE,
-        metric=gravity.SMOOTHING if is_bare else None,
-        derive=gravity.known_depths(
-            config,
-            survey.unit,
-            {"x": x, "y": y},
-            lambda at: grid_interpolation(x, y, at["x"], at["y"], 1),
-            context,
-        ),
+        quantities={"x": names[0], "y": names[1]},
     )
+    return interface_problem(config, geometry, context)
 
 
 @dataclass(frozen=True)
@@ -109,6 +70,20 @@ class _Cells:
         return cls(
             dx * gravity.KM_PER_DEGREE * math.cos(math.radians(survey.y.mean())), dy * gravity.KM_PER_DEGREE
         )
+
+    def places(self, survey: Survey, x: Array, y: Array) -> Array:
+        """Points in the space's coordinates: km north and east of the first node."""
+        north, east = ((at - axis[0]) / (axis[1] - axis[0]) for at, axis in ((y, survey.y), (x, survey.x)))
+        return np.c_[north * self.dy, east * self.dx]
+
+
+def _gap(survey: Survey, cells: _Cells) -> float:
+    if survey.columns is None:
+        return 0.0
+    n, m = survey.x.size * survey.y.size, survey.columns["value"].size
+    if survey.slots is not None and m == n and gravity.is_evenly_weighted(survey.columns):
+        return 0.0
+    return math.sqrt(cells.dx * cells.dy * max(1.0, n / m)) / 2
 
 
 def _floor(config: GravitySurface, survey: Survey, cells: _Cells, context: Context) -> float:
@@ -210,3 +185,24 @@ def _finer_data(
         .reshape(truth.shape)[r // 2 :: r, r // 2 :: r]
         .flatten()
     )
+
+
+def _resize(config: GravitySurface, n: int, context: Context) -> dict[str, Any]:
+    """n cells from west to east, between the same first and last nodes."""
+    grid = config.grid
+    if grid is None:
+        survey = read_survey(config, context)
+        grid = SurfaceGrid(nx=survey.x.size, ny=survey.y.size)
+    nx, ny, dx, dy = grid.nx, grid.ny or grid.nx, grid.dx, grid.dy
+    if config.data is None:  # with data, a spacing that is left out spans them
+        dx, dy = dx or 1.0, dy or dx or 1.0
+    rows = max(2, round(ny * n / nx))
+    return {
+        "grid.nx": n,
+        "grid.ny": rows,
+        "grid.dx": dx and dx * ((nx - 1) / (n - 1)),
+        "grid.dy": dy and dy * ((ny - 1) / (rows - 1)),
+    }
+
+
+TYPE = ProblemType(GravitySurface, build, _resize, size_key="grid.nx")

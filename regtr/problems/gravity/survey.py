@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from regtr.config.problem import GravitySurface, SurfaceGrid
 from regtr.core.operator import Array
 from regtr.errors import InputError
 from regtr.formats import as_grid
 from regtr.problems.base import Context, nodes_between
 from regtr.problems.capacity import require_vectors
 from regtr.problems.gravity import shared as gravity
+from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
 from regtr.problems.measured import Columns, read_block, tidy
 
 
