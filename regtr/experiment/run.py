@@ -132,7 +132,7 @@ def _found_arrays(problem: Problem, findings: Findings) -> Table:
     shape = problem.unknowns.space.shape
     return (
         {key: values.reshape(*values.shape[:-1], *shape) for key, values in findings.fields.items()}
-        | {key: problem.observations.arrange(values) for key, values in findings.per_datum.items()}
+        | {key: problem.observations.main.arrange(values) for key, values in findings.per_datum.items()}
         | findings.arrays
     )
 

@@ -14,7 +14,7 @@ from regtr.config.values import (
     Size,
 )
 from regtr.core.compose import Sampled
-from regtr.core.interpolation import linear_basis
+from regtr.core.interpolation import linear_basis, picking
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
@@ -32,7 +32,7 @@ from regtr.problems.base import (
 )
 from regtr.problems.capacity import require_memory, require_vectors
 from regtr.problems.line_grid import scaled_nodes
-from regtr.problems.measured import picking, read_curve
+from regtr.problems.measured import read_curve
 
 
 class Mesh(Section):

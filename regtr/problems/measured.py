@@ -138,10 +138,3 @@ def observe(operator: Operator, columns: Columns, config: Any, **layout: Any) ->
     weights = typical / columns["sigma"]
     delta = typical * math.sqrt(values.size) if config.noise is None else stated_level(config.noise, values)
     return Sampled(operator, diags(weights).tocsr()), Block(values * weights, delta, weights, **layout)
-
-
-def picking(rows: Any, size: int) -> Any:
-    """The sparse matrix that picks these entries of a vector."""
-    from scipy.sparse import csr_matrix
-
-    return csr_matrix((np.ones(rows.size), rows, np.arange(rows.size + 1)), shape=(rows.size, size))

@@ -12,6 +12,7 @@ from regtr.config.values import (
     Text,
 )
 from regtr.core.compose import Sampled
+from regtr.core.interpolation import picking
 from regtr.core.observations import Block, Observations
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
@@ -28,7 +29,7 @@ from regtr.problems.base import (
 )
 from regtr.problems.capacity import require_vectors
 from regtr.problems.line_grid import resize_line
-from regtr.problems.measured import complete_rows, picking, read_block, select
+from regtr.problems.measured import complete_rows, read_block, select
 from regtr.problems.user_code import UserCode
 
 _QUANTITIES = {"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from regtr.core.compose import Interpolated, Sampled
-from regtr.core.interpolation import grid_interpolation
+from regtr.core.interpolation import grid_interpolation, picking
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
@@ -18,7 +18,6 @@ from regtr.problems.gravity import shared as gravity
 from regtr.problems.gravity.interface import Geometry, interface_problem
 from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
 from regtr.problems.gravity.survey import Survey, read_survey
-from regtr.problems.measured import picking
 
 _DIRECT_PAIRS = 10**7  # beyond this, scattered stations are interpolated from the field at the nodes
 
