@@ -3,7 +3,8 @@
 The radius is kept so small that the step stays on the boundary and leaves most of the linearized residual,
 ‖r + Jp‖ ≥ q‖r‖ (the q-condition). An iteration shrinks the radius until a step is accepted.
 
-- `proven`: Δ = min(C_max, (1 − q)/‖B‖)·‖g‖, which guarantees the q-condition; B = JᵀJ and g = Jᵀr.
+- `proven`: Δ = min(C_max, (1 − q)/‖B‖)·‖g‖, which guarantees the q-condition; B = JᵀJ and g = Jᵀr. That is
+  the top of the slides' interval, so its bottom, C_min‖g‖, matters only where the interval is empty.
 - `practical`: Δ = μ‖r‖, with μ divided by 6 after a step below q and doubled after one above νq.
 - Elliptical, for data that no x can fit: the region is ‖B^(−1/2)p‖ ≤ Δ = μ‖B^(1/2)g‖, and the q-condition
   is ‖Bp + g‖ ≥ q‖g‖. In J's singular vectors p = −s³c/(s⁴ + λ), where c = Uᵀr, so B^(−1/2)p is the damped
@@ -21,6 +22,7 @@ from regtr.config.values import (
     Positive,
 )
 from regtr.core.operator import Array, norm
+from regtr.errors import InputError
 from regtr.solvers.declaration import SLOW_ITERATIONS, Key, Options, refuse, solver
 from regtr.solvers.keys import MinPredicted, Q
 from regtr.solvers.methods.trust_region import check_predicted
@@ -30,11 +32,20 @@ from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import cautious_step, default_q
 from regtr.solvers.task import Task, Trial
 
+_SLIDES_NU = 1.1
+_EMPTY_INTERVAL = "`c_min` is above (1 − q)/‖JᵀJ‖ at some iterates, so the q-condition is not proven there."
+
 Mu0: TypeAlias = Annotated[
     Positive | None,
     Key("The first radius over the first residual. Default: from the q-condition, which is free of units."),
 ]
-Nu: TypeAlias = Annotated[AboveOne, Key("μ doubles after a step whose q exceeds ν times the threshold.")]
+Nu: TypeAlias = Annotated[
+    AboveOne | None,
+    Key(
+        "μ doubles after a step whose q exceeds ν times the threshold. Default: 1.1, at most (1 + 1/q)/2.",
+        default=lambda keys: None if keys.get("radius_rule") == "proven" else _default_nu(keys["q"]),
+    ),
+]
 Eta: TypeAlias = Annotated[
     Fraction, Key("A trial step is accepted when actual over predicted reduction is at least η.")
 ]
@@ -44,8 +55,13 @@ Shrink: TypeAlias = Annotated[Fraction, Key("The factor on the radius after a re
 def _resolve(options: Options) -> Options:
     if options["radius_rule"] == "proven":
         refuse(options, "mu0", "the proven radius rule has no μ")
+        if options["nu"] != _SLIDES_NU:  # which the saved configs of release 1.0 hold under either rule
+            refuse(options, "nu", "the proven radius rule has no μ to double")
     else:
+        refuse(options, "c_min", "only `radius_rule: proven` uses it")
         refuse(options, "c_max", "only `radius_rule: proven` uses it")
+    if (options["c_min"] or 0.0) >= (options["c_max"] or math.inf):
+        raise InputError("must be below c_max", key="method.c_min")
     return options
 
 
@@ -64,22 +80,31 @@ def regularizing_trust_region(
         Literal["practical", "proven"],
         Key("Δ = μ‖r‖ with μ adapted, or the largest radius for which the q-condition is proven."),
     ] = "practical",
+    c_min: Annotated[
+        Positive | None, Key("The proven rule's floor C_min under Δ/‖g‖. Default: none.")
+    ] = None,
     c_max: Annotated[Positive | None, Key("The proven rule's cap C_max on Δ/‖g‖. Default: none.")] = None,
-    nu: Nu = 1.1,
+    nu: Nu = None,
     eta: Eta = 0.25,
     shrink: Shrink = 1 / 6,
     min_predicted: MinPredicted = None,
 ) -> Iterates:
     q = q or default_q(task.tau)
+    nu = _usable_nu(task, nu, q) if radius_rule == "practical" else _SLIDES_NU
     point, mu, alpha = task.first, mu0, 0.0
     while True:
         model = task.model(point)
         if radius_rule == "proven":
-            radius = min(c_max or math.inf, (1 - q) / (model.top() or 1.0)) * norm(model.gradient)
+            factor = min(c_max or math.inf, (1 - q) / (model.top() or 1.0))
+            if c_min and c_min > factor:
+                factor = c_min
+                task.findings.warnings[:] = dict.fromkeys([*task.findings.warnings, _EMPTY_INTERVAL])
+            radius = factor * norm(model.gradient)
         else:
             radius = mu * point.norm if mu else cautious_step(model, q).length
         step = model.step_for_radius(radius := radius or 1.0, guess=alpha)
-        if mu0 is None and step.residual < q**2 * point.norm:  # two steps' worth at once would fit noise
+        # Two steps' worth at once would fit noise. A radius from a stated constant is left as it is.
+        if mu0 is None and c_min is None and step.residual < q**2 * point.norm:
             step = cautious_step(model, q)
             radius = step.length
         check_predicted(step, min_predicted)
@@ -101,11 +126,14 @@ def elliptical_trust_region(
         Positive | None,
         Key("The elliptical method also stops when ‖g‖ is at most this times ‖J‖δ. Default: 1/√m."),
     ] = None,
-    nu: Nu = 1.1,
+    nu: Nu = None,
     eta: Eta = 0.25,
     shrink: Shrink = 1 / 6,
 ) -> Iterates:
     q = q or default_q(task.tau)
+    nu = _usable_nu(task, nu, q)
+    if gradient_factor and task.stop != "discrepancy":
+        task.findings.warnings.append("`gradient_factor` has no effect: it is part of `stop: discrepancy`.")
     factor = gradient_factor or 1 / math.sqrt(task.data.size)
     point, mu = task.first, mu0
     while True:
@@ -156,8 +184,20 @@ def _shrink_until_accepted(
 def _next_mu(mu: float, reached: float, q: float, nu: float) -> float:
     if reached < q * (1 - 1e-4):  # the margin keeps a step that aimed at q itself from depending on rounding
         return mu / 6
-    # With q near 1, νq would lie above 1 and the radius could never grow.
-    return 2 * mu if reached > min(nu * q, (1 + q) / 2) else mu
+    return 2 * mu if reached > nu * q else mu
+
+
+def _default_nu(q: float) -> float:
+    """With q near 1, the slides' νq would lie above 1 and the radius could never grow."""
+    return min(_SLIDES_NU, (1 + 1 / q) / 2)
+
+
+def _usable_nu(task: Task, nu: float | None, q: float) -> float:
+    if nu and nu * q >= 1:
+        task.findings.warnings.append(
+            f"νq = {nu * q:.3g} is not below 1, so μ can never grow. Lower `nu`, or leave it out."
+        )
+    return nu or _default_nu(q)
 
 
 def _iterate(point: Point, model: LocalModel, step: Step, trial: Trial, radius: float) -> Iterate:

@@ -48,6 +48,10 @@ def trust_region(
         AutoOrNumber,
         Key("A floor under α. `auto` scales it with δ; without a floor (0) the method need not regularize."),
     ] = "auto",
+    alpha_tolerance: Annotated[
+        Fraction | None,
+        Key("Algorithm 4.1 ends once it would change α by at most this. Default: it ends on the boundary."),
+    ] = None,
     hessian: Annotated[
         Literal["gauss_newton", "exact", "quasi_newton"],
         Key("The model's Hessian: JᵀJ, with the second-order term, or with a secant update of that term."),
@@ -65,13 +69,13 @@ def trust_region(
     secant = SecantTerm()
     while True:
         floor = _floor(task, model, point.norm) if isinstance(min_alpha, str) else min_alpha
-        step_for: Callable[[float, float], Step] = model.step_for_radius
+        step_for: Callable[..., Step] = model.step_for_radius
         if hessian != "gauss_newton":
             term = task.operator.curvature(point.x, point.residual).apply if hessian == "exact" else secant
             step_for = newton_step(model, term)
         accepted = False
         while not accepted:
-            step = step_for(radius, floor)
+            step = step_for(radius, floor, enough=alpha_tolerance or 0.0)
             check_predicted(step, min_predicted)
             task.require_progress(point, model, step)
             trial = task.attempt(point, model, step)

@@ -38,12 +38,14 @@ class _Shifted:
         return make_probe(alpha, -self.gradient * inverse, inverse, math.nan, math.nan)
 
 
-def indefinite_step(hessian: Array, gradient: Array, radius: float, floor: float = 0.0) -> list[Probe]:
+def indefinite_step(
+    hessian: Array, gradient: Array, radius: float, floor: float = 0.0, enough: float = 0.0
+) -> list[Probe]:
     """The probes up to the minimizer of gᵀz + ½zᵀHz in the ball, or to H + αI ⪰ floor if that is first."""
     values, vectors = np.linalg.eigh(hessian)
     shift = max(0.0, -values[0])
     along = vectors.T @ gradient
-    probes = solve_for_radius(_Shifted(values + shift, along), radius, floor)
+    probes = solve_for_radius(_Shifted(values + shift, along), radius, floor, enough=enough)
     z = probes[-1].z.copy()
     if floor == 0 and shift > len(values) * EPS * abs(values[-1]) and norm(z) < radius:
         z[0] = math.copysign(math.sqrt(max(radius**2 - norm(z[1:]) ** 2, 0.0)), z[0])
@@ -52,7 +54,7 @@ def indefinite_step(hessian: Array, gradient: Array, radius: float, floor: float
     return [probe._replace(alpha=probe.alpha + shift) for probe in probes]
 
 
-def newton_step(model: LocalModel, second_order: Apply) -> Callable[[float, float], Step]:
+def newton_step(model: LocalModel, second_order: Apply) -> Callable[..., Step]:
     """A function from radius and floor to the step. Its work is kept for the next radius."""
 
     def term(z: Array) -> Array:
@@ -65,9 +67,9 @@ def newton_step(model: LocalModel, second_order: Apply) -> Callable[[float, floa
         extra = np.array([term(unit) for unit in np.eye(model.gradient.size)])
         hessian = model.matrix.T @ model.matrix + 0.5 * (extra + extra.T)
 
-        def dense(radius: float, floor: float) -> Step:
+        def dense(radius: float, floor: float, enough: float = 0.0) -> Step:
             model.counts.factorizations += 1
-            probes = indefinite_step(hessian, model.gradient, radius, floor)
+            probes = indefinite_step(hessian, model.gradient, radius, floor, enough)
             model.counts.note_inner(probe.alpha for probe in probes)
             return as_step(probes[-1], probes[-1].z)
 
@@ -79,11 +81,11 @@ def newton_step(model: LocalModel, second_order: Apply) -> Callable[[float, floa
     diagonal: list[float] = []
     beside: list[float] = []
 
-    def lanczos(radius: float, floor: float) -> Step:
+    def lanczos(radius: float, floor: float, enough: float = 0.0) -> Step:
         while True:
             if k := len(diagonal):
                 projected = np.diag(diagonal) + np.diag(beside[:-1], 1) + np.diag(beside[:-1], -1)
-                probe = indefinite_step(projected, size * np.eye(k)[0], radius, floor)[-1]
+                probe = indefinite_step(projected, size * np.eye(k)[0], radius, floor, enough)[-1]
                 model.counts.note_inner([probe.alpha])
                 allowed = max(model.tolerance, 1e-8) * max(probe.alpha * probe.length, 1e-4 * size)
                 if beside[-1] * abs(probe.z[-1]) <= allowed or k >= min(max_dimension(n), 200):

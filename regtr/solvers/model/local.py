@@ -88,9 +88,11 @@ class LocalModel(ABC):
     def step_for_alpha(self, alpha: float) -> Step:
         return self.answer(lambda family: [family.probe(max(alpha, family.least_alpha))])
 
-    def step_for_radius(self, radius: float, min_alpha: float = 0.0, guess: float = 0.0) -> Step:
+    def step_for_radius(
+        self, radius: float, min_alpha: float = 0.0, guess: float = 0.0, enough: float = 0.0
+    ) -> Step:
         """The minimizer of ‖r + Jp‖ within the radius; a shorter step where that needs α < min_alpha."""
-        return self.answer(lambda family: solve_for_radius(family, radius, min_alpha, guess))
+        return self.answer(lambda family: solve_for_radius(family, radius, min_alpha, guess, enough))
 
     def step_for_q(self, q: float, guess: float = 0.0) -> Step | None:
         """The step with ‖r + Jp‖ = q‖r‖, if there is one."""

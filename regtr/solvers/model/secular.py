@@ -76,10 +76,13 @@ def make_probe(alpha: float, z: Array, inverse: Array, residual: float, predicte
     return Probe(alpha, z, length, float((z / length) ** 2 @ inverse) if length else 0.0, residual, predicted)
 
 
-def solve_for_radius(family: Family, radius: float, floor: float = 0.0, guess: float = 0.0) -> list[Probe]:
+def solve_for_radius(
+    family: Family, radius: float, floor: float = 0.0, guess: float = 0.0, enough: float = 0.0
+) -> list[Probe]:
     """The probes that lead to the smallest α ≥ floor with ‖z‖ ≤ radius; the last one has it.
 
     1/‖z(α)‖ is concave and rising, so Newton's method lands below the root from anywhere, then climbs to it.
+    It ends early where it would change α by at most `enough`, which leaves the step a little too long.
     """
     floor = max(floor, family.least_alpha)
     probes = [family.probe(max(guess, floor))]
@@ -89,7 +92,7 @@ def solve_for_radius(family: Family, radius: float, floor: float = 0.0, guess: f
         if abs(excess) <= family.tolerance or (excess < 0 and last.alpha <= floor) or not last.softness > 0:
             break
         alpha = max(floor, last.alpha + excess / last.softness)
-        if alpha == last.alpha or not math.isfinite(alpha):
+        if abs(alpha - last.alpha) <= enough or not math.isfinite(alpha):
             break
         probes.append(family.probe(alpha))
     return probes

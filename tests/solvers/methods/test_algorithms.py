@@ -128,8 +128,13 @@ def accepted_trial(x, radius, eta, shrink):
 
 @pytest.mark.parametrize(
     "keys",
-    [{"mu0": 0.01}, {"mu0": 2}, {"mu0": 2, "q": 0.6, "nu": 1.25, "eta": 0.9, "shrink": 0.5}],
-    ids=["growing", "shrinking", "stated"],
+    [
+        {"mu0": 0.01},
+        {"mu0": 2},
+        {"mu0": 2, "q": 0.6, "nu": 1.25, "eta": 0.9, "shrink": 0.5},
+        {"mu0": 0.01, "nu": 1.3},
+    ],
+    ids=["growing", "shrinking", "stated", "high nu"],
 )
 def test_the_slides_practical_radius(keys):
     q, nu = keys.get("q", 1.1 / 1.5), keys.get("nu", 1.1)
@@ -198,19 +203,21 @@ def test_landwebers_default_step_is_just_below_its_limit():
 class Ridge:
     """A linear problem, with φ and ψ of the lecture along its L² path."""
 
-    data = A @ np.sin(4 * S) + 0.03 * np.array([1, -1, 1, 1, -1])
+    matrix = np.vstack([A, A])
+    data = matrix @ np.sin(4 * S) + 0.03 * np.cos(np.arange(10) ** 2)
 
     def parts(self, alpha):
-        x = solve(A.T @ A + alpha * EYE, A.T @ self.data)
-        return 0.5 * norm(A @ x - self.data) ** 2, 0.5 * x @ x
+        x = solve(self.matrix.T @ self.matrix + alpha * EYE, self.matrix.T @ self.data)
+        return 0.5 * norm(self.matrix @ x - self.data) ** 2, 0.5 * x @ x
 
     def alphas(self, delta, **keys):
-        result = regtr.solve(A.dot, self.data, np.zeros(5), A, delta, "tikhonov", penalty="l2", **keys)
+        keys |= {"solver": "tikhonov", "penalty": "l2"}
+        result = regtr.solve(self.matrix.dot, self.data, np.zeros(5), self.matrix, delta, **keys)
         assert result.status == "converged"
         return result.history["alpha"][1:]
 
 
-@pytest.mark.parametrize("delta", [0.4, 0.9], ids=["relaxed", "plain"])
+@pytest.mark.parametrize("delta", [0.57, 1.27], ids=["relaxed", "plain"])
 def test_the_model_function_proposes_the_root_of_the_lectures_equation(delta):
     ridge, goal = Ridge(), 0.5 * (1.5 * delta) ** 2
     alphas = ridge.alphas(delta, root_finder="model_function")
@@ -225,3 +232,75 @@ def test_the_model_function_proposes_the_root_of_the_lectures_equation(delta):
     weight = max((0.8 * goal - model(0)) / (model(0) - model(alpha)), 0)
     root = brentq(lambda a: model(a) + weight * (model(a) - model(alpha)) - goal, 0, 1e3, xtol=1e-15)  # (65)
     assert alphas[1] == pytest.approx(root, rel=1e-7)
+
+
+@pytest.mark.parametrize("theta", [0.2, 1e-7])
+@pytest.mark.parametrize(
+    "keys", [{"root_finder": "quasi_newton"}, {"root_finder": "model_function"}, {"rule": "balancing"}]
+)
+def test_theta_is_the_accuracy_of_alpha(keys, theta):
+    ridge = Ridge()
+
+    def excess(alpha):
+        phi, psi = ridge.parts(alpha)
+        return phi - (alpha * psi if "rule" in keys else 0.5 * (1.5 * 0.1) ** 2)
+
+    alphas = ridge.alphas(0.1, theta=theta, **keys)
+    root = brentq(excess, 1e-5, 0.5, xtol=1e-16)
+    assert alphas[-1] == pytest.approx(root, rel=3 * theta)
+    assert abs(alphas[-1] - alphas[-2]) <= theta * alphas[-1]
+    assert (alphas.size > ridge.alphas(0.1, **keys).size) == (theta < 1e-4)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 0.1])
+def test_algorithm_4_1_ends_at_its_tolerance(tolerance):
+    j, alphas = jacobian(START), [0.01]
+    while True:
+        factor, step = np.linalg.cholesky(j.T @ j + alphas[-1] * EYE), damped(START, alphas[-1])
+        change = -((norm(step) / norm(solve(factor, step))) ** 2) * (1 - norm(step) / 0.5)
+        if abs(change) <= tolerance:
+            break
+        alphas.append(alphas[-1] + change)
+    keys = {"initial_radius": 0.5, "min_alpha": 0.01, "subproblem": "cholesky", "alpha_tolerance": tolerance}
+    result = run("trust_region", 1, **keys)
+    np.testing.assert_allclose(result.inner["alpha"], alphas)
+    np.testing.assert_allclose(result.x, START + step)
+    assert result.summary["factorizations"] == len(alphas)
+
+
+def test_c_min_sets_the_radius_only_where_the_slides_interval_is_empty():
+    j = jacobian(START)
+    top, gradient = 0.3 / norm(j, 2) ** 2, norm(j.T @ (forward(START) - DATA))
+    keys = {"radius_rule": "proven", "q": 0.7}
+    inside = run("regularizing_trust_region", 1, c_min=0.5 * top, **keys)
+    with pytest.warns(UserWarning, match="q-condition is not proven"):
+        above = run("regularizing_trust_region", 1, c_min=1.2 * top, **keys)
+    assert inside.history["radius"][1] == pytest.approx(top * gradient)
+    assert above.history["radius"][1] == pytest.approx(1.2 * top * gradient)
+
+
+def test_a_nu_that_can_never_act_is_used_with_a_warning():
+    with pytest.warns(UserWarning, match="can never grow"):
+        history = run("regularizing_trust_region", 5, mu0=0.01, nu=5).history
+    np.testing.assert_allclose(history["radius"][1:], 0.01 * history["residual"][:-1])
+
+
+def test_the_default_nu_lets_the_radius_grow_under_a_q_near_one():
+    history = run("regularizing_trust_region", 2, q=0.95, mu0=0.001).history
+    np.testing.assert_allclose(history["radius"][1:], [0.001, 0.002] * history["residual"][:-1])
+
+
+@pytest.mark.parametrize(
+    ("keys", "culprit"),
+    [
+        ({"c_min": 1}, "c_min"),
+        ({"radius_rule": "proven", "c_min": 2, "c_max": 1}, "c_min"),
+        ({"radius_rule": "proven", "nu": 1.3}, "nu"),
+        ({"solver": "tikhonov", "rule": "gcv", "theta": 0.1}, "theta"),
+        ({"solver": "tikhonov", "tau_max": 2, "theta": 0.1}, "theta"),
+    ],
+)
+def test_a_value_that_would_not_be_used_is_refused(keys, culprit):
+    with pytest.raises(regtr.InputError) as refusal:
+        regtr.solve(forward, DATA, START, jacobian, 0.1, **keys)
+    assert refusal.value.key == f"method.{culprit}"

@@ -43,11 +43,11 @@ def _default_alpha(path: Path) -> float:
     return step.alpha * 0.5 * step.length**2 / path.minimizer.price(step.p)
 
 
-def morozov(path: Path, root_finder: str, tau_max: float | None) -> Trying[Choice]:
+def morozov(path: Path, root_finder: str, tau_max: float | None, theta: float | None) -> Trying[Choice]:
     task = path.task
     # The relaxed rule aims at the middle of its interval, and takes anything within it.
     slack = 0.5 * math.log(tau_max / task.tau) if tau_max else 0.0
-    tolerance = slack or (1e-4 if path.minimizer.is_dense else 2e-3)
+    tolerance = slack or theta or (1e-4 if path.minimizer.is_dense else 2e-3)
 
     def target(solution: Solution) -> float:
         return task.tau * math.exp(slack) * task.noise_level(solution.point.x)
@@ -58,16 +58,18 @@ def morozov(path: Path, root_finder: str, tau_max: float | None) -> Trying[Choic
     propose = secant(excess) if root_finder == "quasi_newton" else _model_function(path, target)
     low, high = path.limits
     first = yield from path.at(min(max(path.scale, low), high), near_root(excess, tolerance))
-    solution = yield from find_root(path, first, excess, propose, tolerance)
+    solution = yield from find_root(path, first, excess, propose, tolerance, theta=theta)
     fitting = next((s for s in path.in_range if excess(s) < 0), path.in_range[0])
     if abs(excess(solution)) > tolerance and fitting is not path.in_range[0]:
         # The residual has jumped: x has fallen into another valley. That one usually reaches up to the root.
         path.leave_branch(fitting)
-        solution = yield from find_root(path, fitting, excess, secant(excess, 0.5), tolerance)
+        solution = yield from find_root(path, fitting, excess, secant(excess, 0.5), tolerance, theta=theta)
     residual, wanted = solution.point.norm, task.tau * task.noise_level(solution.point.x)
-    if abs(excess(solution)) <= (slack or _GOOD_ENOUGH):
+    if abs(excess(solution)) <= (slack or max(tolerance, _GOOD_ENOUGH)):
         goal = f"lies between τδ = {wanted:.4g} and {wanted * math.exp(2 * slack):.4g}"
-        goal = goal if tau_max else f"meets τδ = {wanted:.4g}"
+        goal = (
+            goal if tau_max else f"meets τδ = {wanted:.4g}{' within θ' if tolerance > _GOOD_ENOUGH else ''}"
+        )
         return Choice(solution, f"At α = {solution.alpha:.4g} the residual {residual:.4g} {goal}.")
     return _without_root(path, solution, excess, wanted)
 
@@ -116,27 +118,30 @@ def find_root(
     propose: Proposal,
     tolerance: float,
     bracket: tuple[float, float] = (0.0, math.inf),
+    theta: float | None = None,
 ) -> Trying[Solution]:
     """The solution at the root of `excess`; where there is none, the last that was tried.
 
     A proposal that makes slow progress gives way to bisection or, before there is a bracket, to longer steps.
+    With `theta`, the last change of α must also be at most that part of it.
     """
     (low, high), (least, most) = bracket, path.limits
     errors, move, failures = [math.inf, math.inf], 0.0, 0
-    while abs(error := excess(solution)) > tolerance:
+    alpha, narrowest = math.inf, min(theta or 1.0, _NARROWEST)
+    while error := excess(solution):
+        if abs(error) <= tolerance and not (theta and abs(solution.alpha - alpha) > theta * solution.alpha):
+            break
         alpha = solution.alpha
         low, high = (low, alpha) if error > 0 else (alpha, high)
         is_slow = abs(error) > 0.5 * abs(errors[-2])
         failures = failures + 1 if not solution.is_minimum and is_slow and not low else 0
         is_level = high == math.inf and abs(error - errors[-2]) < 1e-6
-        is_futile = not low and _is_futile(path, [*errors[2:], error])
-        if (
-            high <= max(least, low * (1 + _NARROWEST))
-            or low >= most
-            or is_level
-            or is_futile
-            or failures >= 3
-        ):
+        if is_futile := not low and _is_futile(path, [*errors[2:], error]):
+            path.task.findings.notes.append(
+                f"With more than {_PATIENT_SIZE} unknowns the search for α ends where the residual "
+                f"levels off, here at {alpha:.3g}. State `alpha_range` to search below that."
+            )
+        if high <= max(least, low * (1 + narrowest)) or low >= most or is_level or is_futile or failures >= 3:
             break
         errors.append(error)
         guess = propose(solution)
@@ -154,9 +159,10 @@ def find_root(
 def _is_futile(path: Path, errors: list[float]) -> bool:
     """Whether to give up on smaller α because the residual has levelled off far above its target.
 
-    A gap in J's spectrum looks the same for a while. So small problems, which cost little, never give up.
+    A gap in J's spectrum looks the same for a while. So small problems, which cost little, never give up, and
+    a stated range is searched to its end.
     """
-    if path.task.start.size <= _PATIENT_SIZE or len(errors) < 5:
+    if path.task.start.size <= _PATIENT_SIZE or path.alpha_range or len(errors) < 5:
         return False
     gains = [before - after for before, after in pairwise(errors[-4:])]
     return sum(gains) < 0.2 * errors[-1] and gains[-1] <= 2 * max(gains[:-1])

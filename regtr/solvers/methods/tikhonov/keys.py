@@ -8,13 +8,14 @@ from pydantic import BeforeValidator, Field
 from regtr.config.values import (
     AboveOne,
     Count,
+    Fraction,
     Interval,
     Positive,
     number,
     shown,
 )
 from regtr.errors import InputError, suggest
-from regtr.solvers.declaration import Key, Options
+from regtr.solvers.declaration import Key, Options, refuse
 
 PenaltyName = Literal["l2", "h1", "h2", "lp", "l1", "tv", "bv", "elastic_net"]
 
@@ -59,6 +60,13 @@ TauMax: TypeAlias = Annotated[
     AboveOne | None,
     Key("Relaxes Morozov's rule: any residual between τδ and this times δ will do.", check=_above_tau),
 ]
+Theta: TypeAlias = Annotated[
+    Fraction | None,
+    Key(
+        "θ: the search of `morozov` or `balancing` ends once α changes by at most this part of itself. "
+        "Default: it ends once the rule's equation holds."
+    ),
+]
 ExpectedCount: TypeAlias = Annotated[
     Count | None, Key("The S-curve's expected number of significant coefficients (jumps, for TV).")
 ]
@@ -96,6 +104,10 @@ def resolve(options: Mapping[str, Any]) -> dict[str, Any]:
     for key, owner in _RULE_OF_KEY.items():
         if keys[key] is not None and rule != owner:
             raise InputError(f"only `rule: {owner}` uses it; remove this key", key=f"method.{key}")
+    if rule not in ("morozov", "balancing"):
+        refuse(keys, "theta", "only `rule: morozov` and `rule: balancing` use it")
+    if keys["tau_max"] is not None:
+        refuse(keys, "theta", "with `tau_max` the search ends at any residual in its interval")
     keys |= {key: default for key, default in _DEFAULTS.get(rule, {}).items() if keys[key] is None}
 
     if "lp" in weights_of(keys["penalty"]):

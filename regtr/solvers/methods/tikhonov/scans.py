@@ -200,7 +200,7 @@ def gcv(path: Path) -> Trying[Choice]:
     return (yield from _found(path, best, "The GCV function is least"))
 
 
-def balancing(path: Path, gamma: float) -> Trying[Choice]:
+def balancing(path: Path, gamma: float, theta: float | None) -> Trying[Choice]:
     def excess(solution: Solution) -> float:
         return log_ratio(gamma * solution.alpha * solution.penalty, solution.misfit)
 
@@ -223,11 +223,11 @@ def balancing(path: Path, gamma: float) -> Trying[Choice]:
     above, below = pair
     above = yield from path.exactly(above.alpha)
     # With slope 1 the first step is the fixed-point iteration α ← φ/(γψ), which the secant then speeds up.
-    tolerance = 1e-4 if path.minimizer.is_dense else 1e-3
+    tolerance = theta or (1e-4 if path.minimizer.is_dense else 1e-3)
     best = yield from find_root(
-        path, above, excess, secant(excess, 1.0), tolerance, (0.9 * below.alpha, 1.1 * above.alpha)
+        path, above, excess, secant(excess, 1.0), tolerance, (0.9 * below.alpha, 1.1 * above.alpha), theta
     )
-    if abs(excess(best)) > 1e-3:
+    if abs(excess(best)) > max(tolerance, 1e-3):
         message = f"φ/(γαψ) jumps across 1 at α = {best.alpha:.4g}: the functional has two minima there."
         return Choice(best, f"{message} Change `gamma`, or try another `initial_guess`.", "stalled")
     return (yield from _found(path, best, "Misfit and penalty balance"))

@@ -34,16 +34,23 @@ def tikhonov(
     gamma: Annotated[Positive | None, GAMMA] = None,
     root_finder: keys.RootFinder = None,
     tau_max: keys.TauMax = None,
+    theta: keys.Theta = None,
     expected_count: keys.ExpectedCount = None,
     alpha_range: keys.AlphaRange = None,
 ) -> Iterates:
     """Takes its keys as `resolve` leaves them."""
     psi = Penalty(task, keys.weights_of(penalty or "l2"), p or 2.0)
     path = Path(Minimizer(task, psi, task.start if prior is None else prior), alpha_range)
+    if not path.minimizer.is_dense and rule not in ("a_priori", "morozov", "balancing"):
+        trace = " GCV's degrees of freedom are a random estimate." if rule == "gcv" else ""
+        task.findings.notes.append(
+            "Without dense algebra the rule tries two values of α a decade, not four, so its choice is "
+            f"coarser.{trace}"
+        )
     rules = {
         "a_priori": lambda: equations.a_priori(path, alpha),
-        "morozov": lambda: equations.morozov(path, root_finder or "quasi_newton", tau_max),
-        "balancing": lambda: scans.balancing(path, gamma or 1.0),
+        "morozov": lambda: equations.morozov(path, root_finder or "quasi_newton", tau_max, theta),
+        "balancing": lambda: scans.balancing(path, gamma or 1.0, theta),
         "quasi_optimality": lambda: scans.quasi_optimality(path),
         "l_curve": lambda: scans.l_curve(path),
         "gcv": lambda: scans.gcv(path),
