@@ -9,7 +9,7 @@ import numpy as np
 
 from regtr.config.formula import Formula
 from regtr.errors import InputError
-from regtr.experiment.solvers import SOLVERS, Method, find_solver
+from regtr.experiment.solvers import EVERY_SOLVER, SOLVERS, Method, find_solver
 from regtr.problems.base import Unknowns
 from regtr.solvers.declaration import MANY_ITERATIONS, SLOW_ITERATIONS, FieldKey, ScheduleKey, Solver
 from regtr.solvers.scales import Schedule
@@ -71,7 +71,9 @@ def check_keys(method: Method, has_error_bound: bool) -> Solver:
 
     for key in sorted(method.model_fields_set - known_keys(solver)):
         refuse(
-            f"method.{key}", "does not use this key", [n for n, s in SOLVERS.items() if key in known_keys(s)]
+            f"method.{key}",
+            "does not use this key",
+            [n for n, s in EVERY_SOLVER.items() if key in known_keys(s)],
         )
     if method.subproblem not in (None, *solver.subproblems):
         others = [name for name, other in SOLVERS.items() if method.subproblem in other.subproblems]

@@ -1,5 +1,6 @@
 """The history of a run, a row for each iterate."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,10 @@ from regtr.store.result import BOUND_COLUMNS, EXTRA_COLUMNS, HISTORY_COLUMNS, Ta
 from regtr.store.tables import as_table
 
 Row = dict[str, Any]
+
+# A solver may fill these columns. Another name that the history has for itself gets a prefix.
+_OPEN = {"alpha", "radius", "ratio", "q", "step", "inner", "equation_residual"}
+_TAKEN = {*HISTORY_COLUMNS, *BOUND_COLUMNS, *EXTRA_COLUMNS, "chosen"} - _OPEN
 
 
 def errors_of(x: Array, problem: Problem, task: Task) -> dict[str, float | None]:
@@ -33,16 +38,21 @@ class Recorder:
         self, problem: Problem, task: Task, tracker: BoundTracker | None, on_row: Callable[[Row], None] | None
     ) -> None:
         self._problem, self._task, self._tracker, self._on_row = problem, task, tracker, on_row
-        self._names = (*HISTORY_COLUMNS, *(BOUND_COLUMNS if tracker else ()), *EXTRA_COLUMNS)
+        self._fixed = (*HISTORY_COLUMNS, *(BOUND_COLUMNS if tracker else ()), *EXTRA_COLUMNS)
+        self._names = self._fixed
         self.rows: list[Row] = []
         self._inner: list[list[float]] = []
         self.seconds = 0.0  # spent here, which is no part of the solve
 
     def __call__(self, k: int, iterate: Iterate, inner: list[float]) -> None:
         began = time.perf_counter()
-        row = {name: getattr(iterate, name, None) for name in self._names}
+        row = dict.fromkeys(self._names) | {name: getattr(iterate, name, None) for name in self._fixed}
         row |= {"k": k, "residual": iterate.point.norm, "inner": len(inner) if k else None}
         row["evaluations"] = self._task.counts.evaluations
+        if iterate.columns:
+            row |= {"solver_" * (name in _TAKEN) + name: value for name, value in iterate.columns.items()}
+            row["inner"] = round(row["inner"]) if math.isfinite(row["inner"]) else None
+            self._names = tuple(row)
         # The row counts from here on, so that an interrupt during the costly parts leaves the history whole.
         self.rows.append(row)
         self._inner.append(inner)

@@ -14,6 +14,7 @@ from regtr.solvers.methods.levenberg_marquardt import levenberg_marquardt, newto
 from regtr.solvers.methods.regularizing import elliptical_trust_region, regularizing_trust_region
 from regtr.solvers.methods.tikhonov import tikhonov
 from regtr.solvers.methods.trust_region import trust_region
+from regtr.solvers.user import UNLOADED
 
 SOLVERS: dict[str, Solver] = {
     solver.run.__name__: solver
@@ -35,15 +36,26 @@ SOLVERS: dict[str, Solver] = {
 DEFAULT_SOLVER = next(iter(SOLVERS))
 
 
+# With a stand-in for any user's, under the form that its name takes.
+EVERY_SOLVER = {**SOLVERS, "file.py:function": UNLOADED}
+
+
+def is_users(name: object) -> bool:
+    return isinstance(name, str) and (":" in name or name.endswith(".py"))
+
+
 def find_solver(name: str) -> Solver:
-    if name not in SOLVERS:
-        raise InputError(f"unknown solver '{name[:60]}'. {suggest(name, SOLVERS)}", key="method.solver")
-    return SOLVERS[name]
+    """This runs no code: a user's solver is yet to be loaded."""
+    if name not in SOLVERS and not is_users(name):
+        advice = suggest(name, EVERY_SOLVER)
+        advice = "To run them all: regtr sweep --vary method.solver=all" if name == "all" else advice
+        raise InputError(f"unknown solver '{name[:60]}'. {advice}", key="method.solver")
+    return SOLVERS.get(name, UNLOADED)
 
 
 class _Common(Section):
     solver: Text = DEFAULT_SOLVER
-    """The method; `regtr list` shows them."""
+    """The method: one that `regtr list` shows, or your own as `file.py:function`, which runs that file."""
     metric: Literal["euclidean", "l2", "h1"] = "l2"
     """The norm of the unknowns: plain, weighted by the quadrature, or with the derivative too.
     A basin under uneven stations defaults to `h1`."""
@@ -73,14 +85,14 @@ class _Common(Section):
         return self
 
 
-_KEYS = {name: key for solver in SOLVERS.values() for name, key in solver.keys.items()}
+_KEYS = {name: key for solver in EVERY_SOLVER.values() for name, key in solver.keys.items()}
 FIELD_KEYS = [name for name, key in _KEYS.items() if isinstance(key, FieldKey)]
 
 
 def _own_fields() -> dict[str, Any]:
     """Each is None unless stated, since its default is the solver's."""
     fields = {}
-    for solver in SOLVERS.values():
+    for solver in EVERY_SOLVER.values():
         for name, key in solver.keys.items():
             if key is not _KEYS[name] or name in _Common.model_fields:
                 raise TypeError(f"the key {name} is declared twice; share one declaration, or rename it")

@@ -12,6 +12,7 @@ from regtr.physics.function import FunctionOperator
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Status
 from regtr.solvers.stopping import Rule, Verdict
 from regtr.solvers.task import Task
+from regtr.solvers.user import UserTask
 
 _BLOW_UP = 1e8  # times the first residual
 
@@ -84,4 +85,5 @@ def run(
 def _is_foreign(error: BaseException) -> bool:
     """Whether it came through a user's function, whose errors are theirs to see."""
     frames = traceback.walk_tb(error.__traceback__)
-    return any(frame.f_globals.get("__name__") == FunctionOperator.__module__ for frame, _ in frames)
+    callers = FunctionOperator.__module__, UserTask.__module__
+    return any(frame.f_globals.get("__name__") in callers for frame, _ in frames)

@@ -1,6 +1,6 @@
 """What solvers and the loop tell each other."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -36,6 +36,7 @@ class Iterate:
     prior: Array | None = None  # ξ, where the step is ξ − (JᵀJ + αI)⁻¹Jᵀ(r − J(x − ξ)), perhaps projected
     is_clipped: bool = False  # by the bounds
     is_modified: bool = False  # in another way that the error bound's proof does not cover
+    columns: Mapping[str, float] = field(default_factory=dict)  # more for its row of the history
 
 
 Iterates: TypeAlias = Iterator[Iterate]
