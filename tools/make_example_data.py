@@ -52,6 +52,59 @@ def moho(random: np.random.Generator) -> None:
     save("moho_seismic.csv", "seismic Moho depths, good to 1 km", columns, "%.2f,%.2f,%.1f")
 
 
+def valley(random: np.random.Generator) -> None:
+    """A valley between two ranges. Its fill has a contrast of 380 kg/m³ and is up to 1.9 km thick."""
+
+    def axis(x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:
+        return (y - 12 - 0.25 * (x - 16) - 1.2 * np.sin(x / 5)) / 6
+
+    def ground(x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:
+        ranges = 0.6 * (1 - np.exp(-((axis(x, y) / 1.5) ** 4))) * (1 + 0.25 * np.sin(x / 3 + y / 5))
+        return 1.1 + 0.004 * x + ranges
+
+    def fill(x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:
+        along = 2 * np.exp(-(((x - 12) / 6) ** 2)) + 1.2 * np.exp(-(((x - 23) / 4) ** 2))
+        return np.maximum(along * np.exp(-((1.4 * axis(x, y)) ** 2)) - 0.08, 0)
+
+    step = 0.25
+    x, y = np.arange(0, 32.1, step), np.arange(0, 24.1, step)
+    east, north = (part.ravel() for part in np.meshgrid(x, y))
+    heights, at = ground(east, north), random.choice(east.size, 300, replace=False)
+    operator = surface_operator(
+        x,
+        y,
+        stations=(east[at], north[at]),
+        height=heights[at],
+        contrast=380.0,
+        reference_depth=-heights,
+        cell="prism",
+    )
+    regional = -140 + 0.2 * east - 0.15 * north + 2 * np.sin(east / 14 + north / 18)
+    anomaly = operator.forward(fill(east, north) - heights) + regional[at] + random.normal(0, 0.15, at.size)
+    anomaly[40] += 6  # a misread gravimeter
+    columns: dict[str, ArrayLike] = {
+        "station": np.arange(at.size) + 101,
+        "easting_m": 412_000 + 1000 * east[at],
+        "northing_m": 4_315_000 + 1000 * north[at],
+        "height_m": 1000 * heights[at],
+        "bouguer_mgal": anomaly,
+    }
+    title = "Bouguer anomalies over a valley, with noise of 0.15 mGal and one blunder"
+    save("valley_stations.csv", title, columns, "%d,%.0f,%.0f,%.1f,%.2f")
+
+    at = random.choice(np.flatnonzero(fill(east, north) > 0.05), 16, replace=False)
+    basement = fill(east[at], north[at]) + random.normal(0, 0.01, at.size)
+    is_short = np.arange(at.size) < 3
+    columns = {
+        "well": np.arange(at.size) + 1,
+        "easting_m": 412_000 + 1000 * east[at],
+        "northing_m": 4_315_000 + 1000 * north[at],
+        "drilled_m": 1000 * basement * np.where(is_short, 0.6, 1),
+        "ended_in_fill": is_short,
+    }
+    save("valley_wells.csv", "wells in the valley, with depths from the ground", columns, "%d,%.0f,%.0f,%.0f,%d")
+
+
 def decay(random: np.random.Generator) -> None:
     """The model is that of configs/models/decay.py, integrated on a finer grid."""
     times, s = np.linspace(0.05, 4, 80), np.linspace(0, 1, 2001)
@@ -66,5 +119,5 @@ def decay(random: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
-    for make in (basin, moho, decay):
+    for make in (basin, moho, valley, decay):
         make(np.random.default_rng(0))
