@@ -115,6 +115,11 @@ class AnyProblem(Section):
     def is_measured(self) -> bool:
         return getattr(self, "data", None) is not None
 
+    @property
+    def keys_for_bayes(self) -> dict[str, str]:
+        """The stated keys that no other solver can use, each with what to do in its place."""
+        return {}
+
     @model_validator(mode="after")
     def _one_source_of_data(self) -> Self:
         if not self.is_measured and self.true_solution is None:

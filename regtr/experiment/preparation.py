@@ -63,6 +63,13 @@ def validate(document: Document) -> tuple[Config, Solver]:
                 raise InputError(
                     f"the summary has no such key. {suggest(key, _EXPECTABLE)}", key=f"expect.{key}"
                 )
+        if (keys := config.problem.keys_for_bayes) and config.method.solver != "bayes":
+            key, instead = next(iter(keys.items()))
+            raise InputError(
+                f"only the bayes solver can use this, and not {config.method.solver[:60]}. Remove "
+                f"`method.solver`, or {instead}",
+                key=f"problem.{key}",
+            )
         return config, check_keys(config.method, config.error_bound is not None)
 
 
@@ -127,6 +134,7 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
         metric_length=method.metric_length,
         observations=problem.observations,
         model_error=problem.model_error,
+        doubts=problem.doubts,
         **given,
     )
     require_finite_start(task)

@@ -109,6 +109,13 @@ class Config(Section):
             return self.model_copy(update={"error_bound": ErrorBound()})
         return self
 
+    @model_validator(mode="after")
+    def _solver_for_its_keys(self) -> Self:
+        stated = self.method.model_fields_set
+        if "solver" not in stated and (self.problem.keys_for_bayes or "prior_std" in stated):
+            return self.model_copy(update={"method": self.method.model_copy(update={"solver": "bayes"})})
+        return self
+
 
 def whole_config() -> type[Config]:
     """With every problem type: for the JSON Schema, the manual and messages."""
