@@ -80,6 +80,8 @@ class Measurements(DataFile):
 class CurveData(Measurements):
     t: Column | None = None
     """The column of positions."""
+    imaginary: Column | None = None
+    """For complex data, the column of imaginary parts. `value` is then that of the real parts."""
 
 
 class LineGrid(Section):
@@ -91,6 +93,15 @@ class LineGrid(Section):
     """The first and last unknown's position. Default: the data's range, else [0, 1]."""
     t: Interval | None = None
     """The first and last synthetic datum's position. Default: s."""
+
+
+class Window(Section):
+    t: Interval | None = None
+    """Keep the data of a curve within this range, in the file's unit."""
+    x: Interval | None = None
+    """The same for x, on a gravity profile, a surface or an image."""
+    y: Interval | None = None
+    """The same for y, on a surface or an image."""
 
 
 class AnyProblem(Section):
@@ -108,6 +119,8 @@ class AnyProblem(Section):
     """The lowest and highest value of the unknowns; null is no bound."""
     noise: Noise | None = None
     """Noise to add to synthetic data, or the noise in measured data. Without it that is estimated."""
+    window: Window | None = None
+    """The part of the measured data to use."""
     data_refinement: Count = 1
     """Make synthetic data on a grid this many times finer, to avoid the inverse crime."""
 
@@ -126,6 +139,8 @@ class AnyProblem(Section):
             raise ValueError("there are no data: give `true_solution` to make them, or `data` to read them")
         if self.data_refinement > 1 and (self.is_measured or isinstance(self.true_solution, list)):
             raise InputError("needs synthetic data from a `true_solution` formula", key="data_refinement")
+        if self.window and not self.is_measured:
+            raise InputError("applies to measured `data` only; remove this key", key="window")
         if self.noise and self.noise.operator and not self.can_be_perturbed:
             raise InputError(
                 "this type's operator cannot be perturbed; remove this key", key="noise.operator"

@@ -198,3 +198,34 @@ class Perturbed(Wrapper):
 
     def curvature(self, x: Array, residual: Array) -> MatrixFree:
         return self.inner.curvature(x, residual)
+
+
+class Stacked(Wrapper):
+    """Two operators' values, one's after the other's: the real and imaginary parts of a complex model."""
+
+    def __init__(self, first: Operator, second: Operator) -> None:
+        super().__init__(first, (first.shape[0] + second.shape[0], first.shape[1]))
+        self._second, self._cut = second, first.shape[0]
+        self.is_separable = first.is_separable and second.is_separable
+
+    def forward(self, x: Array) -> Array:
+        return np.r_[self.inner.forward(x), self._second.forward(x)]
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        first, second = self.inner.jacobian(x, accuracy), self._second.jacobian(x, accuracy)
+        if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+            return np.vstack([first, second])
+        return MatrixFree(
+            self.shape,
+            lambda v: np.r_[first @ v, second @ v],
+            lambda r: first.T @ r[: self._cut] + second.T @ r[self._cut :],
+            dense=lambda: np.vstack([to_dense(first), to_dense(second)]),
+        )
+
+    def curvature(self, x: Array, residual: Array) -> MatrixFree:
+        first = self.inner.curvature(x, residual[: self._cut])
+        second = self._second.curvature(x, residual[self._cut :])
+        return MatrixFree.symmetric(x.size, lambda v: first @ v + second @ v)
+
+    def memory(self) -> int:
+        return 2 * (self.inner.memory() + self._second.memory())

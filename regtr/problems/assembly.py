@@ -9,9 +9,13 @@ from regtr.config.problem import AnyProblem
 from regtr.core.compose import Perturbed
 from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator
+from regtr.errors import InputError
 from regtr.problems.base import Problem, Start, Unknowns, truth_of
 from regtr.problems.measured import Columns, observe
 from regtr.problems.noise import synthesize
+
+_NO_PARTS = "the model is complex, so name the column of imaginary parts; or use its real part only"
+_REAL_MODEL = "the data are complex, but the model is real"
 
 
 def assemble(
@@ -22,14 +26,20 @@ def assemble(
     columns: Columns | None,
     layout: Mapping[str, Any],
     finer: Callable[[], Array] | None = None,
+    is_complex: bool = False,
     **described: Any,
 ) -> Problem:
     """`columns` are the measured data, a row for each value of the operator; without them, data are made.
 
     `layout` says where the data lie, in fields of `Block`. `finer` gives exact data under `data_refinement`.
-    `described` holds the other fields of `Problem`.
+    `described` holds the other fields of `Problem`. With `is_complex`, the operator and `finer` give all real
+    parts and then all imaginary ones, while columns, places and the array `t` have a row for each pair.
     """
     truth, noise = truth_of(config, unknowns), config.noise
+    if columns is not None and is_complex != ("imaginary" in columns):
+        raise InputError(_NO_PARTS if is_complex else _REAL_MODEL, key="problem.data.imaginary")
+    if is_complex:
+        columns, layout, described["arrays"] = _in_parts(operator, columns, layout, described["arrays"])
     if columns is None:
         assert truth is not None
         clean = finer() if finer and config.data_refinement > 1 else operator.forward(truth)
@@ -39,3 +49,19 @@ def assemble(
     if columns is not None:
         operator, block = observe(operator, columns, config, **layout)
     return Problem(operator, Observations(block), unknowns, *start, truth, **described)
+
+
+def _in_parts(
+    operator: Operator, columns: Columns | None, layout: Mapping[str, Any], arrays: dict[str, Array]
+) -> tuple[Columns | None, dict[str, Any], dict[str, Any]]:
+    """Complex data as twice as many real ones."""
+    is_imaginary = np.arange(operator.shape[0]) >= operator.shape[0] // 2
+    if columns is not None:
+        values = np.r_[columns["value"], columns["imaginary"]]
+        columns = {role: np.tile(column, 2) for role, column in columns.items()} | {"value": values}
+    places = None if layout.get("places") is None else np.tile(layout["places"], (2, 1))
+    return (
+        columns,
+        {"places": places, "is_imaginary": is_imaginary},
+        arrays | {"t": np.tile(arrays["t"], 2), "is_imaginary": is_imaginary},
+    )

@@ -76,7 +76,7 @@ def build(config: Fredholm, context: Context) -> Problem:
     kernel, parameters = _kernel(config)
     context.defaults["parameters"] = parameters
     context.constants = set(KERNELS[name].parameters if (name := config.kernel.strip()) in KERNELS else ())
-    columns = read_curve(config.data, context) if config.data else None
+    columns = read_curve(config, context) if config.data else None
     s, t = line_grid(config.grid, None if columns is None else columns["t"], context)
     points, weights = _quadrature(config, s, t.size, config.quadrature.points)
     basis = _basis(config, s, points)

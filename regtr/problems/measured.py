@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from regtr.config.problem import DataFile, Measurements
+from regtr.config.problem import DataFile
 from regtr.core.compose import Sampled
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
@@ -15,6 +15,7 @@ from regtr.errors import InputError
 from regtr.formats import Dataset, ReadOptions, read_data
 from regtr.problems.base import Context
 from regtr.problems.noise import stated_level
+from regtr.problems.window import window_rows
 
 Columns = dict[str, Array]
 
@@ -38,12 +39,14 @@ def find_file(name: str, context: Context, key: str) -> Path:
 
 
 def read_block(block: DataFile, roles: list[str], context: Context, key: str) -> Dataset:
-    """The columns of these roles. Those of `sigma` and `height` are read only where the block names them.
+    """The columns of these roles. Those of `imaginary`, `sigma` and `height` are read where the block names them.
 
     Where the file has lines, the column `line` says which each row came from.
     """
     path = find_file(block.file, context, f"{key}.file")
-    roles = roles + [role for role in ("sigma", "height") if getattr(block, role, None) is not None]
+    roles = roles + [
+        role for role in ("imaginary", "sigma", "height") if getattr(block, role, None) is not None
+    ]
     options = ReadOptions(
         block.delimiter, block.decimal, block.encoding, block.sheet, block.skip_rows, tuple(block.missing)
     )
@@ -111,14 +114,17 @@ def tidy(columns: Columns, places: list[Any], context: Context) -> tuple[Columns
         station = np.cumsum(is_first) - 1
         weights = columns["sigma"][rows] ** -2 if "sigma" in columns else np.ones(rows.size)
         total = np.bincount(station, weights).astype(float)
-        merged["value"] = np.bincount(station, weights * columns["value"][rows]).astype(float) / total
+        for role in columns.keys() & {"value", "imaginary"}:
+            merged[role] = np.bincount(station, weights * columns[role][rows]).astype(float) / total
         if "sigma" in columns:
             merged["sigma"] = total**-0.5
     return merged, rows[is_first]
 
 
-def read_curve(block: Measurements, context: Context) -> Columns:
-    columns = read_block(block, ["t", "value"], context, "problem.data").columns
+def read_curve(config: Any, context: Context) -> Columns:
+    """The `data` of a problem's config, within its `window`."""
+    columns = read_block(config.data, ["t", "value"], context, "problem.data").columns
+    columns = select(columns, window_rows(config.window, columns, context))
     return tidy(columns, [columns["t"]], context)[0]
 
 

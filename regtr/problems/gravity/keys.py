@@ -7,7 +7,6 @@ from pydantic import Field
 from regtr.config.problem import AnyProblem, DataFile, LineGrid, Measurements
 from regtr.config.values import (
     Column,
-    Interval,
     NonNegative,
     Number,
     NumberOrFormula,
@@ -63,13 +62,6 @@ class SurfaceGrid(Section):
     """The first node's y. Default: the data's smallest, else 0."""
 
 
-class Window(Section):
-    x: Interval | None = None
-    """Keep the data within this range of x, in the file's unit."""
-    y: Interval | None = None
-    """The same for y, on a surface."""
-
-
 class Gravity(AnyProblem):
     density_contrast: NumberOrFormula
     """The density below the interface minus that above, in kg/m³: a number or a formula in depth `z`."""
@@ -77,8 +69,6 @@ class Gravity(AnyProblem):
     """The depth in km at which the interface gives no anomaly."""
     height: Number | None = None
     """The stations' height in km above depth 0. Default: what the data file states, else 0."""
-    window: Window | None = None
-    """The part of the data to use."""
     regional: NumberOrFormula | None = None
     """A field to subtract first: `constant` or `plane`, fitted to the data, or a formula in `x`, `y`."""
     regional_from: Literal["all", "edges"] = "all"

@@ -13,6 +13,7 @@ from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 from regtr.problems.base import Context, evaluate
 from regtr.problems.gravity.keys import Gravity
 from regtr.problems.measured import Columns, select
+from regtr.problems.window import window_rows
 
 KM = {"km": 1.0, "m": 1e-3, "degree": 1.0}  # degrees stay degrees
 KM_PER_DEGREE = math.radians(EARTH_RADIUS)
@@ -80,23 +81,9 @@ def near_longitude(longitude: Array, centre: float) -> Array:
 
 
 def in_window(config: Gravity, columns: Columns, is_spherical: bool, context: Context) -> Columns:
-    if config.window is None:
-        return columns
-    inside = np.ones(columns["x"].size, dtype=bool)
-    for axis in ("x", "y"):
-        if (ends := getattr(config.window, axis)) is None:
-            continue
-        if axis not in columns:
-            raise InputError("a profile has no y; remove this key", key="problem.window.y")
-        if is_spherical and axis == "x":
-            columns = {**columns, "x": near_longitude(columns["x"], sum(ends) / 2)}
-        slack = 1e-9 * (ends[1] - ends[0])
-        inside &= (ends[0] - slack <= columns[axis]) & (columns[axis] <= ends[1] + slack)
-        if inside.sum() < 2:
-            span = f"{columns[axis].min():g} to {columns[axis].max():g}"
-            raise InputError(f"leaves no data; their {axis} runs from {span}", key=f"problem.window.{axis}")
-    context.notes.append(f"The window keeps {inside.sum():,} of {inside.size:,} values.")
-    return select(columns, inside)
+    if is_spherical and config.window and config.window.x:
+        columns = {**columns, "x": near_longitude(columns["x"], sum(config.window.x) / 2)}
+    return select(columns, window_rows(config.window, columns, context)) if config.window else columns
 
 
 def regional_field(
