@@ -39,7 +39,7 @@ def find_file(name: str, context: Context, key: str) -> Path:
 
 
 def read_block(block: DataFile, roles: list[str], context: Context, key: str) -> Dataset:
-    """The columns of these roles. Those of `imaginary`, `sigma` and `height` are read where the block names them.
+    """The columns of these roles, and `imaginary`, `sigma` and `height` where the block names them.
 
     Where the file has lines, the column `line` says which each row came from.
     """
