@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from regtr.experiment.schema import ErrorBound
 from regtr.core.operator import Array, norm
 from regtr.diagnostics.error_bound import LEAST_MARGIN, Split, bound_terms, next_distance, split
 from regtr.diagnostics.lipschitz import lipschitz_constant
 from regtr.errors import InputError
+from regtr.experiment.schema import ErrorBound
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Iterate
 from regtr.solvers.side_runs import fresh, pilot

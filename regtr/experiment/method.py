@@ -1,17 +1,20 @@
 """The `method:` block, checked against its solver, with every default filled in."""
 
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from regtr.config.formula import Formula
+from regtr.core.operator import Array
 from regtr.errors import InputError
 from regtr.experiment.solvers import EVERY_SOLVER, SOLVERS, Method, find_solver
 from regtr.problems.base import Unknowns
 from regtr.solvers.declaration import MANY_ITERATIONS, SLOW_ITERATIONS, FieldKey, ScheduleKey, Solver
+from regtr.solvers.keys import Moving
 from regtr.solvers.scales import Schedule
 from regtr.solvers.task import Task
 
@@ -147,8 +150,23 @@ def solver_arguments(plan: Plan, task: Task, unknowns: Unknowns) -> dict[str, An
     for key in _stated(ScheduleKey, plan.solver, plan.options):
         arguments[key] = _schedule(arguments[key], key, task, unknowns)
     for key in _stated(FieldKey, plan.solver, plan.options):
-        arguments[key] = unknowns.values(arguments[key], f"method.{key}")
+        given = arguments[key]
+        names = set(re.findall(r"\w+", given)) if isinstance(given, str) else set()
+        if key in plan.solver.moving_keys and (moving := names & {"k", "iterate"} - set(unknowns.parameters)):
+            arguments[key] = _moving(given, key, moving, task, unknowns)
+        else:
+            arguments[key] = unknowns.values(given, f"method.{key}")
     return arguments
+
+
+def _moving(given: str, key: str, names: set[str], task: Task, unknowns: Unknowns) -> Moving:
+    def at(k: int, x: Array) -> Array:
+        now = {"k": np.array(float(k)), "iterate": x.reshape(unknowns.space.shape)}
+        variables = {**unknowns.variables, **{name: now[name] for name in sorted(names)}}
+        return replace(unknowns, variables=variables).values(given, f"method.{key}")
+
+    at(0, task.start)
+    return at
 
 
 def _formula(given: float | str, key: str, parameters: Mapping[str, float]) -> Formula:

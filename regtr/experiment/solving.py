@@ -29,7 +29,14 @@ def solve(
     elif rule is None and plan.stop == "stationary":
         rule = Stationary(task, plan.common["tolerance"], plan.is_pulled)
     iterates = plan.solver.run(task, **solver_arguments(plan, task, unknowns))
-    return loop.run(task, iterates, rule or _PLAIN_RULES[plan.stop](task), most, observe)
+    ending = loop.run(task, iterates, rule or _PLAIN_RULES[plan.stop](task), most, observe)
+    if count := task.counts.unsolved:
+        task.findings.notes.append(
+            f"At this size steps are found iteratively, and {count:,} of those solves met their limit, so "
+            "the iterates may differ from the method's own. A larger α or β makes them easier"
+            f"{', and `subproblem: svd` exact' if plan.solver.subproblems else ''}."
+        )
+    return ending
 
 
 def abandon(task: Task, error: BaseException, observe: loop.Observer) -> loop.Ending:

@@ -64,6 +64,7 @@ class Solver:
     max_iterations: Callable[[Options], int] = lambda options: 300
     needs_delta: Callable[[Options], bool] = lambda options: False  # whatever the stopping rule
     forms_hessian: Callable[[Options], bool] = lambda options: False  # an n×n matrix, also beside an SVD
+    moving_keys: tuple[str, ...] = ()  # field keys that may depend on the step, and then arrive as a function
     announced: tuple[str, ...] = ()  # keys whose default the user should be told
 
     def __call__(self, task: Task, **keys: Any) -> Iterates:

@@ -1,5 +1,6 @@
 """The keys that solvers in several files share."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal, TypeAlias
 
 from regtr.config.values import Fraction, NonNegative, Positive
@@ -33,7 +34,10 @@ Frozen: TypeAlias = Annotated[
     Literal["none", "matrix", "all"],
     Key("Where the two-stage methods keep J at the start: nowhere, in the matrix, or in the gradient too."),
 ]
-Prior: TypeAlias = Annotated[
-    Array | None,
-    FieldKey("The point that α pulls towards: a number, formula or list. Default: the initial guess."),
-]
+_PRIOR = FieldKey(
+    "The point that α pulls towards: a number, formula or list. Default: the initial guess. "
+    "For `irgn` a formula may also use the step `k` and the current `iterate`."
+)
+Prior: TypeAlias = Annotated[Array | None, _PRIOR]
+Moving: TypeAlias = Callable[[int, Array], Array]  # a field, from k and the iterate
+MovingPrior: TypeAlias = Annotated[Array | Moving | None, _PRIOR]

@@ -55,6 +55,7 @@ class Counts:
     evaluations: int = 0  # of F
     jacobians: int = 0
     factorizations: int = 0
+    unsolved: int = 0  # linear problems whose iterative solver met its limit well short of its tolerance
     inner: list[float] = field(default_factory=list)  # the α of each inner iteration since the last iterate
 
     def note_inner(self, alphas: Iterable[float]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -22,7 +23,7 @@ _SVD_SIZE = 100  # up to here an SVD is quicker than the few Krylov steps that a
 _SVD_SIZE_UNDAMPED = 200  # without noise α falls to 0, and Krylov spaces grow to J's numerical rank
 _SVD_SIZE_FULL_RANK = 1000  # which is low for a kernel sum, but for other models may be their whole size
 _CHEAP_SIZE = 512  # below this, accuracy costs less than the interpreter does
-_PRECISE_SIZE = 5000
+_PRECISE_SIZE = 5000  # the same for a pull towards a prior, whose errors later steps correct less well
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,12 @@ class Task:
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
+    def exactly(self) -> Task:
+        """The same task and counts, with exact steps at every size: a stated α may be too small for less."""
+        twin = copy.copy(self)
+        twin.first, twin.is_precise = self.first, True
+        return twin
+
     def evaluate(self, x: Array) -> Point:
         self.counts.evaluations += 1
         residual = self.operator.forward(x) - self.data if np.isfinite(x).all() else self.data * np.nan
@@ -93,7 +100,8 @@ class Task:
     def _tolerance(self, precise: bool) -> float:
         """The relative error allowed in a step. Outer iterations correct it, so large problems save much."""
         n = self.start.size
-        if self.is_precise or n <= (_PRECISE_SIZE if precise else _CHEAP_SIZE):
+        is_factored = self.subproblem in ("svd", "cholesky")
+        if self.is_precise or is_factored or n <= (_PRECISE_SIZE if precise else _CHEAP_SIZE):
             return 1e-10
         return 0.03
 

@@ -3,7 +3,8 @@
 Two-stage (Vasin, Akimova & Miniakhmetova 2013): x₊ = P(x − γ(JᵀJ + βI)⁻¹S), where P projects onto the
 bounds. `frozen` keeps J at the start: nowhere (their 8), in the matrix (10), or in S too (11).
 
-IRGN (Bakushinsky & Leonov 2014, 3 and 7) is the case γ = 1, β = α_k, with α_k falling to 0.
+IRGN (Bakushinsky & Leonov 2014, 3 and 7) is the case γ = 1, β = α_k, with α_k falling to 0. Their ξ may
+change from step to step.
 
 The papers take every step whole, and so does a stated schedule here. A default one is guarded against far
 starts and tight bounds: unknowns that S presses against a bound are held, and a step that would raise
@@ -12,18 +13,23 @@ starts and tight bounds: unknowns that S presses against a bound are held, and a
 
 from regtr.core.operator import Array, norm
 from regtr.solvers.declaration import solver
-from regtr.solvers.keys import Alpha, Beta, Frozen, Gamma, Prior
+from regtr.solvers.keys import Alpha, Beta, Frozen, Gamma, Moving, MovingPrior, Prior
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import Schedule, cautious_step, default_q, geometric, relative_noise
 from regtr.solvers.task import Task
 
 
 @solver(
-    "Iteratively regularized Gauss–Newton, pulled towards a prior", is_penalized=True, has_error_bound=True
+    "Iteratively regularized Gauss–Newton, pulled towards a prior",
+    is_penalized=True,
+    has_error_bound=True,
+    moving_keys=("prior",),
 )
-def irgn(task: Task, *, alpha: Alpha = None, prior: Prior = None) -> Iterates:
+def irgn(task: Task, *, alpha: Alpha = None, prior: MovingPrior = None) -> Iterates:
     schedule = alpha or geometric(_first_alpha(task))
-    yield from _iterate(task, schedule, schedule, 1.0, "none", prior, is_guarded=alpha is None)
+    yield from _iterate(
+        task.exactly() if alpha else task, schedule, schedule, 1.0, "none", prior, is_guarded=alpha is None
+    )
 
 
 @solver("Damped Gauss–Newton on Tikhonov's equation; J may be frozen")
@@ -37,6 +43,7 @@ def two_stage_gauss_newton(
     prior: Prior = None,
 ) -> Iterates:
     is_guarded = alpha is None and beta is None and frozen != "all"
+    task = task.exactly() if alpha or beta else task
     if alpha is None:
         first = _first_alpha(task)
         # So small that the regularized equation's own residual lies below δ; β's descent does the rest.
@@ -52,13 +59,13 @@ def _iterate(
     beta: Schedule,
     gamma: float,
     frozen: str,
-    prior: Array | None,
+    given: Array | Moving | None,
     is_guarded: bool,
 ) -> Iterates:
-    prior = task.start if prior is None else prior
     point, model, k = task.first, None, 0
     while True:
         a, b = alpha(k), beta(k)
+        prior = task.start if given is None else given(k, point.x) if callable(given) else given
         pull = a * (point.x - prior)
         if is_fresh := model is None or frozen == "none":
             model = task.model(point, hold=False, precise=True)

@@ -10,23 +10,29 @@ A step hands white noise, divided by β, straight to x. `smooth_residual`, which
 replaces r by J(J + βI)⁻¹r. That costs one more solve, still needs no adjoint, and removes what J cannot see.
 """
 
-from collections.abc import Callable
 from itertools import count
 from typing import Annotated
 
 import numpy as np
 import scipy.linalg
 
-from regtr.core.operator import Array, Jacobian, norm
+from regtr.core.operator import Array, Jacobian, norm, to_dense
 from regtr.errors import InputError
 from regtr.solvers.declaration import Key, solver
 from regtr.solvers.keys import Alpha, Beta, Frozen, Gamma, Prior
+from regtr.solvers.model.krylov import NOTABLE
 from regtr.solvers.model.local import require_finite
 from regtr.solvers.outcome import Iterate, Iterates
 from regtr.solvers.scales import geometric
 from regtr.solvers.task import Task
 
 _INSTEAD = "Use two_stage_gauss_newton, which has no such limit"
+_LU_SIZE = 1000  # up to here LU is quicker than GMRES, where J is a matrix
+_RESCUE_SIZE = 5000  # up to here LU, at 200 MB and some seconds, takes over where GMRES fails
+_TOLERANCE = 1e-6  # the relative error of a step up to that size; NOTABLE beyond it
+_WELL_DAMPED = 0.1  # β/‖J‖ from which a large problem's quick, rough J hardly changes the step
+_ROUND = 1e-4  # by which one round of GMRES cuts the residual
+_ROUNDING = 1e-14  # a relative residual that LU would not better
 
 
 @solver(
@@ -52,14 +58,17 @@ def lavrentiev_newton(
     ] = None,
 ) -> Iterates:
     sign, size = sign_and_size(task)
+    exact = task.exactly() if alpha or beta else task
     beta = beta or alpha or geometric(size)
     prior = task.start if prior is None else prior
-    point, solve = task.first, None
+    point, solve, source = task.first, None, None
     for k in count():
         a = alpha(k) if alpha else 0.0
-        if solve is None or frozen == "none":
-            solve = _shifted_solver(task, task.jacobian(point, precise=True), sign)
         residual, b = sign * point.residual, beta(k)
+        last_source, source = source, task if b >= _WELL_DAMPED * size else exact
+        if solve is None or frozen == "none" or source is not last_source:
+            at = point if frozen == "none" else task.first
+            solve = _Shifted(task, source.jacobian(at, precise=True), sign)
         if smooth_residual:
             residual = residual - b * solve(residual, b)
         p = -gamma * solve(residual + a * (point.x - prior), b)
@@ -103,34 +112,49 @@ def sign_and_size(task: Task) -> tuple[float, float]:
     return (1.0, high) if high > -low else (-1.0, -low)
 
 
-def _shifted_solver(task: Task, jacobian: Jacobian, sign: float) -> Callable[[Array, float], Array]:
+class _Shifted:
     """(v, β) → (±J + βI)⁻¹v: by LU, kept while β stays, or by GMRES with a circulant preconditioner."""
-    n = jacobian.shape[0]
-    factors: dict[float, tuple[Array, Array]] = {}
 
-    def by_lu(vector: Array, beta: float) -> Array:
-        assert isinstance(jacobian, np.ndarray)
-        if beta not in factors:
-            task.counts.factorizations += 1
-            factors.clear()
-            factors[beta] = scipy.linalg.lapack.dgetrf(sign * require_finite(jacobian) + beta * np.eye(n))[:2]
-        return scipy.linalg.lu_solve(factors[beta], vector, check_finite=False)
+    def __init__(self, task: Task, jacobian: Jacobian, sign: float) -> None:
+        self._counts, self._jacobian, self._sign, self._n = task.counts, jacobian, sign, jacobian.shape[0]
+        self._is_direct = isinstance(jacobian, np.ndarray) and self._n <= _LU_SIZE
+        self._factors: tuple[float, tuple[Array, Array]] | None = None
 
-    def by_gmres(vector: Array, beta: float) -> Array:
+    def __call__(self, vector: Array, beta: float) -> Array:
+        if not self._is_direct:
+            solution, is_solved = self._by_gmres(vector, beta)
+            if is_solved or self._n > _RESCUE_SIZE:
+                self._counts.unsolved += not is_solved
+                return solution
+            self._is_direct = True
+        if self._factors is None or self._factors[0] != beta:
+            self._counts.factorizations += 1
+            matrix = self._sign * require_finite(to_dense(self._jacobian))
+            matrix.flat[:: self._n + 1] += beta
+            self._factors = beta, scipy.linalg.lapack.dgetrf(matrix, overwrite_a=True)[:2]
+        return scipy.linalg.lu_solve(self._factors[1], vector, check_finite=False)
+
+    def _by_gmres(self, vector: Array, beta: float) -> tuple[Array, bool]:
+        """With J of one sign the error is at most the residual over β, so a small β needs several rounds."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        circulant = getattr(jacobian, "circulant", None) if beta > 0 else None
+        circulant = getattr(self._jacobian, "circulant", None) if beta > 0 else None
         precondition = circulant(lambda values: 1 / (np.abs(values) + beta)) if circulant else (lambda v: v)
 
-        def shifted(v: Array) -> Array:
-            task.counts.note_inner([beta])
-            u = precondition(v)
-            return require_finite(sign * (jacobian @ u) + beta * u)
+        def shifted(u: Array) -> Array:
+            return require_finite(self._sign * (self._jacobian @ u) + beta * u)
 
-        size = norm(vector) or 1.0
-        matrix = LinearOperator((n, n), shifted, dtype=float)
-        return size * precondition(
-            gmres(matrix, vector / size, rtol=1e-4, atol=0.0, restart=30, maxiter=10)[0]
-        )
+        def counted(v: Array) -> Array:
+            self._counts.note_inner([beta])
+            return shifted(precondition(v))
 
-    return by_lu if isinstance(jacobian, np.ndarray) and n <= 1000 else by_gmres
+        matrix = LinearOperator((self._n, self._n), counted, dtype=float)
+        tolerance = _TOLERANCE if self._n <= _RESCUE_SIZE else NOTABLE
+        solution, left = np.zeros_like(vector), vector
+        while (size := norm(left)) > max(tolerance * beta * norm(solution), _ROUNDING * norm(vector)):
+            change, failure = gmres(matrix, left / size, rtol=_ROUND, atol=0.0, restart=30, maxiter=10)
+            solution = solution + size * precondition(change)
+            left = vector - shifted(solution)
+            if failure or not norm(left) < 0.1 * size:
+                return solution, norm(left) <= tolerance * beta * norm(solution)
+        return solution, True

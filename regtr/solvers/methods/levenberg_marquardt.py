@@ -30,7 +30,7 @@ def levenberg_marquardt(task: Task, *, q: Q = None, alpha: Alpha = None) -> Iter
     def choose(model: LocalModel, k: int, last_alpha: float) -> Step | None:
         return model.step_for_alpha(alpha(k)) if alpha else model.step_for_q(q, guess=last_alpha)
 
-    return _inexact_newton(task, choose, q, is_scheduled=alpha is not None)
+    return _inexact_newton(task.exactly() if alpha else task, choose, q, is_scheduled=alpha is not None)
 
 
 @solver("Newton steps from truncated conjugate gradients", subproblems=())
@@ -53,7 +53,7 @@ def _inexact_newton(
 ) -> Iterates:
     point, k, last_alpha, path = task.first, 0, 0.0, 0.0
     while True:
-        model = task.model(point, precise=is_scheduled, kind="krylov" if is_truncated else "")
+        model = task.model(point, kind="krylov" if is_truncated else "")
         step = choose(model, k, last_alpha) or _without_q(task, point, model, q)
         is_held_back = False
         while True:

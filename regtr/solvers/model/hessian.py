@@ -12,9 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from regtr.core.operator import EPS, Apply, Array, norm
-from regtr.solvers.model.krylov import Basis, KrylovModel, max_dimension
+from regtr.solvers.model.krylov import NOTABLE, Basis, KrylovModel, max_dimension
 from regtr.solvers.model.local import LocalModel, Step, require_finite
 from regtr.solvers.model.secular import Probe, make_probe, solve_for_radius
+
+_MOST_LANCZOS = 200  # each step takes an eigendecomposition of this size at most
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,9 @@ def newton_step(model: LocalModel, second_order: Apply) -> Callable[..., Step]:
                 projected = np.diag(diagonal) + np.diag(beside[:-1], 1) + np.diag(beside[:-1], -1)
                 probe = indefinite_step(projected, size * np.eye(k)[0], radius, floor, enough)[-1]
                 model.counts.note_inner([probe.alpha])
-                allowed = max(model.tolerance, 1e-8) * max(probe.alpha * probe.length, 1e-4 * size)
-                if beside[-1] * abs(probe.z[-1]) <= allowed or k >= min(max_dimension(n), 200):
+                error = beside[-1] * abs(probe.z[-1]) / (max(probe.alpha * probe.length, 1e-4 * size) or 1.0)
+                if error <= max(model.tolerance, 1e-8) or k >= min(max_dimension(n), _MOST_LANCZOS):
+                    model.counts.unsolved += bool(error > max(model.tolerance, NOTABLE))
                     return as_step(probe, probe.z @ basis[:k])
             image = model.adjoint(model.apply(basis[-1])) + term(basis[-1])
             diagonal.append(float(basis[-1] @ image))

@@ -16,6 +16,7 @@ from regtr.solvers.model.local import LocalModel, Question, Step
 from regtr.solvers.model.secular import Spectrum
 
 _BASIS_BYTES = 2**29
+NOTABLE = 1e-3  # the relative error of a step that is worth telling the user, unless more was allowed
 
 
 def max_dimension(n: int) -> int:
@@ -123,10 +124,15 @@ class KrylovModel(LocalModel):
             y = probes[-1].z @ vt
             self.counts.note_inner([probes[-1].alpha] * (len(self._below) - known - noted[0]))
             noted[0] = len(self._below) - known
-            return self._leak(y) <= self.tolerance * (probes[-1].alpha or spectrum.s[-1] ** 2) * norm(y)
+            return is_within(self.tolerance, spectrum, y)
+
+        def is_within(tolerance: float, spectrum: Spectrum, y: Array) -> bool:
+            return self._leak(y) <= tolerance * (probes[-1].alpha or spectrum.s[-1] ** 2) * norm(y)
 
         noted = [0]
-        vt = self._grow(is_enough)[1]
+        spectrum, vt = self._grow(is_enough)
+        if len(self._below) == max_dimension(self.gradient.size) < min(self.jacobian.shape):
+            self.counts.unsolved += not is_within(max(self.tolerance, NOTABLE), spectrum, probes[-1].z @ vt)
         return self._step(probes[-1], self._space().combine(probes[-1].z @ vt))
 
     def truncated_step(self, q: float) -> Step | None:
@@ -158,6 +164,8 @@ class KrylovModel(LocalModel):
             smoothed = precondition(residual)
             previous, size = size, dot(residual, smoothed)
             direction = smoothed + size / previous * direction
+        else:
+            self.counts.unsolved += norm(residual) > max(self.tolerance, NOTABLE) * beta * norm(solution)
         return solution
 
     def _preconditioner(self, beta: float) -> Apply:

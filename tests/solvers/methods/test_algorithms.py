@@ -304,3 +304,23 @@ def test_a_value_that_would_not_be_used_is_refused(keys, culprit):
     with pytest.raises(regtr.InputError) as refusal:
         regtr.solve(forward, DATA, START, jacobian, 0.1, **keys)
     assert refusal.value.key == f"method.{culprit}"
+
+
+def test_irgn_takes_a_prior_that_depends_on_the_step():
+    x = np.zeros(5)
+    for k in range(3):
+        j, prior = jacobian(x), S / (k + 1) + 0.5 * x
+        x = prior - solve(j.T @ j + 0.3 * EYE, j.T @ (forward(x) - DATA - j @ (x - prior)))
+    result = run("irgn", 3, np.zeros(5), alpha=0.3, prior="s/(k + 1) + 0.5*iterate")
+    np.testing.assert_allclose(result.x, x)
+
+
+def test_irgn_about_its_own_iterate_is_levenberg_marquardt():
+    first = run("irgn", 3, np.zeros(5), alpha="0.5^k", prior="iterate")
+    np.testing.assert_allclose(first.x, run("levenberg_marquardt", 3, np.zeros(5), alpha="0.5^k").x)
+
+
+def test_levenberg_marquardt_quarters_a_step_that_runs_wild():
+    x = np.array([-4.0])  # for exp(x) = 1, the q-rule's step is (1 − q)(e⁴ − 1), and lands at 22.8
+    result = regtr.solve(np.exp, 1, x, np.exp, 0.01, "levenberg_marquardt", q=0.5)
+    assert result.history["step"][1] == pytest.approx(0.5 * (np.exp(4) - 1) / 16)
