@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from regtr.config.document import Document
 from regtr.diagnostics.derivatives import adjoint_error, derivative_error
-from regtr.experiment.level import inspect_noise
+from regtr.experiment.noise import inspect_noise
 from regtr.experiment.preparation import Experiment, prepare
 
 DERIVATIVE_LIMIT = 1e-4

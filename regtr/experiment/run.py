@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from regtr.core import machine
-from regtr.experiment import appraisal
-from regtr.experiment.band import uncertainty_band
 from regtr.experiment.bound import BoundTracker, ErrorBoundRule
-from regtr.experiment.level import doubted, noise_level, unreachable_warning
+from regtr.experiment.noise import reviewed, settle_noise, uncertainty_band
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Recorder, Row
 from regtr.experiment.resolved import portable_config, resolved_config
 from regtr.experiment.solving import abandon, solve
 from regtr.experiment.summary import figures_of, summarize
+from regtr.inference import appraisal
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Findings, Point
 from regtr.solvers.side_runs import fresh
@@ -60,7 +59,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         task.level = experiment.uncertainty.level
     began = time.perf_counter()
     try:
-        task.delta = noise_level(experiment, watcher.stage)
+        settle_noise(experiment, task)
         seconds += time.perf_counter() - began
         if experiment.error_bound:
             watcher.stage("setting up the error bound")
@@ -75,7 +74,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         ending = solve(task, plan, problem.unknowns, recorder, rule)
         seconds += time.perf_counter() - began - recorder.seconds
 
-    ending = replace(ending, verdict=doubted(experiment, task, ending.verdict))
+    ending = replace(ending, verdict=reviewed(experiment, task, ending.verdict))
     verdict, error = ending.verdict, ending.error
     arrays = _arrays(problem, verdict.point)
     figures = figures_of(experiment, task, ending, recorder.rows, arrays) | {
@@ -87,7 +86,6 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
     message = verdict.message
     experiment.context.notes.extend(task.findings.notes)
     experiment.context.warnings.extend(task.findings.warnings)
-    experiment.context.warnings.extend(unreachable_warning(experiment, task, verdict))
     is_asked = experiment.uncertainty or (
         experiment.config and "degrees_of_freedom" in experiment.config.expect
     )
@@ -97,7 +95,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
             more_figures, more_arrays = appraisal.appraise(task, verdict.point, plan.is_penalized)
             figures, arrays = figures | more_figures, arrays | more_arrays
         if error is None and experiment.uncertainty:
-            arrays |= uncertainty_band(experiment, task, verdict, watcher.stage)
+            arrays |= uncertainty_band(experiment, task, verdict)
     except (KeyboardInterrupt, Exception) as late:  # the solution itself must not be lost to it
         is_interrupt = isinstance(late, KeyboardInterrupt)
         figures["status"], error = "interrupted" if is_interrupt else "failed", late

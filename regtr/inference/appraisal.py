@@ -17,14 +17,13 @@ from regtr.solvers.model.local import SvdModel
 from regtr.solvers.model.secular import Probe, Spectrum
 from regtr.solvers.outcome import Counts, Halt, Point
 from regtr.solvers.task import Task
-from regtr.store.result import Table
 
 LARGEST = 200_000  # unknowns; beyond this the appraisal would cost as much as the solve
 _DENSE_ENTRIES = 600**2
 _RITZ_VALUES = 40
 
 
-def appraise(task: Task, point: Point, is_penalized: bool) -> tuple[dict[str, Any], Table]:
+def appraise(task: Task, point: Point, is_penalized: bool) -> tuple[dict[str, Any], dict[str, Array]]:
     """Figures and arrays; none where J is not finite."""
     try:
         with np.errstate(all="ignore"):
@@ -33,7 +32,7 @@ def appraise(task: Task, point: Point, is_penalized: bool) -> tuple[dict[str, An
         return {}, {}
 
 
-def _appraise(task: Task, point: Point, order: int) -> tuple[dict[str, Any], Table]:
+def _appraise(task: Task, point: Point, order: int) -> tuple[dict[str, Any], dict[str, Array]]:
     is_dense = task.data.size * point.x.size <= _DENSE_ENTRIES
     jacobian = task.operator.jacobian(point.x, 0.0 if is_dense else 1e-4)
 

@@ -7,55 +7,45 @@ noise adds to the run's own. That leaves as much signal unfitted as the run did.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from regtr.core.operator import dot
-from regtr.experiment.level import estimate_level
-from regtr.experiment.preparation import Experiment
-from regtr.experiment.solving import solve
-from regtr.problems.noise import draw
+from regtr.core.operator import Array, dot
+from regtr.solvers.outcome import Point
 from regtr.solvers.side_runs import fresh
 from regtr.solvers.stopping import Verdict
 from regtr.solvers.task import Task
-from regtr.store.result import SUCCESSES, Table
 
 
-def uncertainty_band(
-    experiment: Experiment, task: Task, verdict: Verdict, stage: Callable[[str], None]
-) -> Table:
+def resampled_band(
+    task: Task,
+    point: Point,
+    solve: Callable[[Task], Verdict | None],
+    draw: Callable[[], Array],
+    *,
+    samples: int,
+    keeps_delta: bool,
+    warnings: list[str],
+) -> dict[str, Array]:
+    """`solve` gives None where it misses its rule. `keeps_delta` is for a method whose α follows from δ."""
     from scipy.special import stdtrit
 
-    settings, plan, warnings = experiment.uncertainty, experiment.plan, experiment.context.warnings
-    assert settings is not None and experiment.config is not None
-    if verdict.status not in SUCCESSES:
-        warnings.append("There is no uncertainty band, because the run did not meet its stopping rule.")
-        return {}
-    delta = task.delta or estimate_level(experiment)
-    if plan.stop == "error_bound":  # that rule's choice rests on limits that the added noise would break
-        plan = replace(plan, common={**plan.common, "stop": "iterations", "max_iterations": verdict.k})
-    noise, random = experiment.config.problem.noise, np.random.default_rng([settings.seed, 2])
+    assert task.delta is not None
     solutions = []
-    for index in range(settings.samples):
-        stage(f"uncertainty: sample {index + 1} of {settings.samples}")
-        added = draw(noise.model if noise else "gaussian", task.data, delta, random)
-        gain = (
-            0.0 if plan.has_delta_in_formula else max(delta**2 - 2 * dot(added, verdict.point.residual), 0.0)
-        )
-        again = fresh(task, data=task.data + added, delta=math.sqrt(delta**2 + gain / task.tau**2))
-        ending = solve(again, plan, experiment.problem.unknowns)
-        if ending.error:
-            raise ending.error
-        if ending.verdict.status in SUCCESSES:
-            solutions.append(ending.verdict.point.x)
-    if missed := settings.samples - len(solutions):
+    for index in range(samples):
+        task.stage(f"uncertainty: sample {index + 1} of {samples}")
+        added = draw()
+        gain = 0.0 if keeps_delta else max(task.delta**2 - 2 * dot(added, point.residual), 0.0)
+        delta = math.sqrt(task.delta**2 + gain / task.tau**2)
+        if verdict := solve(fresh(task, data=task.data + added, delta=delta)):
+            solutions.append(verdict.point.x)
+    if missed := samples - len(solutions):
         warnings.append(
-            f"{missed} of {settings.samples} resampled solves missed their stopping rule and are left out."
+            f"{missed} of {samples} resampled solves missed their stopping rule and are left out."
         )
     if len(solutions) < 2:
         return {}
-    x, spread = verdict.point.x, np.std(solutions, axis=0, ddof=1)
-    reach = stdtrit(len(solutions) - 1, (1 + settings.level) / 2) * spread
+    x, spread = point.x, np.std(solutions, axis=0, ddof=1)
+    reach = stdtrit(len(solutions) - 1, (1 + task.level) / 2) * spread
     band = {"band_lower": task.project(x - reach), "band_upper": task.project(x + reach), "band_std": spread}
     return {key: values.reshape(task.space.shape) for key, values in band.items()}

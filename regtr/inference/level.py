@@ -6,14 +6,13 @@ or the residual stalls first, the residual at the L-curve's corner is δ, as in 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from regtr.core.operator import EPS, norm
-from regtr.experiment.preparation import Experiment
 from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
+from regtr.inference.source import Source
 from regtr.solvers.heuristics import LCurve
 from regtr.solvers.outcome import Iterate
 from regtr.solvers.side_runs import fresh, least_squares, pilot
@@ -25,67 +24,52 @@ _FEW_PARAMETERS = 30
 _TRUSTED_COUNT = 50_000  # so many evenly noisy values need no costly pilot
 
 
-def noise_level(experiment: Experiment, stage: Callable[[str], None]) -> float | None:
-    """None where δ is neither given nor needed. How it was found goes into the notes."""
-    task = experiment.task
-    if task.delta is not None:
-        inspect_noise(experiment)
-        return task.delta
-    if not experiment.plan.needs_delta and not experiment.error_bound:
-        return None
-    stage("estimating the noise level")
-    return estimate_level(experiment)
-
-
-def estimate_level(experiment: Experiment) -> float:
-    task, scatter = experiment.task, _scatter(experiment)
-    delta, how = _from_scatter(experiment, scatter)
+def estimate(task: Task, source: Source) -> float:
+    scatter = _scatter(source)
+    delta, how = _from_scatter(task, source, scatter)
     is_trusted = scatter and scatter.is_noise and scatter.is_even and task.data.size >= _TRUSTED_COUNT
-    left = None if is_trusted else _unreachable_residual(experiment, delta)
-    doubtful, warnings = _DOUBTFUL * _size(experiment), experiment.context.warnings
-    if left and left > max(5 * delta, doubtful) and experiment.problem.advice:
+    left = None if is_trusted else _unreachable_residual(task, source, delta)
+    doubtful, warnings = _DOUBTFUL * source.size, source.warnings
+    if left and left > max(5 * delta, doubtful) and source.advice:
         warnings.append(
-            f"The model cannot fit the data closer than {_level_text(experiment, left)}, far above their "
-            f"scatter. {experiment.problem.advice}"
+            f"The model cannot fit the data closer than {source.level(left)}, far above their "
+            f"scatter. {source.advice}"
         )
     elif (left or delta) > 4 * doubtful > 0:
         warnings.append(
-            f"The estimated noise is large: {_level_text(experiment, left or delta)}. Look at the fit for "
+            f"The estimated noise is large: {source.level(left or delta)}. Look at the fit for "
             "outliers, marks of missing values, or a model that does not suit the data."
         )
     if left:
         before = f", since it could not reach {delta:.3g}, which is {how}" if delta else ""
         delta, how = left, f"the residual at which a pilot solve turns from signal to noise{before}"
     delta = max(delta, 100 * EPS * norm(task.data), 1e-140)
-    experiment.context.notes.append(
-        f"The noise level is estimated as {_level_text(experiment, delta)}: {how}."
-    )
+    source.notes.append(f"The noise level is estimated as {source.level(delta)}: {how}.")
     return delta
 
 
-def _unreachable_residual(experiment: Experiment, delta: float) -> float | None:
+def _unreachable_residual(task: Task, source: Source, delta: float) -> float | None:
     """The residual at which a pilot solve turns from signal to noise, if that is above τδ."""
-    trial = fresh(experiment.task, delta=delta, stop="discrepancy", subproblem="auto", is_precise=False)
+    trial = fresh(task, delta=delta, stop="discrepancy", subproblem="auto", is_precise=False)
     rule, (m, n) = _CornerOrDiscrepancy(trial), trial.operator.shape
     verdict = pilot(trial, rule).verdict
     if verdict.k == 0:  # it could not move, which says nothing of the noise; the run itself will say why
         return None
     left = min(verdict.point.norm, rule.noise)
     target = trial.tau * trial.noise_level(trial.start)
-    if left > target and experiment.runs_user_code and 2 * n <= m and n <= _FEW_PARAMETERS:
+    if left > target and source.may_be_fit and 2 * n <= m and n <= _FEW_PARAMETERS:
         # Parameters in unlike units bend the L-curve too. A plain fit of a few to many data is not misled.
         left = min(left, least_squares(trial, verdict.point.x).norm * math.sqrt(m / (m - n)))
     return left if left > target else None
 
 
-def _from_scatter(experiment: Experiment, scatter: Scatter | None) -> tuple[float, str]:
-    task = experiment.task
+def _from_scatter(task: Task, source: Source, scatter: Scatter | None) -> tuple[float, str]:
     white = scatter.sigma * math.sqrt(task.data.size) if scatter and scatter.is_noise else 0.0
     floor = task.model_error * min(norm(task.data), task.first.norm)
     if white < floor and not (white and scatter and scatter.is_even):
         return (
             floor,
-            f"{task.model_error:.0%} of the {experiment.problem.quantities['data'][0]}, "
+            f"{task.model_error:.0%} of the {source.label}, "
             "taken because the data look smooth and free of random noise",
         )
     return (
@@ -94,15 +78,14 @@ def _from_scatter(experiment: Experiment, scatter: Scatter | None) -> tuple[floa
     )
 
 
-def _scatter(experiment: Experiment) -> Scatter | None:
-    problem = experiment.problem
-    values, arrays = problem.observations.main.unweighted(problem.observations.main.values), problem.arrays
+def _scatter(source: Source) -> Scatter | None:
+    values, places = source.block.arrange(source.plain_values), source.block.places
     with np.errstate(all="ignore"):
-        if "station_x" in arrays:
-            return scattered_white_noise(values, arrays["station_x"], arrays["station_y"])
-        found = white_noise(values, arrays.get("t"))
+        if places is not None and places.shape[1] == 2:
+            return scattered_white_noise(values, places[:, 1], places[:, 0])
+        found = white_noise(values, None if places is None else places[:, 0])
         # A user's function may return its values in any order, and then neighbours share no signal.
-        is_unordered = not problem.has_ordered_data and found and found.sigma > 0.3 * np.nanstd(values)
+        is_unordered = not source.is_ordered and found and found.sigma > 0.3 * np.nanstd(values)
     return None if is_unordered else found
 
 
@@ -119,63 +102,45 @@ class _CornerOrDiscrepancy(LCurve):
         )
 
 
-def _size(experiment: Experiment) -> float:
-    observations = experiment.problem.observations.main
-    return norm(observations.values / (1.0 if observations.weights is None else observations.weights))
-
-
-def _level_text(experiment: Experiment, delta: float) -> str:
-    task, unit = experiment.task, experiment.problem.quantities["data"][1]
-    sigma = f"{delta / math.sqrt(task.data.size):.3g} {unit}".strip()
-    size = _size(experiment)
-    share = f", {float(f'{100 * delta / size:.2g}'):g}% of the data" if size else ""
-    return f"δ = {delta:.3g} (σ = {sigma}{share})"
-
-
-def inspect_noise(experiment: Experiment) -> None:
+def inspect(task: Task, source: Source, needs_delta: bool) -> None:
     """Warn where measured data contradict the stated δ; where none is stated, note what they show."""
-    task, context = experiment.task, experiment.context
-    if task.delta and experiment.plan.needs_delta and 0 < task.first.norm <= task.tau * task.delta:
-        context.warnings.append(
+    if task.delta and needs_delta and 0 < task.first.norm <= task.tau * task.delta:
+        source.warnings.append(
             f"The initial guess already fits the data within τδ, so it is the result. Check "
-            f"{_level_text(experiment, task.delta)}."
+            f"{source.level(task.delta)}."
         )
-    elif experiment.is_measured and (scatter := _scatter(experiment)) and scatter.is_noise:
+    elif source.is_measured and (scatter := _scatter(source)) and scatter.is_noise:
         white = scatter.sigma * math.sqrt(task.data.size)
-        shown = f"The scatter between neighbouring values shows {_level_text(experiment, white)}"
+        shown = f"The scatter between neighbouring values shows {source.level(white)}"
         # The estimate itself scatters by about 1.5/√m, and uneven scatter may be sharp signal.
         doubt = (1.2 if scatter.is_even else 2.0) + 4 / math.sqrt(task.data.size)
         if task.delta is None:
-            context.notes.append(f"{shown}.")
-        elif 0 < task.delta * doubt < white and experiment.plan.needs_delta:
-            context.warnings.append(
+            source.notes.append(f"{shown}.")
+        elif 0 < task.delta * doubt < white and needs_delta:
+            source.warnings.append(
                 f"{shown}, more than the stated δ = {task.delta:.3g}. The solution may fit noise; raise the "
                 "noise level, or leave it out to have it estimated."
             )
-        elif task.delta > max(3 * white, 0.03 * norm(task.data)) and experiment.plan.needs_delta:
-            context.warnings.append(
+        elif task.delta > max(3 * white, 0.03 * norm(task.data)) and needs_delta:
+            source.warnings.append(
                 f"{shown}, far less than the stated δ = {task.delta:.3g}. Unless the errors are smooth, the "
                 "solution leaves out detail that the data hold."
             )
 
 
-def unreachable_warning(experiment: Experiment, task: Task, verdict: Verdict) -> list[str]:
-    is_short = verdict.status in ("stalled", "max_iterations") and verdict.point.norm > task.tau * (
-        task.delta or 0
-    )
-    if not (
-        is_short and task.delta and experiment.plan.needs_delta and verdict.point.norm < task.first.norm / 2
-    ):
-        return []
-    return [
-        f"The noise level δ = {task.delta:.3g} was not reached, and the last iterate may fit noise. The "
-        f"residual that is left corresponds to {_level_text(experiment, verdict.point.norm)}."
-    ]
+def warn_if_unreached(task: Task, verdict: Verdict, source: Source) -> None:
+    left = verdict.point.norm
+    is_short = verdict.status in ("stalled", "max_iterations")
+    if is_short and task.delta and task.tau * task.delta < left < task.first.norm / 2:
+        source.warnings.append(
+            f"The noise level δ = {task.delta:.3g} was not reached, and the last iterate may fit noise. The "
+            f"residual that is left corresponds to {source.level(left)}."
+        )
 
 
-def doubted(experiment: Experiment, task: Task, verdict: Verdict) -> Verdict:
+def doubted(task: Task, verdict: Verdict) -> Verdict:
     """A start that "fits" only because δ was estimated from its own misfit has solved nothing."""
-    is_estimated = experiment.task.delta is None and task.delta is not None
+    is_estimated = task.delta is not None
     is_idle = verdict.status == "converged" and verdict.k == 0
     if not (is_estimated and is_idle and verdict.point.norm > 4 * _DOUBTFUL * norm(task.data) > 0):
         return verdict

@@ -1,0 +1,80 @@
+"""A run's noise level and its resampled band: what an experiment hands to `inference`."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from regtr.experiment.preparation import Experiment
+from regtr.experiment.solving import solve
+from regtr.inference import level
+from regtr.inference.band import resampled_band
+from regtr.inference.source import Source
+from regtr.problems.noise import draw
+from regtr.solvers.stopping import Verdict
+from regtr.solvers.task import Task
+from regtr.store.result import SUCCESSES, Table
+
+
+def _source(experiment: Experiment) -> Source:
+    problem, context = experiment.problem, experiment.context
+    return Source(
+        problem.observations.main,
+        context.notes,
+        context.warnings,
+        *problem.quantities["data"],
+        advice=problem.advice,
+        is_measured=experiment.is_measured,
+        is_ordered=problem.has_ordered_data,
+        may_be_fit=experiment.runs_user_code,
+    )
+
+
+def inspect_noise(experiment: Experiment) -> None:
+    level.inspect(experiment.task, _source(experiment), experiment.plan.needs_delta)
+
+
+def settle_noise(experiment: Experiment, task: Task) -> None:
+    """Give the task its δ, unless that is neither stated nor needed."""
+    if task.delta is not None:
+        inspect_noise(experiment)
+    elif experiment.plan.needs_delta or experiment.error_bound:
+        task.stage("estimating the noise level")
+        task.delta = level.estimate(task, _source(experiment))
+
+
+def reviewed(experiment: Experiment, task: Task, verdict: Verdict) -> Verdict:
+    """The verdict, held against the noise level."""
+    if experiment.task.delta is None:
+        verdict = level.doubted(task, verdict)
+    if experiment.plan.needs_delta:
+        level.warn_if_unreached(task, verdict, _source(experiment))
+    return verdict
+
+
+def uncertainty_band(experiment: Experiment, task: Task, verdict: Verdict) -> Table:
+    settings, plan, warnings = experiment.uncertainty, experiment.plan, experiment.context.warnings
+    assert settings is not None and experiment.config is not None
+    if verdict.status not in SUCCESSES:
+        warnings.append("There is no uncertainty band, because the run did not meet its stopping rule.")
+        return {}
+    delta = task.delta or level.estimate(task, _source(experiment))
+    if plan.stop == "error_bound":  # that rule's choice rests on limits that the added noise would break
+        plan = replace(plan, common={**plan.common, "stop": "iterations", "max_iterations": verdict.k})
+    noise, random = experiment.config.problem.noise, np.random.default_rng([settings.seed, 2])
+
+    def solution(again: Task) -> Verdict | None:
+        ending = solve(again, plan, experiment.problem.unknowns)
+        if ending.error:
+            raise ending.error
+        return ending.verdict if ending.verdict.status in SUCCESSES else None
+
+    return resampled_band(
+        replace(task, delta=delta),
+        verdict.point,
+        solution,
+        partial(draw, noise.model if noise else "gaussian", task.data, delta, random),
+        samples=settings.samples,
+        keeps_delta=plan.has_delta_in_formula,
+        warnings=warnings,
+    )
