@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from regtr.config.values import (
     Bounds,
@@ -13,11 +13,14 @@ from regtr.config.values import (
     Name,
     NonNegative,
     Number,
+    PlaceUnit,
     Section,
     Size,
     Text,
     Values,
+    unit_of,
 )
+from regtr.core import units
 from regtr.errors import InputError
 
 NOISE_SIZES = ("delta", "relative", "sigma")
@@ -49,6 +52,12 @@ class Noise(Section):
         return self
 
 
+def _in_order(lines: list[int]) -> list[int]:
+    if lines[0] > lines[1]:
+        raise ValueError(f"expected [first, last], got {lines}")
+    return lines
+
+
 class DataFile(Section):
     file: Text
     """A table or grid, relative to the config file."""
@@ -62,6 +71,8 @@ class DataFile(Section):
     """A workbook's sheet, by name or number."""
     skip_rows: Index = 0
     """Rows to pass over at the top."""
+    rows: Annotated[list[Count], Field(min_length=2, max_length=2), AfterValidator(_in_order)] | None = None
+    """The table's first and last line, from 1 and with its header, where a file holds several tables."""
     missing: Annotated[
         list[float | str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
     ] = []
@@ -82,6 +93,22 @@ class CurveData(Measurements):
     """The column of positions."""
     imaginary: Column | None = None
     """For complex data, the column of imaginary parts. `value` is then that of the real parts."""
+
+
+class Points(DataFile):
+    x: Column | None = None
+    """The column of positions."""
+    y: Column | None = None
+    """The second coordinate's column, on a map."""
+    unit: PlaceUnit | None = None
+    """The unit of the coordinates. Default: what the file says, else that of the data's."""
+
+
+class FieldFile(Points):
+    value: Column | None = None
+    """The column, or a grid file's variable, of values."""
+    value_unit: Annotated[str, unit_of(units.LENGTH, units.DENSITY)] | None = None
+    """The unit of the values. Default: what the file says, else km for a depth and kg/m³ for a contrast."""
 
 
 class LineGrid(Section):

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from regtr.config.yaml_text import scalar
+from regtr.core import units
 
 
 class Section(BaseModel):
@@ -96,6 +97,16 @@ def _name(value: Any) -> str:
     return value
 
 
+def unit_of(*dimensions: str) -> BeforeValidator:
+    def read(value: Any) -> str:
+        unit = units.parse(value) if isinstance(value, str) else None
+        if unit is None or unit.dimension not in dimensions:
+            raise ValueError(f"expected a unit such as {units.examples(*dimensions)}, got {shown(value)}")
+        return unit.name
+
+    return BeforeValidator(read)
+
+
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
@@ -107,6 +118,8 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Size = Annotated[int, Field(ge=2), BeforeValidator(_whole)]
 Text = Annotated[str, BeforeValidator(_text)]
 Name = Annotated[str, BeforeValidator(_name)]
+PlaceUnit = Annotated[str, unit_of(units.LENGTH, units.ANGLE)]
+LengthUnit = Annotated[str, unit_of(units.LENGTH)]
 Column = Annotated[int | str, BeforeValidator(_column)]
 NumberOrFormula = Annotated[float | str, BeforeValidator(_formula)]
 Values = Annotated[float | str | list[float], BeforeValidator(_values)]

@@ -18,6 +18,8 @@ def settle_blanks(dataset: Dataset, options: ReadOptions, nan_is_blank: bool) ->
     columns, lines, notes = dict(dataset.columns), dataset.lines, list(dataset.notes)
     words = missing_words(options.missing)
     markers = [value for value in map(marker_value, options.missing) if value is not None]
+    if "minimum" in columns:
+        columns["minimum"] = _flags(columns["minimum"], lines)
     for role, values in columns.items():
         bad = np.isinf(values) & ("inf" not in words)
         if not nan_is_blank and "nan" not in words:
@@ -28,7 +30,7 @@ def settle_blanks(dataset: Dataset, options: ReadOptions, nan_is_blank: bool) ->
         blank = np.isinf(values)
         for marker in markers:
             # A marker such as 0 blanks values, but is also a perfectly good place.
-            if role not in COORDINATES or _looks_like_marker(marker):
+            if role not in (*COORDINATES, "minimum") or _looks_like_marker(marker):
                 blank |= equals(values, marker)
         columns[role] = np.where(blank, np.nan, values) if blank.any() else values
 
@@ -57,6 +59,18 @@ def settle_blanks(dataset: Dataset, options: ReadOptions, nan_is_blank: bool) ->
             notes.append(f"{role} is missing in {counted(lacking, 'row')} where {main} is not.")
         notes += _suspected_markers(role, columns[role][~blank])
     return replace(dataset, columns=columns, lines=lines, notes=notes, blanks=blanks)
+
+
+def _flags(values: Floats, lines: np.ndarray | None) -> Floats:
+    """A blank means no."""
+    flags = np.where(np.isnan(values), 0.0, values)
+    if (is_other := (flags != 0) & (flags != 1)).any():
+        row = int(is_other.argmax())
+        raise InputError(
+            f"minimum is {flags[row]:g}. Write true or false, yes or no, or 1 or 0.",
+            line=None if lines is None else int(lines[row]),
+        )
+    return flags
 
 
 def _looks_like_marker(value: float) -> bool:

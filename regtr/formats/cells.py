@@ -12,6 +12,8 @@ MISSING_WORDS = frozenset(
     {"", "-", "--", "---", ".", "?", "*", "na", "n/a", "n.a.", "#n/a", "<na>", "\\n", "null", "(null)"}
     | {"none", "nil", "nd", "n.d.", "missing", "nodata", "no data", "#nv", "#n/d"}
 )
+_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "x", ">", ">=", "≥", "wahr", "ja", "vrai", "oui"), 1.0)
+_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "=", "falsch", "nein", "faux", "non"), 0.0)
 NOT_FINITE = re.compile(r"[+-]?(?:nan(?:\(\w*\))?|inf|infinity|∞)")
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"’": "'"} | dict.fromkeys("\u200b\u200e\u200f"))
 _EXPONENT = r"(?:[ed][+-]?[0-9]+)?"
@@ -91,11 +93,15 @@ class CellReader:
     """Whether the other mark is known to separate thousands here, so that 1,234 is no slip for 1.234."""
     missing: frozenset[str]
     nan_is_blank: bool
+    is_flag: bool = False
+    """Whether the column says yes or no, which become 1 and 0."""
 
     def read(self, cell: str, line: int) -> float:
         text = tidy(cell)
         if text in self.missing:
             return math.nan
+        if self.is_flag and text in _FLAGS:
+            return _FLAGS[text]
         other = OTHER_MARK[self.mark]
         value = spelled(text, self.mark)
         if value is not None and math.isfinite(value):
@@ -104,6 +110,8 @@ class CellReader:
             return value
 
         what = f"{self.label} holds '{cell.strip()[:40]}'"
+        if self.is_flag:
+            raise InputError(f"{what}. Write true or false, yes or no, or 1 or 0.", line=line)
         if value is not None or NOT_FINITE.fullmatch(text):
             nan = "nan" in text
             if self.nan_is_blank if nan else "inf" in self.missing:

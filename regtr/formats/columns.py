@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
+from regtr.core import units
+from regtr.core.units import Stated
 from regtr.errors import InputError, suggest
 from regtr.formats.dataset import COORDINATES, Dataset, Floats, Wanted, counted
 
@@ -21,28 +24,69 @@ _SYNONYMS = {
     "value": {"values", "data", "signal", "observed", "measured", "anomaly", "gravity", "g", "gz", "dg"}
     | {"bouguer", "bougueranomaly", "gravityanomaly", "disturbance"},
     "sigma": {"σ", "std", "stdev", "stddev", "sd", "error", "err", "uncertainty"},
-    "height": {"elevation", "elev", "altitude", "alt", "h"},
+    "height": {"elevation", "elev", "altitude", "alt", "h", "upward", "hovergeoid", "hoverell"},
     "depth": {"depths"},
+    "elevation": {"elev", "altitude", "alt", "height"},
+    "minimum": set(),
 }
-_PLAIN = set(_SYNONYMS).union(*_SYNONYMS.values())
-UNITS = r"k?m|cm|mm|ft|met(?:er|re)s?|[mμu]?gal|deg\.?|degrees?|°|dd|m?s|sec|kg/m\^?3|m/s\^?2"
-_UNIT_SUFFIX = re.compile(rf"[(\[].*|[ _,/.-](?:{UNITS})$")
+_PLAIN = set(_SYNONYMS).union(*_SYNONYMS.values()) - {"minimum"}
+_OTHER_SUFFIX = re.compile(r"[ _,/.-]s$", re.IGNORECASE)  # seconds, but too short to be sure of
 
 
 @dataclass(frozen=True)
 class Choice:
     index: dict[str, int]
     notes: list[str]
-    geographic: bool | None
-    units: dict[str, str]
+    names: Sequence[str]
+    numeric: Sequence[int]
 
     def dataset(
-        self, columns: dict[str, Floats], kind: str, notes: Sequence[str] = (), **more: Any
+        self,
+        columns: dict[str, Floats],
+        kind: str,
+        notes: Sequence[str] = (),
+        stated: Mapping[int, Stated] | None = None,
+        **more: Any,
     ) -> Dataset:
-        """The chosen columns with all that their names say. The reader's own `notes` come first."""
-        return Dataset(
-            columns, kind, notes=[*notes, *self.notes], geographic=self.geographic, units=self.units, **more
-        )
+        """The chosen columns with all that their names say. The reader's own `notes` come first.
+
+        `stated` has the units that the file gives apart from the names, by column. They outrank a name's.
+        """
+        dataset = Dataset(columns, kind, notes=[*notes, *self.notes], **more)
+        for role, i in self.index.items():
+            describe(dataset, role, self.names[i], (stated or {}).get(i))
+        dataset.unused = [
+            self.names[i] for i in self.numeric if self.names[i] and i not in self.index.values()
+        ]
+        x, y = dataset.names.get("x", ""), dataset.names.get("y", "")
+        if plays(x, "y") and plays(y, "x"):
+            dataset.notes.append(f"x is '{x}' and y is '{y}', which looks swapped: x runs east and y north.")
+        return dataset
+
+
+def describe(dataset: Dataset, role: str, name: str, stated: Stated | None) -> None:
+    """Record a column's name and unit."""
+    if name:
+        dataset.names[role] = name
+    if unit := stated or unit_in_name(name, role):
+        dataset.units[role] = unit
+    if stated and (named := units.parse(units.split_name(name)[1])):
+        own = units.parse(stated.text)
+        if own and own.dimension == named.dimension and not own.equals(named):
+            dataset.warnings.append(
+                f"The name '{name}' says {named.name}, but {stated.source} says {own.name} and outranks it."
+            )
+
+
+def unit_in_name(name: str, role: str) -> Stated | None:
+    text = units.split_name(name)[1]
+    is_place = role in COORDINATES
+    if is_place and stem(name) in LONGITUDE | LATITUDE and not units.parse(text):
+        text = "degree"
+    elif not text and (unit := units.parse(name)):
+        # A column may be called 'km' or 'mGal', but a letter such as m may also be a symbol.
+        text = name if unit.dimension == (units.LENGTH if is_place else units.ACCELERATION) else ""
+    return Stated(text, f"the name '{name[:60]}'") if text else None
 
 
 def fold(name: str) -> str:
@@ -50,15 +94,10 @@ def fold(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+@lru_cache(maxsize=4096)
 def stem(name: str) -> str:
     """A folded name without its unit, so that 'Distance (m)' and 'distance_m' are both 'distance'."""
-    return fold(_UNIT_SUFFIX.sub("", unicodedata.normalize("NFKC", name).casefold().strip()))
-
-
-def length_unit(name: str) -> str | None:
-    """m or km, from a name such as 'depth_m' or 'Distance (km)', or from a netCDF `units` in brackets."""
-    found = re.search(r"[ _,(\[]\s*(k?m|(?:kilo)?met(?:er|re)s?)\s*[)\]]?$", name.casefold().strip())
-    return found and ("km" if found[1].startswith("k") else "m")
+    return fold(_OTHER_SUFFIX.sub("", units.split_name(name)[0]))
 
 
 def is_plain(name: str) -> bool:
@@ -67,6 +106,14 @@ def is_plain(name: str) -> bool:
 
 def plays(name: str, role: str) -> bool:
     return stem(name) == role or stem(name) in _SYNONYMS[role]
+
+
+def other_axis(name: str, others: Sequence[str]) -> str | None:
+    """The name that makes a pair of map coordinates with `name`, as 'northing_m' does with 'easting_m'."""
+    roles = [other for own, other in ("xy", "yx") if plays(name, own)]
+    angles = LONGITUDE | LATITUDE
+    alike = [other for other in others if (stem(other) in angles) == (stem(name) in angles)]
+    return next((other for role in roles for other in alike if plays(other, role)), None)
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:
@@ -109,6 +156,8 @@ def choose(names: Sequence[str], numeric: Sequence[int], wanted: Wanted, ordered
         synonyms = _SYNONYMS[role] | (_ALONG if role == "x" and "y" not in wanted else set())
         free = [i for i in range(len(names)) if i not in index.values()]
         named = [i for i in free if stem(names[i]) == role] or [i for i in free if stem(names[i]) in synonyms]
+        if len(named) > 1 and role == "x" and "y" not in wanted:  # a distance, beside map coordinates
+            named = [i for i in named if stem(names[i]) in _ALONG]
         if len(named) == 1:
             index[role] = named[0]
             if fold(names[named[0]]) != role:
@@ -131,15 +180,7 @@ def choose(names: Sequence[str], numeric: Sequence[int], wanted: Wanted, ordered
         taken = ", ".join(f"{label(names, index[role])} as {role}" for role in rest)
         notes.append(f"Took {taken}, by position.")
 
-    geographic = None
-    if "x" in index and "y" in index:
-        x, y = names[index["x"]], names[index["y"]]
-        if plays(x, "y") and plays(y, "x"):
-            notes.append(f"x is '{x}' and y is '{y}', which looks swapped: x runs east and y north.")
-        elif stem(x) in LONGITUDE and stem(y) in LATITUDE:
-            geographic = True
-    units = {role: unit for role in wanted if (unit := length_unit(names[index[role]]))}
-    return Choice({role: index[role] for role in wanted}, notes, geographic, units)
+    return Choice({role: index[role] for role in wanted}, notes, names, numeric)
 
 
 def find(role: str, column: str | int, names: Sequence[str]) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regtr.core import limits
+from regtr.core.units import Stated
 from regtr.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -29,6 +30,7 @@ class ReadOptions:
     sheet: str | int | None = None
     skip_rows: int = 0
     missing: tuple[str | float, ...] = ()
+    rows: tuple[int, int] | None = None
 
 
 @dataclass
@@ -41,12 +43,24 @@ class Dataset:
     notes: list[str] = field(default_factory=list)
     lines: NDArray[np.int64] | None = None
     """The line, or the spreadsheet row, that each row came from."""
-    geographic: bool | None = None
-    """True where the file says that its coordinates are degrees."""
-    units: dict[str, str] = field(default_factory=dict)
-    """m or km, for each role whose column says which."""
+    warnings: list[str] = field(default_factory=list)
+    names: dict[str, str] = field(default_factory=dict)
+    """What the file calls each role's column, where it has a name."""
+    unused: list[str] = field(default_factory=list)
+    """The names of the other columns that hold numbers."""
+    units: dict[str, Stated] = field(default_factory=dict)
+    """What the file says of each role's unit. No value has been converted."""
+    crs: str | None = None
+    """The map's coordinate reference system, as WKT."""
     height: float | None = None
     """The height of observation in km, where the file's header states one."""
+
+
+def require_map(kind: str, wanted: Wanted) -> None:
+    if "x" not in wanted or "y" not in wanted:
+        raise InputError(
+            f"this is a two-dimensional grid ({kind}), but the problem needs a profile or a table."
+        )
 
 
 def grid_columns(x: Floats, y: Floats, layers: Mapping[str, Floats]) -> dict[str, Floats]:

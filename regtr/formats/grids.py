@@ -3,10 +3,10 @@
 import math
 import re
 import struct
-from dataclasses import replace
 
 import numpy as np
 
+from regtr.core.units import LENGTH, Stated, parse
 from regtr.errors import InputError
 from regtr.formats import cells
 from regtr.formats.columns import choose, plays
@@ -18,6 +18,7 @@ from regtr.formats.dataset import (
     damaged,
     grid_columns,
     parsing,
+    require_map,
 )
 
 _SPACE = re.compile(r"\s")
@@ -29,11 +30,11 @@ ICGEM_END = re.compile(r"^[ \t]*end_of_head.*\n?", re.MULTILINE)
 
 def read_surfer_ascii(text: str, wanted: Wanted) -> Dataset:
     kind = "Surfer ASCII grid"
-    numbers = _numbers(text, text.index("DSAA") + 4, kind)
+    numbers = numbers_from(text, text.index("DSAA") + 4, kind)
     if numbers.size < 8:
         raise damaged(kind, "its header is incomplete")
     nx, ny, west, east, south, north = numbers[:6].tolist()
-    values = _shaped(numbers[8:], nx, ny, kind)
+    values = shaped(numbers[8:], nx, ny, kind)
     return _surfer(kind, (west, east), (south, north), values, wanted)
 
 
@@ -41,7 +42,7 @@ def read_surfer6(raw: bytes, wanted: Wanted) -> Dataset:
     kind = "Surfer 6 binary grid"
     with parsing(kind):
         nx, ny, west, east, south, north = struct.unpack_from("<2h4d", raw, 4)
-        values = _shaped(np.frombuffer(raw, "<f4", offset=56).astype(float), nx, ny, kind)
+        values = shaped(np.frombuffer(raw, "<f4", offset=56).astype(float), nx, ny, kind)
     return _surfer(kind, (west, east), (south, north), values, wanted)
 
 
@@ -58,7 +59,7 @@ def read_surfer7(raw: bytes, wanted: Wanted) -> Dataset:
             if len(sections) > 100 or not tag.isalpha():
                 raise ValueError("a section has no name")
         ny, nx, west, south, dx, dy, _, _, rotation, blank = struct.unpack_from("<2i8d", sections[b"GRID"])
-        values = _shaped(np.frombuffer(sections[b"DATA"], "<f8").copy(), nx, ny, kind)
+        values = shaped(np.frombuffer(sections[b"DATA"], "<f8").copy(), nx, ny, kind)
         values[values == blank] = np.nan
     dataset = _surfer(kind, (west, west + dx * (nx - 1)), (south, south + dy * (ny - 1)), values, wanted)
     if rotation:
@@ -88,7 +89,7 @@ def read_esri(text: str, wanted: Wanted) -> Dataset:
                 return header[key]
         raise damaged(kind, f"its header has no {keys[0]}")
 
-    values = _shaped(_numbers(text, position, kind), entry("ncols"), entry("nrows"), kind)
+    values = shaped(numbers_from(text, position, kind), entry("ncols"), entry("nrows"), kind)
     axes = []
     for name, count in zip("yx", values.shape, strict=True):
         step = entry("cellsize", f"d{name}")
@@ -111,7 +112,7 @@ def read_icgem(text: str, wanted: Wanted) -> Dataset:
             raise damaged(kind, f"its header has no {key}")
         return _number(header[key][0], kind, None)
 
-    numbers = _numbers(text, end.end(), kind)
+    numbers = numbers_from(text, end.end(), kind)
     width = len(text[end.end() : end.end() + 1000].lstrip().partition("\n")[0].split())
     if width < 3:
         raise damaged(kind, "it has no rows of longitude, latitude and value")
@@ -119,7 +120,7 @@ def read_icgem(text: str, wanted: Wanted) -> Dataset:
         points = entry("number_of_gridpoints")
     else:
         points = entry("latitude_parallels") * entry("longitude_parallels")
-    table = _shaped(numbers, width, points, kind)
+    table = shaped(numbers, width, points, kind)
     if "gapvalue" in header:
         table[equals(table, entry("gapvalue"))] = np.nan
 
@@ -127,16 +128,24 @@ def read_icgem(text: str, wanted: Wanted) -> Dataset:
     names = names or ["longitude", "latitude", *[""] * (width - 2)]
     # The functional is the last column, and a height comes before it.
     defaults = {"x": 1, "y": 2, "value": width} | ({"height": 3} if width > 3 else {})
-    _need_grid_roles(kind, wanted)
+    require_map(kind, wanted)
     stated = {role: defaults.get(role) if column is None else column for role, column in wanted.items()}
     choice = choose(names, range(width), stated)
     columns = {role: table[:, i].copy() for role, i in choice.index.items()}
-    dataset = replace(choice.dataset(columns, kind), geographic=True, units={})
+    # The header's `unit` is the functional's, and the line under the names has each column's.
+    keys = {0: "long_lat_unit", 1: "long_lat_unit", width - 1: "unit"}
+    said = {0: "degree", 1: "degree"}
+    if lines and len(lines[-1]) == width and all(word.startswith("[") for word in lines[-1]):
+        said |= {i: word.strip("[]") for i, word in enumerate(lines[-1])}
+    said |= {i: header[key][0] for i, key in keys.items() if key in header}
+    dataset = choice.dataset(
+        columns, kind, stated={i: Stated(text, "the header") for i, text in said.items()}
+    )
     if "height_over_ell" in header:
-        in_km = header["height_over_ell"][1:] == ["km"]
-        return replace(dataset, height=entry("height_over_ell") / (1 if in_km else 1000))
-    if width > 3 and "height" not in wanted:
-        dataset.notes.append(f"Each node has a height of its own ('{names[2]}'), which was not used.")
+        unit = parse("".join(header["height_over_ell"][1:2]) or "m")
+        if unit is None or unit.dimension != LENGTH:
+            raise damaged(kind, "its height_over_ell is in no unit of length")
+        dataset.height = entry("height_over_ell") / (1 / unit.factor)
     return dataset
 
 
@@ -147,25 +156,23 @@ def equals(values: Floats, marker: float) -> np.ndarray:
         return (np.abs(values - marker) <= tolerance) | (values == float(np.float32(marker)))
 
 
-def _need_grid_roles(kind: str, wanted: Wanted) -> None:
-    if "x" not in wanted or "y" not in wanted:
-        raise InputError(
-            f"this is a two-dimensional grid ({kind}), but the problem needs a profile or a table."
-        )
-
-
 def _dataset(kind: str, x: Floats, y: Floats, values: Floats, wanted: Wanted) -> Dataset:
-    _need_grid_roles(kind, wanted)
+    return one_layer(kind, grid_columns(x, y, {}), values, wanted)
+
+
+def one_layer(kind: str, places: dict[str, Floats], values: Floats, wanted: Wanted) -> Dataset:
+    """The dataset of a format that has one value at each place, and no names."""
+    require_map(kind, wanted)
     roles = [role for role in wanted if role not in ("x", "y")]
     if len(roles) > 1:
         raise InputError(f"this {kind} has one value a node, so it cannot give {' and '.join(roles)}.")
-    dataset = Dataset(grid_columns(x, y, dict.fromkeys(roles, values)), kind)
+    dataset = Dataset(places | dict.fromkeys(roles, values.ravel()), kind)
     if stated := [f"data.{role}" for role, column in wanted.items() if column is not None]:
         dataset.notes.append(f"Ignored {', '.join(stated)}: this format has no columns.")
     return dataset
 
 
-def _shaped(values: Floats, nx: float, ny: float, kind: str) -> Floats:
+def shaped(values: Floats, nx: float, ny: float, kind: str) -> Floats:
     if not all(1 <= count < 1e18 and count == int(count) for count in (nx, ny)):
         raise damaged(kind, f"its header gives the size {nx:g} × {ny:g}")
     check_size(int(nx) * int(ny))
@@ -180,7 +187,7 @@ def _axis(first: float, last: float, count: int, kind: str) -> Floats:
     return np.linspace(first, last, count)
 
 
-def _numbers(text: str, start: int, kind: str) -> Floats:
+def numbers_from(text: str, start: int, kind: str) -> Floats:
     """Every number from `start` on. Rows may be wrapped anywhere, or not at all."""
     parts = [np.empty(0)]
     count = 0

@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import stat
+import struct
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -11,18 +12,23 @@ from pathlib import Path
 from regtr.core import limits
 from regtr.core.text import LEGACY_ENCODING, decode, guess_encoding
 from regtr.errors import InputError
-from regtr.formats import grids
-from regtr.formats.binary import arrays, hdf5, matlab, netcdf
+from regtr.formats import crs, grids, raster
+from regtr.formats.binary import arrays, matlab, netcdf, netcdf_file
 from regtr.formats.blanks import settle_blanks
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, parsing
 from regtr.formats.tables.spreadsheet import read_xlsx
 from regtr.formats.tables.text import read_table
 
 _DEFAULTS = ReadOptions()
+_CONVERT = "Convert it with `gdal_translate -of GTiff`"
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted Excel workbook. Save it as plain .xlsx or as CSV",
-    b"II*\0": "a TIFF image. Convert it with `gdal_translate -of netCDF`",
-    b"MM\0*": "a TIFF image. Convert it with `gdal_translate -of netCDF`",
+    b"EHFA_HEADER_TAG": f"an Erdas Imagine grid. {_CONVERT}",
+    b"DatasetHeader Begin": f"an ER Mapper grid. {_CONVERT}",
+    b"ENVI\n": f"an ENVI grid's header. {_CONVERT}",
+    b"ENVI\r": f"an ENVI grid's header. {_CONVERT}",
+    b"SQLite format 3": "a GeoPackage or other SQLite database. Export it as GeoTIFF or CSV",
+    b"\0\0\x27\x0a": "a shapefile. Convert it with `ogr2ogr -f CSV -lco GEOMETRY=AS_XY`",
     b"PAR1\x15": "a Parquet table. Save it as CSV",
     b"%PDF-": "a PDF document. Save the table as CSV",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch it with `git lfs pull`",
@@ -34,15 +40,21 @@ _CODE_PAGES_OF_DOS_AND_MAC = ("cp850", "cp866", "mac_roman")
 def read_data(path: Path, columns: Wanted, options: ReadOptions = _DEFAULTS) -> Dataset:
     """Read the columns that play the given roles from a table, a grid or a file of arrays.
 
-    `columns` maps each role ("x", "y", "t", "value", "sigma", "height", "depth") to a column's name, its
-    number from 1, or None to have it found. Whatever is wrong with the file raises `InputError`.
+    `columns` maps each role ("x", "y", "t", "value", "sigma", "height", "depth", "elevation", "minimum") to a
+    column's name, its number from 1, or None to have it found. Whatever is wrong with the file raises
+    `InputError`.
     """
     try:
         raw = _load(Path(path))
-        if dataset := _read_binary(raw, columns, options):
-            # A table has already told its literal NaNs from its empty cells.
-            return settle_blanks(dataset, options, "y" in columns or dataset.lines is not None)
-        return settle_blanks(_read_text(raw, columns, options), options, nan_is_blank=True)
+        beside = crs.sidecars(Path(path)) if "y" in columns else {}
+        binary = _read_binary(raw, columns, options, beside)
+        dataset = binary or _read_text(raw, columns, options)
+        if options.rows and dataset.lines is None:
+            raise InputError(f"`data.rows` counts a table's lines, and this {dataset.format} has none.")
+        if "y" in columns:
+            crs.place(dataset, beside.get(".prj"))
+        # A table has already told its literal NaNs from its empty cells.
+        return settle_blanks(dataset, options, not binary or "y" in columns or dataset.lines is not None)
     except InputError as error:
         error.file = str(path)
         raise
@@ -83,12 +95,14 @@ def _check_bytes(size: int) -> None:
         )
 
 
-def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset | None:
+def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions, beside: dict[str, Path]) -> Dataset | None:
     """The data of a binary format, or None if the file has no known signature."""
-    if raw[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
-        return netcdf.read_classic(raw, wanted, options)
-    if raw.startswith(hdf5.SIGNATURE):
-        return netcdf.read_netcdf4(raw, wanted, options)
+    if raw.startswith(netcdf_file.SIGNATURES):
+        return netcdf.read_netcdf(raw, wanted, options)
+    if raw.startswith(raster.TIFF_SIGNATURES):
+        return raster.read_geotiff(raw, wanted, beside.get(".tfw"))
+    if _is_geosoft(raw):
+        raise InputError("this is a Geosoft binary grid. Export it from Oasis montaj as GXF or GeoTIFF.")
     if raw.startswith(b"MATLAB 7.3 MAT"):
         return matlab.read_mat73(raw, wanted, options)
     if raw.startswith(b"MATLAB 5.0 MAT") or matlab.is_version4(raw):
@@ -113,6 +127,14 @@ def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset | 
     return None
 
 
+def _is_geosoft(raw: bytes) -> bool:
+    """It has no signature, but starts with a value's size and sign, the grid's shape, and its sense."""
+    if len(raw) <= 512:
+        return False
+    size, sign, across, along, sense = struct.unpack_from("<5i", raw)
+    return size & ~1024 in (1, 2, 4, 8) and 0 <= sign <= 3 and min(across, along) > 1 and abs(sense) == 1
+
+
 def _read_text(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
     page = None
     if not options.encoding and guess_encoding(raw) == LEGACY_ENCODING:
@@ -125,6 +147,8 @@ def _read_text(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
         return grids.read_esri(text, wanted)
     if grids.ICGEM_END.search(head) or re.match(r"\s*generating_institute\s", head):
         return grids.read_icgem(text, wanted)
+    if reader := raster.text_reader(head):
+        return reader(text, wanted)
     if re.match(r"\s*<(?:!doctype|html|\?xml)", head, re.IGNORECASE):
         raise InputError("this is a web page or XML, not a table. If it was downloaded, fetch the raw file.")
     dataset = read_table(text, wanted, options)

@@ -30,6 +30,7 @@ class Context:
     modules: dict[str, Path] = field(default_factory=dict)  # what a user's model imports, by relative path
     constants: set[str] = field(default_factory=set)  # the parameters of a built-in formula
     defaults: dict[str, Any] = field(default_factory=dict)  # values that keys left out took, by dotted key
+    crs: dict[str, Any] | None = None  # of a map's data, for the files that other programs open
 
 
 @dataclass(frozen=True)

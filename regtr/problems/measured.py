@@ -2,12 +2,13 @@
 
 import hashlib
 import math
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from regtr.config.problem import DataFile
+from regtr.config.problem import DataFile, Noise
 from regtr.core.compose import Sampled
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
@@ -18,6 +19,11 @@ from regtr.problems.noise import stated_level
 from regtr.problems.window import window_rows
 
 Columns = dict[str, Array]
+Wanted = dict[str, str | int | None]
+
+_OPTIONAL = ("imaginary", "sigma", "height", "minimum")
+_FAR = 6.0  # standard deviations; noise puts one in 500 million values beyond that
+_MEDIAN_DIFFERENCE = 0.6745 * math.sqrt(2)  # of two independent normal values, in their σ
 
 
 def file_hash(path: Path) -> str:
@@ -38,38 +44,73 @@ def find_file(name: str, context: Context, key: str) -> Path:
     return path
 
 
-def read_block(block: DataFile, roles: list[str], context: Context, key: str) -> Dataset:
-    """The columns of these roles, and `imaginary`, `sigma` and `height` where the block names them.
+def named_columns(block: DataFile, roles: list[str]) -> Wanted:
+    """These roles, and those that are read only where the block names a column for them."""
+    optional = [role for role in _OPTIONAL if isinstance(getattr(block, role, None), str | int)]
+    return {role: getattr(block, role) for role in roles + optional}
 
-    Where the file has lines, the column `line` says which each row came from.
-    """
-    path = find_file(block.file, context, f"{key}.file")
-    roles = roles + [
-        role for role in ("imaginary", "sigma", "height") if getattr(block, role, None) is not None
-    ]
-    options = ReadOptions(
-        block.delimiter, block.decimal, block.encoding, block.sheet, block.skip_rows, tuple(block.missing)
-    )
-    dataset = read_data(path, {role: getattr(block, role) for role in roles}, options)
-    if block.sha256 and file_hash(path) != block.sha256:
-        raise InputError(
-            f"{path} has changed since this hash was taken; remove the key to use it", key=f"{key}.sha256"
-        )
-    for role, column in dataset.columns.items():
-        is_bad = np.abs(column) > 1e100 if role != "sigma" else (column < 1e-100) | (column > 1e100)
-        if is_bad.any():
-            row = int(np.argmax(is_bad))
-            reason = (
-                "must be above 0"
-                if role == "sigma"
-                else "is too large; list it under `missing` if it marks a gap"
+
+class Source:
+    """The file of the config's block at `key`."""
+
+    def __init__(self, block: DataFile, context: Context, key: str) -> None:
+        self.block, self.context, self.key = block, context, key
+        self.path = find_file(block.file, context, f"{key}.file")
+        if block.sha256 and file_hash(self.path) != block.sha256:
+            raise InputError(
+                f"{self.path} has changed since this hash was taken; remove the key to use it",
+                key=f"{key}.sha256",
             )
-            line = None if dataset.lines is None else int(dataset.lines[row])
-            raise InputError(f"the {role} {column[row]:g} {reason}", file=path, line=line)
-    context.notes.append(f"Read {path.name}: {describe(dataset)}")
-    context.notes.extend(dataset.notes)
-    if dataset.lines is not None:
-        dataset.columns["line"] = dataset.lines.astype(float)
+
+    def read(self, wanted: Wanted) -> Dataset:
+        block = self.block
+        rows = (block.rows[0], block.rows[1]) if block.rows else None
+        options = ReadOptions(
+            block.delimiter,
+            block.decimal,
+            block.encoding,
+            block.sheet,
+            block.skip_rows,
+            tuple(block.missing),
+            rows,
+        )
+        try:
+            dataset = read_data(self.path, wanted, options)
+        except InputError as error:
+            error.message = self._with_own_keys(error.message)
+            raise
+        for role, column in dataset.columns.items():
+            is_bad = np.abs(column) > 1e100 if role != "sigma" else (column < 1e-100) | (column > 1e100)
+            if is_bad.any():
+                row = int(np.argmax(is_bad))
+                reason = (
+                    "must be above 0"
+                    if role == "sigma"
+                    else "is too large; list it under `missing` if it marks a gap"
+                )
+                line = None if dataset.lines is None else int(dataset.lines[row])
+                raise InputError(f"the {role} {column[row]:g} {reason}", file=self.path, line=line)
+        return dataset
+
+    def report(self, dataset: Dataset) -> None:
+        """Tell the user of the reading that is used, and add the column `line` where the file has lines."""
+        self.context.notes.append(f"Read {self.path.name}: {describe(dataset)}")
+        self.context.notes.extend(map(self._with_own_keys, dataset.notes))
+        self.context.warnings.extend(
+            f"{self.path.name}: {self._with_own_keys(text)}" for text in dataset.warnings
+        )
+        if dataset.lines is not None:
+            dataset.columns["line"] = dataset.lines.astype(float)
+
+    def _with_own_keys(self, text: str) -> str:
+        """The readers call every block `data`."""
+        return re.sub(r"(?<=[`(])data\.", f"{self.key.removeprefix('problem.')}.", text)
+
+
+def read_block(block: DataFile, roles: list[str], context: Context, key: str) -> Dataset:
+    source = Source(block, context, key)
+    dataset = source.read(named_columns(block, roles))
+    source.report(dataset)
     return dataset
 
 
@@ -91,7 +132,9 @@ def complete_rows(columns: Columns) -> Any:
     return np.all([~np.isnan(column) for column in columns.values()], axis=0)
 
 
-def tidy(columns: Columns, places: list[Any], context: Context) -> tuple[Columns, Any]:
+def tidy(
+    columns: Columns, places: list[Any], context: Context, noise: Noise | None = None
+) -> tuple[Columns, Any]:
     """The complete rows, sorted by place (the last key first), with repeated stations averaged.
 
     Also returns one source row for each. A row that merely repeats another says nothing new, and is dropped.
@@ -118,14 +161,47 @@ def tidy(columns: Columns, places: list[Any], context: Context) -> tuple[Columns
             merged[role] = np.bincount(station, weights * columns[role][rows]).astype(float) / total
         if "sigma" in columns:
             merged["sigma"] = total**-0.5
+        _compare_repeats(select(columns, rows), merged, station, noise, context)
     return merged, rows[is_first]
+
+
+def _compare_repeats(
+    rows: Columns, merged: Columns, station: Any, noise: Noise | None, context: Context
+) -> None:
+    """Values at one place that lie far apart are no repeats: a column is wrong, or two surveys are mixed."""
+    from scipy.spatial import KDTree
+
+    axes = [axis for axis in ("x", "y", "t") if axis in merged]
+    values = merged["value"]
+    if "sigma" in rows:
+        sigma = rows["sigma"]
+    elif noise and (delta := stated_level(noise, values)):
+        sigma = np.array(delta / math.sqrt(values.size))
+    else:
+        # Neighbours differ by their noise and by the signal's slope, so this is more than the noise.
+        points = np.column_stack([merged[axis] for axis in axes])
+        steps = np.abs(values - values[KDTree(points).query(points, k=2)[1][:, 1]])
+        sigma = np.array((np.median(steps) or steps.mean()) / _MEDIAN_DIFFERENCE)
+    misses = np.abs(rows["value"] - values[station])
+    is_far = misses > _FAR * sigma + 1e-12 * np.abs(values).max()
+    if is_far.any():
+        worst = np.flatnonzero(station == station[np.argmax(misses * is_far)])
+        place = ", ".join(f"{axis} = {rows[axis][worst[0]]:.10g}" for axis in axes)
+        if "line" in rows:
+            place += f" (lines {', '.join(f'{line:.0f}' for line in np.sort(rows['line'][worst])[:5])})"
+        context.warnings.append(
+            f"At {np.unique(station[is_far]).size:,} of the places that are given more than once, the values "
+            f"disagree far beyond the noise, and were averaged all the same. At {place} they run from "
+            f"{rows['value'][worst].min():.6g} to {rows['value'][worst].max():.6g}. Check the coordinates' "
+            "columns, and that the file holds one survey."
+        )
 
 
 def read_curve(config: Any, context: Context) -> Columns:
     """The `data` of a problem's config, within its `window`."""
     columns = read_block(config.data, ["t", "value"], context, "problem.data").columns
     columns = select(columns, window_rows(config.window, columns, context))
-    return tidy(columns, [columns["t"]], context)[0]
+    return tidy(columns, [columns["t"]], context, config.noise)[0]
 
 
 def observe(operator: Operator, columns: Columns, config: Any, **layout: Any) -> tuple[Operator, Block]:

@@ -14,6 +14,7 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 from regtr.core import limits
+from regtr.core.units import parse
 from regtr.errors import InputError
 from regtr.formats import as_grid, read_data
 
@@ -199,8 +200,12 @@ def test_what_is_no_file(tmp_path):
 
 def test_headers_state_degrees_and_height(read):
     data = read(ICGEM, {"x": "lon", "y": "lat", "value": "gravity_anomaly"})
-    assert (data.geographic, data.height) == (True, 2.5)
-    assert read(packed_netcdf(), MAP).geographic
+    assert (parse(data.units["x"].text).name, data.units["value"].text, data.height) == (
+        "degree",
+        "mgal",
+        2.5,
+    )
+    assert read(packed_netcdf(), MAP).units["y"].text == "degree"
 
 
 @pytest.mark.parametrize("name", ["esri", "icgem", "netcdf"])

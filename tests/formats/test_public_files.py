@@ -30,7 +30,7 @@ GRIDS = {
 @pytest.mark.parametrize("name", GRIDS)
 def test_grids(public_data, name):
     if name.startswith("grav"):
-        pytest.importorskip("h5netcdf")
+        pytest.importorskip("netCDF4")
     shape, extent, span, first, corner, blanks = GRIDS[name]
     data = read_data(public_data / "formats" / name, MAP)
     grid, values = as_grid(data.columns["x"], data.columns["y"]), data.columns["value"]
@@ -52,4 +52,10 @@ def test_scattered_stations(public_data):
 def test_latitude_first_grid(public_data):
     data = read_data(public_data / "south_america_gravity.txt", MAP | {"value": "sedfree_bouguer"})
     grid = as_grid(data.columns["x"], data.columns["y"])
-    assert (grid.y.size, grid.x.size, grid.x[0], grid.x[-1], data.geographic) == (81, 61, 270, 330, True)
+    assert (grid.y.size, grid.x.size, grid.x[0], grid.x[-1], data.units["x"].text) == (
+        81,
+        61,
+        270,
+        330,
+        "degree",
+    )

@@ -90,7 +90,7 @@ def test_every_dialect_gives_the_same_numbers(read, rows, marks, encoding, end, 
         (ROWS + "1300,1e999\n", "failed computation", 4),
         (ROWS + "1300\n", "1 cell and the table has 2", 4),
         (ROWS + "1,300,5\n", "3 cells and the table has 2", 4),
-        ("3\n" + SPACED, "data.skip_rows", 1),
+        ("3\n" + SPACED, "data.rows", 1),
         ("x;value\n1;1,234\n2;2,345\n", r'data.decimal: ","` to read it as 1.234', 2),
         ("x;value\n950;1\n1.050;2\n", "ambiguous", 3),
         ("x;value\n1;1.5\n2;1,234\n3;2.5\n", "ambiguous", 3),
@@ -153,7 +153,7 @@ def test_undeclared_markers_are_pointed_out(read, marker):
 def test_latitude_first(read):
     text = "# lat lon g\n-60 270 5\n"
     data = read(text, "x y value")
-    assert (data.columns["x"], data.columns["y"], data.geographic) == ([270], [-60], True)
+    assert (data.columns["x"], data.columns["y"], data.units["x"].text) == ([270], [-60], "degree")
     assert "swapped" in read(text, {"x": 1, "y": 2, "value": 3}).notes[0]
 
 

@@ -10,6 +10,7 @@ from typing import IO
 
 import numpy as np
 
+from regtr.core.units import Stated
 from regtr.errors import InputError
 from regtr.formats.columns import choose, matches
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, grid_columns, parsing
@@ -21,6 +22,7 @@ class Variable:
 
     shape: tuple[int, ...]
     load: Callable[[], np.ndarray]
+    unit: Stated | None = None
 
     @property
     def lengths(self) -> tuple[int, ...]:
@@ -30,7 +32,7 @@ class Variable:
     def values(self, name: str) -> Floats:
         check_size(math.prod(self.shape))
         array = self.load()
-        if array.dtype.kind not in "fiu":
+        if array.dtype.kind not in "fiub":
             raise InputError(f"'{name}' holds {array.dtype.name} values, not real numbers.")
         return array.astype(float).reshape(self.lengths)
 
@@ -54,17 +56,18 @@ def from_variables(
 
     names = list(arrays)
     choice = choose(names, range(len(names)), wanted, ordered=False)
+    stated = {i: unit for i, name in enumerate(names) if (unit := arrays[name].unit)}
     used = {role: names[i] for role, i in choice.index.items()}
     found_columns = {role: arrays[name].values(name) for role, name in used.items()}
     if len({values.shape for values in found_columns.values()}) == 1:
         if "y" in wanted or all(values.ndim == 1 for values in found_columns.values()):
             flat = {role: values.ravel() for role, values in found_columns.items()}
-            return choice.dataset(flat, kind)
+            return choice.dataset(flat, kind, stated=stated)
     elif "x" in wanted and "y" in wanted:
         x, y = found_columns.pop("x"), found_columns.pop("y")
         layers = {role: v if v.shape == (y.size, x.size) else v.T for role, v in found_columns.items()}
         if x.ndim == y.ndim == 1 and layers and all(v.shape == (y.size, x.size) for v in layers.values()):
-            grid = choice.dataset(grid_columns(x, y, layers), f"{kind} (grid)")
+            grid = choice.dataset(grid_columns(x, y, layers), f"{kind} (grid)", stated=stated)
             if x.size == y.size:
                 grid.notes.append(
                     "The grid is square; its first index was taken to be y, as meshgrid has it."
@@ -92,7 +95,8 @@ def _from_matrix(arrays: Mapping[str, Variable], name: str, kind: str, wanted: W
         role: matrix[:, i].copy() if i < width else arrays[vectors[i - width]].values(vectors[i - width])
         for role, i in choice.index.items()
     }
-    return choice.dataset(columns, kind, notes)
+    stated = {width + i: unit for i, name in enumerate(vectors) if (unit := arrays[name].unit)}
+    return choice.dataset(columns, kind, notes, stated)
 
 
 def _listing(arrays: Mapping[str, Variable]) -> str:

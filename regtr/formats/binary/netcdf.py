@@ -1,155 +1,194 @@
-"""netCDF classic and netCDF-4, by the CF and COARDS conventions and in GMT's older layout."""
+"""Grids and tables in netCDF, by the CF and COARDS conventions and in GMT's older layout."""
 
-import io
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from regtr.errors import InputError, import_extra, suggest
-from regtr.formats.binary import hdf5
+from regtr.core import units
+from regtr.errors import InputError, suggest
 from regtr.formats.binary.arrays import Variable, from_variables
-from regtr.formats.columns import LATITUDE, LONGITUDE, length_unit, matches, plays, stem
-from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, grid_columns, parsing
+from regtr.formats.binary.netcdf_file import Stored, Variables, opened
+from regtr.formats.columns import describe, matches, plays
+from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, require_map
+
+_STANDARD_NAMES = {
+    "x": ("longitude", "grid_longitude", "projection_x_coordinate"),
+    "y": ("latitude", "grid_latitude", "projection_y_coordinate"),
+}
 
 
-@dataclass(frozen=True)
-class _Stored:
-    """A variable as either library gives it."""
-
-    dimensions: tuple[str, ...]
-    shape: tuple[int, ...]
-    attributes: Mapping[str, Any]
-    load: Callable[[], Any]
-
-    @property
-    def axes(self) -> list[str]:
-        """The dimensions, less those of length 1 such as a single time."""
-        return [name for name, length in zip(self.dimensions, self.shape, strict=True) if length != 1]
-
-    def text(self, key: str) -> str:
-        value = self.attributes.get(key, "")
-        return (value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)).strip().lower()
-
-    def values(self) -> Floats:
-        """Unpacked, with blanks as NaN."""
-        check_size(math.prod(self.shape))
-        stored = np.asarray(self.load())
-        blank = np.zeros(stored.shape, dtype=bool)
-        for key in ("_FillValue", "missing_value"):
-            markers = np.ravel(self.attributes.get(key, []))
-            if markers.dtype.kind in "fiu":
-                blank |= np.isin(
-                    stored, markers.astype(stored.dtype) if stored.dtype.kind == "f" else markers
-                )
-        if stored.dtype.kind == "f":
-            blank |= stored == 9.969209968386869e36  # what netCDF leaves where nothing was written
-        elif stored.dtype.kind == "i" and self.text("_Unsigned") == "true":
-            stored = stored.view(stored.dtype.str.replace("i", "u"))
-        scale = float(np.ravel(self.attributes.get("scale_factor", 1))[0])
-        offset = float(np.ravel(self.attributes.get("add_offset", 0))[0])
-        return np.where(blank, np.nan, stored.astype(float) * scale + offset).squeeze()
+def read_netcdf(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
+    with opened(raw) as (kind, everything):
+        variables, notes = _in_scope(everything, wanted)
+        if {"x_range", "y_range", "dimension", "z"} <= variables.keys():
+            variables = _from_old_gmt(variables)
+        numeric = {name: v for name, v in variables.items() if v.is_numeric}
+        grids = _grids(numeric)
+        if grids and "x" in wanted and "y" in wanted:
+            dataset = _read_grid(numeric, grids, kind.replace("file", "grid"), wanted)
+        else:
+            if grids and all(name in grids or v.axes in ([], [name]) for name, v in numeric.items()):
+                require_map(kind, wanted)
+            arrays = {name: Variable(v.shape, v.values, v.unit(name)) for name, v in numeric.items()}
+            dataset = from_variables(arrays, kind, wanted, options)
+        dataset.notes[:0] = notes
+        dataset.height = _single_height(numeric)
+        dataset.crs = _crs(variables, dataset)
+    return dataset
 
 
-def read_classic(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
-    from scipy.io import netcdf_file
+def _in_scope(everything: Variables, wanted: Wanted) -> tuple[Variables, list[str]]:
+    """The variables of the group that has the data, and those of the groups above it, by their own names.
 
-    kind = "netCDF classic file"
-    if raw[3:4] == b"\x05":
-        raise InputError("the 64-bit data variant of netCDF is not read. Convert it with `nccopy -k nc4`.")
-    with parsing(kind), netcdf_file(io.BytesIO(raw), "r", mmap=False) as file:
-        variables = {
-            _utf8(name): _Stored(
-                tuple(map(_utf8, v.dimensions)), v.data.shape, v._attributes, partial(np.asarray, v.data)
-            )
-            for name, v in file.variables.items()
-            if v.data.dtype.kind in "fiu"
-        }
-        return _read(variables, kind, wanted, options)
-
-
-def _utf8(name: str) -> str:
-    return name.encode("latin-1").decode("utf-8", "replace")  # SciPy reads names as Latin-1
-
-
-def read_netcdf4(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
-    h5py = import_extra("h5py", "geo", "Reading a netCDF-4 file")
-    h5netcdf = import_extra("h5netcdf", "geo", "Reading a netCDF-4 file")
-    kind = "netCDF-4 file"
-
-    with parsing(kind):
-        hdf5.vet(raw, h5py)
-        with h5netcdf.File(io.BytesIO(raw), "r", phony_dims="sort") as file:
+    One in any other group goes by its path, and only if the config names it.
+    """
+    homes = {path: path.rpartition("/")[0] for path in everything}
+    if not any(homes.values()):
+        return everything, []
+    named = {
+        role: found[0]
+        for role, column in wanted.items()
+        if isinstance(column, str) and (found := _paths(column, list(everything)))
+    }
+    filled = [homes[path] for path, v in everything.items() if v.is_numeric and len(v.axes) > 1] or [
+        homes[path] for path, v in everything.items() if v.axes and v.axes != [path.rpartition("/")[2]]
+    ]
+    groups = list(dict.fromkeys(filled))
+    main = next((path for role, path in named.items() if role not in ("x", "y", "t")), None)
+    if main is None and len(groups) > 1 and "" not in groups:
+        listing = ", ".join(f"'{path}'" for path, v in everything.items() if v.axes and homes[path] in groups)
+        raise InputError(f"several groups hold data. Set `data.value` to one of: {listing[:1000]}.")
+    group = homes[main] if main else min(groups, default="")
+    visible = sorted((path for path in everything if f"{group}/".startswith(f"{homes[path]}/".lstrip("/"))),
+                     key=lambda path: path.count("/"))  # fmt: skip
+    variables = {path.rpartition("/")[2]: everything[path] for path in visible}
+    for role, path in named.items():
+        if "/" in str(wanted[role]) or path not in visible:
             variables = {
-                name: _Stored(v.dimensions, v.shape, dict(v.attrs), partial(v.__getitem__, ...))
-                for name, v in file.variables.items()
-                if getattr(v.dtype, "kind", "O") in "fiu"
+                name: v for name, v in variables.items() if v is not everything[path] or v.axes == [name]
             }
-            return _read(variables, kind, wanted, options)
+            variables[str(wanted[role])] = everything[path]
+    return variables, [f"Read the group '{group}'."] if group else []
 
 
-def _read(variables: dict[str, _Stored], kind: str, wanted: Wanted, options: ReadOptions) -> Dataset:
-    if {"x_range", "y_range", "dimension", "z"} <= variables.keys():
-        variables = _from_old_gmt(variables)
-    # Cell bounds have two dimensions as well, but no coordinates along one of them.
-    grids = [name for name, v in variables.items() if len(v.axes) > 1 and set(v.axes) <= variables.keys()]
-    if not grids or "x" not in wanted or "y" not in wanted:
-        if grids and all(name in grids or v.axes in ([], [name]) for name, v in variables.items()):
-            raise InputError(
-                f"this is a two-dimensional grid ({kind}), but the problem needs a profile or a table."
-            )
-        arrays = {name: Variable(v.shape, v.values) for name, v in variables.items()}
-        return from_variables(arrays, kind, wanted, options)
+def _paths(column: str, paths: list[str]) -> list[str]:
+    whole = [path for path in paths if path == column.strip("/")]
+    found = whole or [paths[i] for i in matches(column, [path.rpartition("/")[2] for path in paths])]
+    if len(found) > 1 and "/" in found[0]:
+        raise InputError(f"several groups have '{column}'. Name one of: {', '.join(found[:40])}.")
+    return found
 
-    notes: list[str] = []
-    used = {role: _pick(role, wanted[role], grids, notes) for role in wanted if role not in ("x", "y")}
+
+def _grids(variables: Variables) -> list[str]:
+    """The variables of two dimensions or more that something places. Cell bounds have no such coordinates."""
+    return [
+        name
+        for name, v in variables.items()
+        if len(v.axes) > 1 and (set(v.axes) <= variables.keys() or _auxiliary(variables, v))
+    ]
+
+
+def _auxiliary(variables: Variables, main: Stored) -> dict[str, str]:
+    """The variables that a grid's `coordinates` attribute offers as x and y, if it offers both."""
+    listed = [name for name in main.text("coordinates").split() if name in _on(variables, main)]
+    found = {role: name for role in "xy" for name in listed if _runs(role, name, variables[name])}
+    return found if len(set(found.values())) == 2 else {}
+
+
+def _on(variables: Variables, main: Stored) -> list[str]:
+    """The variables that have a value at each node of `main`."""
+    return [name for name, v in variables.items() if v.axes and set(v.axes) <= set(main.axes)]
+
+
+def _read_grid(variables: Variables, grids: list[str], kind: str, wanted: Wanted) -> Dataset:
+    dataset = Dataset({}, kind)
+    helpers = {name for v in variables.values() for name in v.text("coordinates").split()}
+    helpers |= {grids[i] for role in "xy" if isinstance(c := wanted[role], str) for i in matches(c, grids)}
+    used = {
+        role: _pick(role, column, grids, helpers, dataset.notes)
+        for role, column in wanted.items()
+        if role not in ("x", "y")
+    }
     main = variables[next(iter(used.values()), grids[0])]
     if len(main.axes) > 2:
         raise InputError(
             f"the grid has the dimensions {', '.join(main.axes)}. Save one two-dimensional slice."
         )
-    y, x = main.axes
-    runs = {(role, axis): _runs(role, axis, variables[axis], wanted) for role in "xy" for axis in (x, y)}
-    if runs["x", y] + runs["y", x] > runs["x", x] + runs["y", y]:
-        x, y = y, x
-    for role, axis in (("x", x), ("y", y)):
-        if isinstance(column := wanted[role], str) and not matches(column, [axis]):
-            notes.append(f"The grid's {role} axis is '{axis}'; data.{role} names '{column}'.")
-        if variables[axis].axes != [axis]:
-            raise ValueError(f"'{axis}' is not a list of coordinates")
-
-    layers = {}
+    used = _coordinates(variables, main, wanted, dataset) | used
+    # Rows run along y, whichever way round the file has them.
+    order = main.axes[::-1] if variables[used["x"]].axes == main.axes[:1] else main.axes
+    shape = [main.shape[main.dimensions.index(axis)] for axis in order]
+    check_size(shape[0] * shape[1])
+    on_grid = _on(variables, main)
     for role, name in used.items():
-        if sorted(variables[name].axes) != sorted([x, y]):
-            raise InputError(f"'{name}' (data.{role}) is not on the grid of {x} and {y}.")
-        values = variables[name].values()
-        layers[role] = values if variables[name].axes == [y, x] else values.T
-    degrees = _in_degrees(x, variables[x], LONGITUDE) and _in_degrees(y, variables[y], LATITUDE)
-    return Dataset(
-        grid_columns(variables[x].values(), variables[y].values(), layers),
-        kind.replace("file", "grid"),
-        notes=notes,
-        geographic=degrees or None,
-        units={"x": unit} if (unit := length_unit(f"({variables[x].text('units')})")) else {},
+        if name not in on_grid:
+            raise InputError(f"'{name}' (data.{role}) is not on the grid of {' and '.join(order[::-1])}.")
+        dataset.columns[role] = _spread(variables[name], order, shape)
+        describe(dataset, role, name, variables[name].unit(name))
+    dataset.unused = [name for name in on_grid if name not in used.values() and name in grids]
+    return dataset
+
+
+def _spread(variable: Stored, order: list[str], shape: list[int]) -> Floats:
+    values = variable.values()
+    if variable.axes == order[:1]:
+        values = values[:, None]
+    return np.broadcast_to(values.T if variable.axes == order[::-1] else values, shape).flatten()
+
+
+def _coordinates(variables: Variables, main: Stored, wanted: Wanted, dataset: Dataset) -> dict[str, str]:
+    """The variables for x and y: those that the config names, else the axes, unless they only count nodes."""
+    candidates = _on(variables, main)
+    named = {
+        role: candidates[found[0]]
+        for role in "xy"
+        if isinstance(column := wanted[role], str) and (found := matches(column, candidates))
+    }
+    auxiliary = _auxiliary(variables, main)
+    y, x = main.axes
+    if auxiliary and (set(named.values()) & set(auxiliary.values()) or _only_count(variables, main)):
+        usual = auxiliary
+        if not named:
+            dataset.notes.append(f"Took '{usual['x']}' and '{usual['y']}' as x and y, as `coordinates` says.")
+    else:
+
+        def claim(role: str, axis: str) -> int:
+            return 2 if named.get(role) == axis else _runs(role, axis, variables[axis])
+
+        is_turned = claim("x", y) + claim("y", x) > claim("x", x) + claim("y", y)
+        usual = {"x": y, "y": x} if is_turned else {"x": x, "y": y}
+    for role in "xy":
+        if isinstance(column := wanted[role], str) and role not in named:
+            dataset.warnings.append(
+                f"The grid has no coordinate '{column}' (data.{role}), so its '{usual[role]}' was used."
+            )
+    found = {role: named.get(role, usual[role]) for role in "xy"}
+    if found["x"] == found["y"]:
+        raise InputError(f"'{found['x']}' cannot be both x and y. Set `data.x` and `data.y`.")
+    return found
+
+
+def _only_count(variables: Variables, main: Stored) -> bool:
+    axes = [variables.get(name) for name in main.axes]
+    return any(
+        axis is None
+        or (not axis.unit("") and axis.values()[0] in (0, 1) and np.all(np.diff(axis.values()) == 1))
+        for axis in axes
     )
 
 
-def _runs(role: str, name: str, axis: _Stored, wanted: Wanted) -> int:
-    """How strongly an axis claims a role: by the user's word, or by its own name and attributes."""
-    if isinstance(column := wanted[role], str) and matches(column, [name]):
-        return 2
-    direction = "east" if role == "x" else "north"
-    return int(plays(name, role) or axis.text("axis") == role or direction in axis.text("units"))
+def _runs(role: str, name: str, variable: Stored) -> bool:
+    """Whether a variable's name or attributes say that it runs along x, or y."""
+    return (
+        plays(name, role)
+        or variable.text("axis").lower() == role
+        or variable.text("standard_name") in _STANDARD_NAMES[role]
+        or ("east" if role == "x" else "north") in variable.text("units").lower()
+    )
 
 
-def _in_degrees(name: str, axis: _Stored, names: set[str]) -> bool:
-    return axis.text("units").startswith("deg") if axis.text("units") else stem(name) in names
-
-
-def _pick(role: str, column: str | int | None, grids: list[str], notes: list[str]) -> str:
+def _pick(role: str, column: str | int | None, grids: list[str], helpers: set[str], notes: list[str]) -> str:
+    """`helpers` are coordinates of other grids, and so not the data."""
     listing = ", ".join(f"'{name}'" for name in grids[:40])
     if isinstance(column, str):
         if found := matches(column, grids):
@@ -159,27 +198,53 @@ def _pick(role: str, column: str | int | None, grids: list[str], notes: list[str
         raise InputError(
             f"netCDF variables go by name, not by number. Set `data.{role}` to one of: {listing}."
         )
+    data = [name for name in grids if name not in helpers] or grids
+    if len(data) == 1 and role in ("value", "depth"):
+        return data[0]
     named = [name for name in grids if plays(name, role)]
-    if len(grids) == 1 and role in ("value", "depth"):
-        return grids[0]
     if len(named) != 1:
         raise InputError(f"cannot tell which grid is {role}. Set `data.{role}` to one of: {listing}.")
     notes.append(f"Took '{named[0]}' of {listing} as {role}, by its name.")
     return named[0]
 
 
-def _from_old_gmt(variables: Mapping[str, _Stored]) -> dict[str, _Stored]:
+def _single_height(variables: Variables) -> float | None:
+    """In km, from a scalar coordinate, which is how CF states the level of a whole grid."""
+    for name, variable in variables.items():
+        is_height = plays(name, "height") or variable.text("positive").lower() == "up"
+        if is_height and not variable.axes and (stated := variable.unit(name)):
+            unit = units.parse(stated.text)
+            if unit and unit.dimension == units.LENGTH and np.isfinite(height := float(variable.values())):
+                return height * unit.factor
+    return None
+
+
+def _crs(variables: Variables, dataset: Dataset) -> str | None:
+    """The WKT of the data's grid mapping, if x and y are the grid's own axes and not others beside them."""
+    x = variables.get(dataset.names.get("x", ""))
+    if x is None or len(x.axes) > 1 or "y" not in dataset.names:
+        return None
+    mappings = [variables[name].text("grid_mapping") for name in dataset.names.values() if name in variables]
+    for name in (*mappings, "spatial_ref", "crs"):
+        if name in variables and (
+            wkt := variables[name].text("crs_wkt") or variables[name].text("spatial_ref")
+        ):
+            return wkt
+    return None
+
+
+def _from_old_gmt(variables: Variables) -> Variables:
     """GMT 3 kept the extent in variables, and the values in one list that starts in the north-west."""
     z = variables["z"]
     nx, ny = (int(count) for count in variables["dimension"].values())
     check_size(max(nx, 1) * max(ny, 1))
     half = 0.5 * int(np.ravel(z.attributes.get("node_offset", 0))[0])
-    grid = {"z": _Stored(("y", "x"), (ny, nx), z.attributes, lambda: np.reshape(z.load(), (ny, nx))[::-1])}
+    grid = {"z": Stored(("y", "x"), (ny, nx), z.attributes, lambda: np.reshape(z.load(), (ny, nx))[::-1])}
     for name, count in (("x", nx), ("y", ny)):
         extent = variables[f"{name}_range"]
         low, high = extent.values()
         inset = half * (high - low) / count
-        grid[name] = _Stored(
+        grid[name] = Stored(
             (name,), (count,), extent.attributes, partial(np.linspace, low + inset, high - inset, count)
         )
     return grid

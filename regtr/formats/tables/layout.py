@@ -1,23 +1,23 @@
 """Where a text table starts, what its columns are called, and which of them hold numbers."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from regtr.core.units import Stated
 from regtr.errors import InputError
-from regtr.formats.cells import is_number, missing_words, tidy
-from regtr.formats.columns import UNITS, is_plain, matches
+from regtr.formats.cells import MISSING_WORDS, is_number, missing_words, tidy
+from regtr.formats.columns import is_plain
 from regtr.formats.dataset import ReadOptions, Wanted, counted
 from regtr.formats.tables import rows
+from regtr.formats.tables.headings import UNITS_LEAD_IN, is_units, joined_header, stated_units
+from regtr.formats.tables.shape import Line, Shape, count_named
 
 _SAMPLE_ROWS = 300  # from the top, and as many again from all over the file
 _SAMPLE_CHARACTERS = 100_000
-_UNIT = re.compile(rf"{UNITS}|[(\[].*[)\]]|units?:?|[-=_+ ]*|#|%|[mμ]?[vak]|n?t|hz|k?pa|min|h|g/c(?:c|m\^?3)")
 _PROSE = re.compile(r"\s(?:by|of|from|the|for|with|on|at|and)\s")
 _LEAD_IN = re.compile(r"^\s*(?:columns?|fields?|variables?|format)\s*[:=]", re.IGNORECASE)
 
-Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
 
@@ -31,6 +31,17 @@ class Layout:
     sample: list[Row]
     """Data rows from all over the file, with their line numbers."""
     notes: list[str]
+    units: dict[int, Stated]
+    """What the header says apart from the names, by column."""
+    warnings: list[str]
+
+    def fits(self, line: str) -> bool:
+        """Whether a line has the shape of a row of data."""
+        cells = rows.split(line, self.delimiter)
+        if not len(rows.trimmed(cells)) <= len(self.names) <= len(cells):
+            return False
+        filled = [cells[i] for i in self.numeric if tidy(cells[i]) not in MISSING_WORDS]
+        return bool(filled) and all(map(is_number, filled))
 
 
 def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
@@ -45,8 +56,8 @@ def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
         raise InputError(f"the file has no data: no lines{skipped} but comments and empty ones.")
     delimiter = delimiter or rows.guess_delimiter([line for _, line in top + spread], options.decimal)
 
-    sample = [(number, rows.split(line, delimiter)) for number, line in top + spread]
-    shape = _Shape([cells for _, cells in sample], delimiter, missing_words(options.missing))
+    shape = Shape([line for _, line in top + spread], delimiter, missing_words(options.missing))
+    sample = [(number, cells) for (number, _), cells in zip(top + spread, shape.rows, strict=True)]
     if not shape.numeric:
         raise InputError(
             f"found no column of numbers; the rows look like '{top[min(1, len(top) - 1)][1][:60]}'. "
@@ -54,10 +65,12 @@ def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
             line=top[min(1, len(top) - 1)][0],
         )
     stated = [name for name in wanted.values() if isinstance(name, str) and not name.strip().isdigit()]
-    names, first_line, notes = _header(top, comments, shape, stated)
+    top, headings = joined_header(top, shape, stated)
+    names, first_line, notes, unit_lines = _header(top, comments, shape, stated)
+    said, warnings = stated_units(unit_lines, shape)
     names = names + [""] * (shape.width - len(names))
     data = [row for row in sample if row[0] >= first_line]
-    return Layout(delimiter, names, shape.numeric, first_line, data, notes)
+    return Layout(delimiter, names, shape.numeric, first_line, data, notes, headings | said, warnings)
 
 
 def _sample(text: str, skip: int) -> tuple[list[Line], list[Line], list[Line]]:
@@ -91,86 +104,34 @@ def _spread(text: str, position: int, number: int, count: int) -> list[Line]:
     return lines
 
 
-class _Shape:
-    """What most rows look like, against which the first lines are told from data."""
-
-    def __init__(self, sample: Sequence[list[str]], delimiter: str, missing: frozenset[str]) -> None:
-        self.delimiter = delimiter
-        self.missing = missing
-        data = [cells for cells in sample if any(map(is_number, cells))] or [[]]
-        lengths = Counter(map(len, data))
-        self.length = max(lengths, key=lambda length: (lengths[length], length))
-        self.longest = max(lengths)
-        usual = [cells for cells in data if len(cells) == self.length]
-        self.width = max(len(rows.trimmed(cells)) for cells in usual)
-        self.numeric = []
-        for i in range(self.width):
-            kinds = [is_number(cells[i]) for cells in usual if tidy(cells[i]) not in missing]
-            if any(kinds) and 2 * sum(kinds) >= len(kinds):
-                self.numeric.append(i)
-
-    def is_data(self, cells: list[str], stated: Sequence[str]) -> bool:
-        if len(cells) <= self.numeric[-1] or (self.delimiter == rows.SPACE and len(cells) < self.length):
-            return False
-        filled = [cells[i] for i in self.numeric if tidy(cells[i]) not in self.missing]
-        return bool(filled) and all(map(is_number, filled)) and not _has(stated, filled)
-
-    def is_blank(self, cells: list[str]) -> bool:
-        return all(i < len(cells) and tidy(cells[i]) in self.missing for i in self.numeric)
-
-    def names(self, line: str, loosely: bool = False) -> list[str] | None:
-        """The line as a name for each column, if it can be cut so."""
-        names = [name.strip("'") for name in rows.trimmed(rows.split(line, self.delimiter))]
-        if self.delimiter != rows.SPACE:
-            if self.numeric[-1] < len(names) <= self.longest:
-                return names
-            if not loosely:
-                return None
-        candidates = (
-            rows.trimmed(re.split(r"[,;]", line)),
-            rows.trimmed(re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?", line.replace('"', ""))),
-            rows.split(line, rows.SPACE),
-            re.split(r"\s{2,}|\t", line.strip()),
-        )
-        fitting = next((found for found in candidates if len(found) == self.width), None)
-        if (
-            fitting is None
-            and line.startswith('"')
-            and len(names) == self.width - 1
-            and 0 not in self.numeric
-        ):
-            return ["", *names]  # R leaves its row names without a heading
-        return fitting
-
-
-def _is_units(cells: Sequence[str]) -> bool:
-    return 2 * sum(bool(_UNIT.fullmatch(tidy(cell))) for cell in cells) > len(cells)
-
-
-def _has(stated: Sequence[str], names: Sequence[str]) -> int:
-    return sum(bool(matches(name, names)) for name in stated)
-
-
 def _header(
-    top: list[Line], comments: list[Line], shape: _Shape, stated: list[str]
-) -> tuple[list[str], int, list[str]]:
-    """The columns' names, the first line of data, and notes on what was passed over."""
+    top: list[Line], comments: list[Line], shape: Shape, stated: list[str]
+) -> tuple[list[str], int, list[str], list[Line]]:
+    """The columns' names, the first line of data, notes on titles, and the lines that may hold units."""
     cut = [rows.split(line, shape.delimiter) for _, line in top]
-    clean = next((i for i, cells in enumerate(cut) if shape.is_data(cells, stated)), 0)
+    clean = shape.first_data(top, stated)
 
     header: int | None = None
     names: list[str] = []
     for i, (_, line) in enumerate(top[:clean]):
         found = shape.names(line, loosely=not any(map(is_number, cut[i])))
-        if found is None or _has(stated, found) < _has(stated, names):
+        is_shifted = i == clean - 1 and shape.has_row_names(line, stated)
+        if is_shifted is None and found:
+            raise InputError(
+                "this header has one name fewer than the rows have cells, and the rows start with 1, 2, 3 as "
+                "R's row names do. Give the first or the last column the name that it lacks.",
+                line=top[i][0],
+            )
+        found = ["", *rows.trimmed(cut[i])] if is_shifted else found
+        if found is None or count_named(stated, found) < count_named(stated, names):
             continue
-        if not _has(stated, found):
+        if not count_named(stated, found):
             numbers = sum(is_number(found[j]) for j in shape.numeric if j < len(found))
             if shape.is_blank(found) or (numbers and not any(map(is_plain, found))):
                 continue
-        if header is not None and _has(stated, found) == _has(stated, names):
+        if header is not None and count_named(stated, found) == count_named(stated, names):
             plainer = sum(map(is_plain, found)) - sum(map(is_plain, names))
-            if plainer < 0 or (plainer == 0 and _is_units(found)):
+            if plainer < 0 or (plainer == 0 and is_units(found)):
                 continue
         header, names = i, found
 
@@ -180,62 +141,65 @@ def _header(
         while start < clean and not _is_faulty_row(cut[start], shape):
             start += 1
     titles = top[: start if header is None else header]
-    notes = []
     while header is not None and start < clean and not any(map(is_number, cut[start])):
-        if not _is_units(cut[start]) or _is_missing_row(cut[start], shape):
+        if not is_units(cut[start]) or _is_missing_row(cut[start], shape):
             break
-        notes.append(f"Skipped line {top[start][0]}, which holds units or a rule.")
         start += 1
 
-    if not _has(stated, names) and not any(map(is_plain, names)):
+    if not count_named(stated, names) and not any(map(is_plain, names)):
         above = [line for number, line in comments if number < top[start][0]]
         commented = _commented_names(above, shape, stated)
-        if commented and (not names or _has(stated, commented) or _is_units(names)):
+        if commented and (not names or count_named(stated, commented) or is_units(names)):
             names = commented
     if not names and titles:
         _refuse_misfit(titles[-1], shape, stated)
-    if titles:
-        notes.insert(0, f"Skipped {counted(len(titles), 'line')} of text above the table.")
-    return names, top[start][0], notes
+    notes = [f"Skipped {counted(len(titles), 'line')} of text above the table."] if titles else []
+    # Units stand under the names, in their place, or in a comment: one that says so, or one near the data.
+    leading = [comment for comment in comments if comment[0] < top[start][0]]
+    near = [comment for comment in leading[:-3] if UNITS_LEAD_IN.match(comment[1])] + leading[-3:]
+    first = (
+        start if header is None else header + (any(map(is_plain, cut[header])) or not is_units(cut[header]))
+    )
+    return names, top[start][0], notes, near + top[first:start]
 
 
-def _is_missing_row(cells: list[str], shape: _Shape) -> bool:
+def _is_missing_row(cells: list[str], shape: Shape) -> bool:
     return shape.is_blank(cells) and not all(set(cell.strip()) <= {"-"} for cell in cells)
 
 
-def _is_faulty_row(cells: list[str], shape: _Shape) -> bool:
+def _is_faulty_row(cells: list[str], shape: Shape) -> bool:
     numbers = [is_number(cell) for cell in rows.trimmed(cells)]
     if len(numbers) == shape.width and (any(numbers) or shape.is_blank(cells)):
         return True
     return bool(numbers) and all(numbers)
 
 
-def _commented_names(comments: Sequence[str], shape: _Shape, stated: Sequence[str]) -> list[str]:
+def _commented_names(comments: Sequence[str], shape: Shape, stated: Sequence[str]) -> list[str]:
     """The comment that names the columns best: by stated names, then by plain ones, then the last."""
     best: tuple[tuple[int, int], list[str]] = ((0, 0), [])
     recent = comments[-200:]
     for distance, comment in enumerate(reversed(recent)):
         line = _LEAD_IN.sub("", comment.lstrip(rows.COMMENT_MARKS + " "))
         names = shape.names(line, loosely=True)
-        if names is None or any(map(is_number, names)):
+        if names is None or any(map(is_number, names)) or UNITS_LEAD_IN.match(line):
             continue
-        if _PROSE.search(line) and not _has(stated, names) and not all(map(is_plain, names[:2])):
+        if _PROSE.search(line) and not count_named(stated, names) and not all(map(is_plain, names[:2])):
             continue
         # Prose can have as many words as there are columns, so one familiar word is not enough.
         plain = sum(map(is_plain, names))
-        score = (_has(stated, names), plain if plain > 1 or distance == 0 else 0)
+        score = (count_named(stated, names), plain if plain > 1 or distance == 0 else 0)
         if score > best[0] or distance == 0:
             best = (score, names)
     return best[1]
 
 
-def _refuse_misfit(title: Line, shape: _Shape, stated: Sequence[str]) -> None:
+def _refuse_misfit(title: Line, shape: Shape, stated: Sequence[str]) -> None:
     """A header that does not fit the rows shows that they were cut wrongly, so it is no mere title."""
     number, line = title
     cells = rows.trimmed(rows.split(line, shape.delimiter))
     plain = sum(map(is_plain, cells))
     halved = shape.delimiter == "," and 2 * len(cells) == shape.width and len(cells) > 1
-    if _has(stated, cells) or (plain and 2 * plain >= len(cells)) or halved:
+    if count_named(stated, cells) or (plain and 2 * plain >= len(cells)) or halved:
         if shape.delimiter == "," and len(cells) < shape.width:
             cure = (
                 'If commas are also inside numbers, set `data.decimal: ","` or save with another delimiter.'

@@ -18,6 +18,10 @@ _QUOTED_LINES = 100
 # Spreadsheet errors start with # and are cells all the same.
 _HASH = r"#(?!N/[AD]\b|NV\b|[A-Z/0]{3,8}[!?])"
 _COMMENT = re.compile(rf'\s*(?:"?{_HASH}|[%!>/])')
+# Geosoft starts each flight line or traverse with a record of its kind and number.
+_RECORD = re.compile(
+    r"\n[ \t]*(?i:line|tie|base|trend|test|random|special)[ \t]+[A-Z]?\d[\w.:]*[ \t]*(?=\n|$)"
+)
 _TRAILING_COMMENT = re.compile(rf"\s{_HASH}")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) ?"(?:[^"]|"")*+$')
@@ -63,6 +67,22 @@ def blocks(text: str, start: int = 0) -> Iterator[str]:
             )
         yield text[start:end]
         start = end + 1
+
+
+def only_lines(text: str, first: int, last: int) -> str:
+    """These lines of the text, from 1. Empty lines take the place of those above, so line numbers hold."""
+    count = text.count("\n") + (not text.endswith("\n"))
+    if first > count:
+        raise InputError(f"`data.rows` starts at line {first:,}, but the file has only {count:,}.")
+    return "\n" * (first - 1) + "\n".join(text.split("\n", min(last, count))[first - 1 : last])
+
+
+def without_line_records(text: str) -> tuple[str, int]:
+    """The text with Geosoft's `Line 1010` records emptied, and their number."""
+    if not _RECORD.search("\n" + text[:_LINE_CHARACTERS]):
+        return text, 0
+    emptied, count = _RECORD.subn("\n", "\n" + text)
+    return emptied[1:], count
 
 
 def join_quoted_lines(text: str) -> str:

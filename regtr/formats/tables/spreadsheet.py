@@ -1,6 +1,7 @@
 """Excel workbooks. A sheet becomes a tab-separated table, so titles, units and gaps follow the same rules."""
 
 import io
+import re
 import zipfile
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from regtr.formats.tables.text import read_table
 
 _KIND = "Excel workbook"
 _SHEET_ROWS = 2**20  # Excel's own limit
+_COMPUTE_ON_LOAD = re.compile(rb"fullCalcOnLoad=.(?:1|true)")
 
 
 def read_xlsx(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
@@ -23,23 +25,43 @@ def read_xlsx(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
                 raise InputError(
                     f"unpacked, the workbook exceeds the limit of {limits.DATA_FILE_BYTES:,} bytes."
                 )
+            is_uncomputed = bool(_COMPUTE_ON_LOAD.search(archive.read("xl/workbook.xml")))
         book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
         sheet, notes = _pick_sheet(book.worksheets, options.sheet)
         table, empty = _cells(sheet, options.decimal or ".")
-        if empty:
-            # A formula that no spreadsheet has computed has no value. It must not pass for a gap.
+        if empty or (is_uncomputed and any("0" in row for row in table)):
             formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)[sheet.title]
-            formulas.reset_dimensions()
-            for i, row in enumerate(formulas.iter_rows(values_only=True)):
-                for j, value in enumerate(row):
-                    if value is not None and (i, j) in empty:
-                        table[i][j] = "a formula that was never computed"
+            for i, j in _never_computed(formulas, table, empty, is_uncomputed):
+                table[i][j] = "a formula that was never computed"
 
     width = max((j + 1 for row in table for j, cell in enumerate(row) if cell), default=0)
     check_size(width * len(table))
     text = "\n".join("\t".join(row[:width] + [""] * (width - len(row))) for row in table)
     dataset = read_table(text, wanted, replace(options, delimiter="\t"))
     return replace(dataset, format=f"{_KIND}, sheet '{sheet.title}'", notes=notes + dataset.notes)
+
+
+def _never_computed(
+    sheet: Any, table: list[list[str]], empty: set[tuple[int, int]], is_uncomputed: bool
+) -> list[tuple[int, int]]:
+    """The formulas whose stored value must not pass for a gap or a measurement.
+
+    A program that cannot compute stores no value, or stores 0 and asks for a calculation on loading. Such
+    zeros are believed only in a column where it has given other formulas a value.
+    """
+    sheet.reset_dimensions()
+    formulas = [
+        (i, j)
+        for i, row in enumerate(sheet.iter_rows())
+        for j, cell in enumerate(row)
+        if cell.data_type == "f"
+    ]
+    computed = {j for i, j in formulas if table[i][j] not in ("", "0")}
+    return [
+        (i, j)
+        for i, j in formulas
+        if (i, j) in empty or (is_uncomputed and table[i][j] == "0" and j not in computed)
+    ]
 
 
 def _pick_sheet(sheets: list[Any], stated: str | int | None) -> tuple[Any, list[str]]:

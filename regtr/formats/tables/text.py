@@ -17,7 +17,8 @@ from regtr.formats import cells
 from regtr.formats.columns import choose, label
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, counted
 from regtr.formats.tables import rows
-from regtr.formats.tables.layout import Layout, find_layout
+from regtr.formats.tables.labels import doubtful_comments, with_numbered_stations
+from regtr.formats.tables.layout import Layout
 
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|итого|mean|average|avg|median|mittelwert|moyenne"
@@ -29,8 +30,10 @@ Block = tuple[Floats, NDArray[np.int64]]
 
 
 def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
-    text = rows.join_quoted_lines(text)
-    layout = find_layout(text, wanted, options)
+    text = rows.only_lines(text, *options.rows) if options.rows else text
+    text, records = rows.without_line_records(rows.join_quoted_lines(text))
+    notes = [f"Skipped {counted(records, 'record')} such as `Line 10`."] if records else []
+    text, layout = with_numbered_stations(text, wanted, options, notes)
     choice = choose(layout.names, layout.numeric, wanted)
     needed = list(choice.index.values())
     line_count = text.count("\n") + 1
@@ -38,7 +41,6 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
 
     mark = options.decimal or _decimal_mark(layout, needed)
     missing = cells.missing_words(options.missing)
-    notes = []
     readers = {}
     for i in needed:
         name = label(layout.names, i)
@@ -46,7 +48,12 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
         if grouped and not options.decimal:
             notes.append(f"Read '{cells.OTHER_MARK[mark]}' in {name} as a thousands separator.")
         readers[i] = cells.CellReader(
-            name, mark, grouped or bool(options.decimal), missing, "y" in wanted or "nan" in missing
+            name,
+            mark,
+            grouped or bool(options.decimal),
+            missing,
+            "y" in wanted or "nan" in missing,
+            i == choice.index.get("minimum"),
         )
 
     parser = _Parser(layout, readers)
@@ -63,9 +70,11 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
         {role: np.concatenate([values[k] for values, _ in parts]) for k, role in enumerate(choice.index)},
         f"{delimiter}-separated table{' with decimal commas' if mark == ',' else ''}",
         layout.notes,
+        layout.units,
         lines=lines,
     )
     dataset.notes += notes
+    dataset.warnings += layout.warnings + doubtful_comments(text, layout)
     return dataset
 
 
@@ -241,6 +250,6 @@ class _Parser:
             cure = "Put quotes around a cell that holds the delimiter"
         raise InputError(
             f"this row has {counted(len(row), 'cell')} and the table has {width}: '{line.strip()[:60]}'. "
-            f"{cure}; start a line that is not data with #, or pass over leading ones with `data.skip_rows`.",
+            f"{cure}; start a line that is not data with #, or give the table's lines as `data.rows`.",
             line=number,
         )

@@ -14,6 +14,7 @@ from regtr.problems.assembly import assemble
 from regtr.problems.base import Context, Problem, Unknowns, start_and_bounds, truth_of
 from regtr.problems.gravity.keys import Gravity
 from regtr.problems.gravity.known_depths import known_depths
+from regtr.problems.gravity.readings import Readings
 from regtr.problems.gravity.shared import (
     EARTH_DEPTH,
     contrast_of,
@@ -38,7 +39,7 @@ class Geometry:
     interpolation: Callable[[Columns], Any]  # the matrix from the cells to these points
     floor: Array | float  # the least depth
     gap: float  # km between stations; 0 where each cell has one of its own, about as good as the others
-    unit: str  # of the data file
+    stations: Readings | None  # the data file
     columns: Columns | None  # measured data
     layout: Mapping[str, Any]  # of the data's block
     finer: Callable[[], Array]  # exact data under `data_refinement`
@@ -78,7 +79,7 @@ def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> 
     if config.padding:
         weights = _padded_weights(geometry.operator, np.maximum(problem.start, depths.mean()), geometry.sizes)
         problem.unknowns = replace(unknowns, space=Space.of(*unknowns.space.axes, weights=weights))
-    problem.derive = known_depths(config, geometry.unit, geometry.nodes, geometry.interpolation, context)
+    problem.derive = known_depths(config, geometry.stations, geometry.nodes, geometry.interpolation, context)
     return problem
 
 

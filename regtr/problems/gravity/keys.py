@@ -4,9 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from regtr.config.problem import AnyProblem, DataFile, LineGrid, Measurements
+from regtr.config.problem import AnyProblem, LineGrid
 from regtr.config.values import (
-    Column,
     NonNegative,
     Number,
     NumberOrFormula,
@@ -14,36 +13,7 @@ from regtr.config.values import (
     Section,
     Size,
 )
-
-
-class ProfileData(Measurements):
-    x: Column | None = None
-    """The column of distances along the profile."""
-    height: Column | None = None
-    """A column of station heights above depth 0, in `unit` unless its name says m or km."""
-    unit: Literal["km", "m"] | None = None
-    """The unit of the file's coordinates. Default: what the column's name says, as `x_m` does, else km."""
-
-
-class SurfaceData(Measurements):
-    x: Column | None = None
-    """The column of eastings or longitudes."""
-    y: Column | None = None
-    """The column of northings or latitudes."""
-    unit: Literal["km", "m", "degree"] | None = None
-    """The unit of the file's coordinates; `degree` works on a sphere.
-    Default: what the file or its column names say, else km."""
-
-
-class KnownDepths(DataFile):
-    x: Column | None = None
-    """The column of positions, in the unit of the data's coordinates."""
-    y: Column | None = None
-    """The second coordinate's column, for a surface."""
-    depth: Column | None = None
-    """The column of depths, positive down."""
-    depth_unit: Literal["km", "m"] | None = None
-    """The depths' unit. Default: what the column's name says, else that of the data's coordinates or km."""
+from regtr.problems.gravity.files import KnownDepths, ProfileData, SurfaceData
 
 
 class SurfaceGrid(Section):

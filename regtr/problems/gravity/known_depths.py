@@ -9,17 +9,14 @@ from regtr.core.operator import Array
 from regtr.errors import InputError
 from regtr.problems.base import Context
 from regtr.problems.gravity.keys import Gravity
-from regtr.problems.gravity.shared import (
-    KM,
-    file_unit,
-    near_longitude,
-)
-from regtr.problems.measured import Columns, complete_rows, read_block, select
+from regtr.problems.gravity.readings import Readings, read_wells
+from regtr.problems.gravity.shared import near_longitude
+from regtr.problems.measured import Columns, complete_rows, select
 
 
 def known_depths(
     config: Gravity,
-    unit: str,
+    stations: Readings | None,
     extent: Mapping[str, Array],
     interpolation: Callable[[Columns], Any],
     context: Context,
@@ -28,18 +25,9 @@ def known_depths(
     block = config.known_depths
     if block is None:
         return lambda solution: {}
-    if block.y is not None and "y" not in extent:
-        raise InputError("a profile has no y; remove this key", key="problem.known_depths.y")
-    dataset = read_block(block, [*extent, "depth"], context, "problem.known_depths")
-    usual = "m" if unit == "m" else "km"
-    depth_unit = file_unit(block.depth_unit, dataset, "depth", "known_depths.depth_unit", context, usual)
-    place_unit = unit if unit == "degree" else dataset.units.get("x", unit)
-    columns = {
-        role: column * KM[depth_unit if role == "depth" else place_unit]
-        for role, column in dataset.columns.items()
-        if role != "line"
-    }
-    if unit == "degree":
+    wells = read_wells(block, stations, "".join(extent), context, "problem.known_depths")
+    columns = {role: column for role, column in wells.columns.items() if role != "line"}
+    if wells.unit == "degree":
         columns["x"] = near_longitude(columns["x"], float(np.mean(extent["x"][[0, -1]])))
     inside = complete_rows(columns)
     for axis, nodes in extent.items():

@@ -13,12 +13,13 @@ from regtr.problems.capacity import require_memory, require_vectors, vector_byte
 from regtr.problems.gravity import shared as gravity
 from regtr.problems.gravity.interface import Geometry, interface_problem
 from regtr.problems.gravity.keys import GravityProfile
+from regtr.problems.gravity.readings import Readings, read_stations
 from regtr.problems.line_grid import line_grid, resize_line
-from regtr.problems.measured import Columns, read_block, tidy
+from regtr.problems.measured import Columns, tidy
 
 
 def build(config: GravityProfile, context: Context) -> Problem:
-    columns, unit = _read(config, context)
+    columns, stations = _read(config, context)
     s, t = line_grid(config.grid, None if columns is None else columns["x"], context)
     if columns is not None and config.grid.n is None and config.grid.s is None:
         s = t
@@ -45,7 +46,7 @@ def build(config: GravityProfile, context: Context) -> Problem:
         interpolation=lambda at: linear_basis(s, at["x"]),
         floor=floor,
         gap=_gap(edges, t, columns),
-        unit=unit,
+        stations=stations,
         columns=columns,
         layout={"places": t[:, None]},
         finer=lambda: _finer_data(config, edges, t),
@@ -55,23 +56,24 @@ def build(config: GravityProfile, context: Context) -> Problem:
     return interface_problem(config, geometry, context)
 
 
-def _read(config: GravityProfile, context: Context) -> tuple[Columns | None, str]:
-    """The columns in km, and the file's unit."""
+def _read(config: GravityProfile, context: Context) -> tuple[Columns | None, Readings | None]:
+    """The columns in km, and the file as it was read."""
     if config.data is None:
         gravity.refuse_without_data(config)
-        return None, "km"
+        return None, None
     if config.data.height is not None and config.height is not None:
         raise InputError(
             "`data.height` already gives the stations' heights; remove one", key="problem.height"
         )
-    dataset = read_block(config.data, ["x", "value"], context, "problem.data")
-    unit = gravity.file_unit(config.data.unit, dataset, "x", "data.unit", context)
-    columns = gravity.in_window(config, dataset.columns, False, context)
-    columns = tidy(columns, [columns["x"]], context)[0]
-    scales = {"x": gravity.KM[unit], "height": gravity.KM[dataset.units.get("height", unit)]}
-    columns = {role: column * scales.get(role, 1.0) for role, column in columns.items()}
-    gravity.check_units(config, columns, unit, context)
-    return columns, unit
+    stations = read_stations(config.data, context, is_profile=True)
+    if "y" in stations.columns:
+        raise InputError(
+            "the stations are points on a map; name a column of distances as `x`", key="problem.data"
+        )
+    columns = gravity.in_window(config, stations, context)
+    columns = tidy(columns, [columns["x"]], context, config.noise)[0]
+    gravity.check_units(config, columns, stations.unit, context)
+    return columns, stations
 
 
 def _with_reference(config: GravityProfile, ground: Array | float, context: Context) -> GravityProfile:

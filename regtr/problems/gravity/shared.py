@@ -8,14 +8,13 @@ import numpy as np
 from regtr.config.formula import Formula
 from regtr.core.operator import Apply, Array
 from regtr.errors import InputError
-from regtr.formats import Dataset
 from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 from regtr.problems.base import Context, evaluate
 from regtr.problems.gravity.keys import Gravity
+from regtr.problems.gravity.readings import Readings
 from regtr.problems.measured import Columns, select
 from regtr.problems.window import window_rows
 
-KM = {"km": 1.0, "m": 1e-3, "degree": 1.0}  # degrees stay degrees
 KM_PER_DEGREE = math.radians(EARTH_RADIUS)
 EARTH_DEPTH = 6000.0  # km
 
@@ -35,19 +34,6 @@ def contrast_of(config: Gravity) -> float | Apply:
     return float(there[0])
 
 
-def file_unit(
-    stated: str | None, dataset: Dataset, role: str, key: str, context: Context, default: str = "km"
-) -> str:
-    """The unit that the config states at `key`, else the one that the file does."""
-    own = "degree" if dataset.geographic and role == "x" else dataset.units.get(role)
-    if stated and own and stated != own:
-        context.warnings.append(f"The file's {role} looks to be in {own}, but `{key}` is {stated}.")
-    if own and not stated:
-        context.notes.append(f"The file gives its {role} in {own}.")
-    unit = context.defaults[key] = stated or own or default
-    return unit
-
-
 def check_units(config: Gravity, columns: Columns, unit: str, context: Context) -> None:
     """Warn of the usual slips, with the columns in km."""
     contrast = contrast_of(config)
@@ -56,10 +42,6 @@ def check_units(config: Gravity, columns: Columns, unit: str, context: Context) 
     if abs(contrast) < 5:
         context.warnings.append(f"A density contrast of {contrast:g} kg/m³ is tiny; 1 g/cm³ is 1000 kg/m³.")
     extent = np.ptp(columns["x"]) * (KM_PER_DEGREE if unit == "degree" else 1)
-    if unit == "km" and extent > 5000:
-        context.warnings.append(
-            f"The data span {extent:,.0f} km. If the file is in metres, set `data.unit: m`."
-        )
     height = float(np.max(columns.get("height", config.height or 0.0)))
     if height > min(max(10, extent), 1000):
         context.warnings.append(f"The stations are up to {height:,.0f} km high. Is that figure in metres?")
@@ -80,10 +62,18 @@ def near_longitude(longitude: Array, centre: float) -> Array:
     return longitude - 360 * np.round((longitude - centre) / 360)
 
 
-def in_window(config: Gravity, columns: Columns, is_spherical: bool, context: Context) -> Columns:
-    if is_spherical and config.window and config.window.x:
-        columns = {**columns, "x": near_longitude(columns["x"], sum(config.window.x) / 2)}
-    return select(columns, window_rows(config.window, columns, context)) if config.window else columns
+def in_window(config: Gravity, stations: Readings, context: Context) -> Columns:
+    """The window is in the file's unit."""
+    columns = stations.columns
+    if config.window is None:
+        return columns
+    if stations.unit == "degree" and config.window.x:
+        columns = {
+            **columns,
+            "x": near_longitude(columns["x"], sum(config.window.x) / 2 * stations.scales["x"]),
+        }
+    as_written = columns | {axis: columns[axis] / scale for axis, scale in stations.scales.items()}
+    return select(columns, window_rows(config.window, as_written, context))
 
 
 def regional_field(

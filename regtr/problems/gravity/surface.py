@@ -46,7 +46,7 @@ def build(config: GravitySurface, context: Context) -> Problem:
         interpolation=lambda at: grid_interpolation(x, y, at["x"], at["y"], 1),
         floor=floor,
         gap=_gap(survey, cells),
-        unit=survey.unit,
+        stations=survey.stations,
         columns=columns,
         layout=layout,
         finer=lambda: _finer_data(config, survey, cells, floor, context),

@@ -12,21 +12,22 @@ from regtr.problems.base import Context, nodes_between
 from regtr.problems.capacity import require_vectors
 from regtr.problems.gravity import shared as gravity
 from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
-from regtr.problems.measured import Columns, read_block, tidy
+from regtr.problems.gravity.readings import Readings, read_stations
+from regtr.problems.measured import Columns, tidy
 
 
 @dataclass(frozen=True)
 class Survey:
     x: Array  # the cells' centres, in km or degrees
     y: Array
-    unit: str  # of the data file
+    stations: Readings | None  # the data file
     height: float
     columns: Columns | None = None  # measured data, in km or degrees
     slots: Any = None  # the node of each measured value; None for scattered stations
 
     @property
     def is_spherical(self) -> bool:
-        return self.unit == "degree"
+        return self.stations is not None and self.stations.unit == "degree"
 
 
 def read_survey(config: GravitySurface, context: Context) -> Survey:
@@ -37,18 +38,14 @@ def read_survey(config: GravitySurface, context: Context) -> Survey:
                 "synthetic data need a grid, such as `grid: {nx: 90, ny: 100, dx: 1}`", key="problem"
             )
         context.defaults["height"] = config.height or 0.0
-        return Survey(*_stated_grid(config.grid, None, context), "km", config.height or 0.0)
+        return Survey(*_stated_grid(config.grid, None, context), None, config.height or 0.0)
 
-    dataset = read_block(config.data, ["x", "y", "value"], context, "problem.data")
-    unit = gravity.file_unit(config.data.unit, dataset, "x", "data.unit", context)
-    height = context.defaults["height"] = (dataset.height or 0.0) if config.height is None else config.height
+    stations = read_stations(config.data, context, is_profile=False)
+    unit = stations.unit
+    height = context.defaults["height"] = (stations.height or 0.0) if config.height is None else config.height
     if config.height is None and height:
         context.notes.append(f"The height of {height:g} km is the file's.")
-    columns = dict(dataset.columns)
-    if unit == "degree":
-        columns["x"] = _longitudes(columns["x"], columns["y"])
-    columns = gravity.in_window(config, columns, unit == "degree", context)
-    columns |= {axis: columns[axis] * gravity.KM[unit] for axis in "xy"}
+    columns = gravity.in_window(config, stations, context)
     gravity.check_units(config, columns, unit, context)
 
     lattice = as_grid(columns["x"], columns["y"])
@@ -62,7 +59,9 @@ def read_survey(config: GravitySurface, context: Context) -> Survey:
             context.notes.append(
                 f"The data are treated as scattered stations over {y.size:,} × {x.size:,} cells."
             )
-            return Survey(x, y, unit, height, tidy(columns, [columns["x"], columns["y"]], context)[0])
+            return Survey(
+                x, y, stations, height, tidy(columns, [columns["x"], columns["y"]], context, config.noise)[0]
+            )
     if lattice is None or min(lattice.x.size, lattice.y.size) < 2:
         side = max(2, round(columns["x"].size ** 0.5))
         raise InputError(
@@ -71,32 +70,17 @@ def read_survey(config: GravitySurface, context: Context) -> Survey:
             "them. For stations along one line use `type: gravity_profile`",
             key="problem.data",
         )
-    columns, rows = tidy(columns, [lattice.index], context)
+    columns, rows = tidy(columns, [lattice.index], context, config.noise)
     ny, nx = lattice.y.size, lattice.x.size
     require_vectors(rows.size, nx * ny, "problem.data")
     context.notes.append(
         f"The grid has {ny:,} rows × {nx:,} columns; {nx * ny - rows.size:,} blank nodes are masked."
     )
-    return Survey(lattice.x, lattice.y, unit, height, columns, lattice.index[rows])
+    return Survey(lattice.x, lattice.y, stations, height, columns, lattice.index[rows])
 
 
 def _same_nodes(first: Array, second: Array) -> bool:
     return first.size == second.size and bool(np.abs(first - second).max() <= 1e-6 * (first[1] - first[0]))
-
-
-def _longitudes(longitude: Array, latitude: Array) -> Array:
-    """Longitudes without a jump, also where the area straddles 0° or 180°."""
-    if np.abs(latitude).max() > 90 + 1e-9 or np.ptp(longitude) > 360 + 1e-9:
-        raise InputError(
-            f"x runs from {longitude.min():g} to {longitude.max():g} and y from {latitude.min():g} to "
-            f"{latitude.max():g}, which are not longitudes and latitudes. Check `x`, `y` and `unit`",
-            key="problem.data",
-        )
-    levels = np.unique(longitude)
-    gaps = np.diff(levels)
-    if gaps.size and gaps.max() > 2 * max(360 - np.ptp(levels), np.median(gaps)):
-        return np.where(longitude <= levels[gaps.argmax()], longitude + 360, longitude)
-    return longitude
 
 
 def _stated_grid(grid: SurfaceGrid, columns: Columns | None, context: Context) -> tuple[Array, Array]:
