@@ -40,6 +40,7 @@ def figures_of(
         "evaluations": task.counts.evaluations,
         "jacobians": task.counts.jacobians,
         "factorizations": task.counts.factorizations,
+        "factorizations_per_iteration": task.counts.factorizations / (len(rows) - 1) if rows[1:] else None,
         "residual": verdict.point.norm,
         "relative_residual": verdict.point.norm / size if size else None,
         "equation_residual": left / size if size and left is not None else None,

@@ -15,6 +15,7 @@ _FIGURES = {
     "evaluations": ("Evaluations of F", ""),
     "jacobians": ("Evaluations of J", ""),
     "factorizations": ("Factorizations", ""),
+    "factorizations_per_iteration": ("Factorizations per iteration", ""),
     "residual": ("Residual", "data"),
     "relative_residual": ("Relative residual", ""),
     "equation_residual": ("Equation's relative residual", ""),
@@ -25,6 +26,7 @@ _FIGURES = {
     "error": ("Error", "solution"),
     "relative_error": ("Relative error", ""),
     "end_point_error": ("End-point error", "solution"),
+    "interior_error": ("Interior error", "solution"),
     "mirror": ("Errors are to the mirror solution", ""),
     "alpha": ("Final α", ""),
     "solution_min": ("Least value", "solution"),
@@ -42,7 +44,14 @@ _FIGURES = {
 }
 FIGURE_ORDER = tuple(_FIGURES)
 # Shown only where the config publishes or expects them, to keep the table short.
-_ON_REQUEST = ("jacobians", "factorizations", "data_norm", "delta_is_estimated")
+_ON_REQUEST = (
+    "jacobians",
+    "factorizations",
+    "factorizations_per_iteration",
+    "interior_error",
+    "data_norm",
+    "delta_is_estimated",
+)
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]")
 
 

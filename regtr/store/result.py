@@ -62,6 +62,8 @@ FIGURES = {
     "n": "The number of unknowns.",
     "m": "The number of data.",
     "seconds": "Set-up and solve, without imports, appraisal and plots.",
+    "interior_error": "The largest error between the two ends of a line.",
+    "factorizations_per_iteration": "`factorizations` over `iterations`.",
 }
 # Every stored run has the figures down to `seconds`. Add new ones after it, and read them with `get`.
 FIRST_FIGURES = tuple(FIGURES)[: tuple(FIGURES).index("seconds") + 1]

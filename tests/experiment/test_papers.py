@@ -36,6 +36,28 @@ def test_the_slides_iteration_counts(keys, counts):
             assert abs(np.median([result.iterations for result in results]) - published) <= 3, case
 
 
+@pytest.mark.parametrize(
+    ("rule", "squares", "alpha", "step"),
+    [
+        ("trapezoid", [3.8, 8.5e-2, 2.3e-3, 7.1e-5, 1.6e-6], 15.7, [-0.076, -0.17, -0.18, -0.17, -0.076]),
+        ("rectangle", [5.1, 1.8e-1, 5.8e-3, 1.3e-4, 1.8e-6], 17.4, [-0.18, -0.20, -0.21, -0.20, -0.18]),
+    ],
+)
+def test_the_slides_example_on_five_nodes(rule, squares, alpha, step):
+    result = example(f"slides_svd_{rule}")
+    assert result.summary["alpha"] == pytest.approx(alpha, abs=0.05)
+    np.testing.assert_allclose(result.x - 1, step, rtol=0.04)
+    at_start = {"method.max_iterations": 0, "expect": {"degrees_of_freedom": {"min": 0}}}
+    values = example(f"slides_svd_{rule}", **at_start).arrays["singular_values"]
+    assert [float(f"{s**2:.2g}") for s in values] == squares
+
+
+def test_the_slides_counts_of_work():
+    summary = run(slides("P2", 2), metric="euclidean", mu0=0.1, subproblem="cholesky").summary
+    assert summary["evaluations"] == pytest.approx(30, abs=3)
+    assert summary["factorizations_per_iteration"] == summary["inner_iterations"] / summary["iterations"] <= 5
+
+
 def test_the_default_metric_removes_the_end_point_peaks():
     assert run(slides("P2", 2)).summary["end_point_error"] < 0.1
     assert run(slides("P2", 2), metric="euclidean").summary["end_point_error"] > 0.5
