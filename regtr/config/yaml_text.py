@@ -60,8 +60,8 @@ class _Reader:
     def __init__(self, events: Iterator[yaml.Event], file: str | None) -> None:
         self.events, self.file = events, file
         self.lines: dict[str, int] = {}
-        self.anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its size and its depth
-        self.count = 0
+        self.anchors: dict[str, tuple[Any, int, int, int]] = {}  # the value, its size, depth and characters
+        self.count = self.characters = 0
         self.deepest = 0
 
     def document(self) -> Any:
@@ -80,8 +80,9 @@ class _Reader:
     def error(self, message: str, event: yaml.Event) -> InputError:
         return InputError(message, file=self.file, line=_line(event))
 
-    def grow(self, size: int, depth: int, event: yaml.Event) -> None:
+    def grow(self, size: int, depth: int, characters: int, event: yaml.Event) -> None:
         self.count += size
+        self.characters += characters
         self.deepest = max(self.deepest, depth)
         if depth > limits.YAML_DEPTH:
             raise self.error(f"the YAML nests deeper than the limit of {limits.YAML_DEPTH} levels", event)
@@ -91,18 +92,25 @@ class _Reader:
                 "values",
                 event,
             )
+        if self.characters > limits.YAML_CHARACTERS:
+            raise self.error(
+                "with its aliases expanded the YAML is longer than the limit of "
+                f"{limits.YAML_CHARACTERS:,} characters",
+                event,
+            )
 
     def value(self, event: Any, path: tuple[str, ...]) -> Any:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.error(f"the alias *{event.anchor} has no finished anchor before it", event)
-            value, size, depth = self.anchors[event.anchor]
-            self.grow(size, len(path) + depth, event)
+            value, size, depth, characters = self.anchors[event.anchor]
+            self.grow(size, len(path) + depth, characters, event)
             return value
         if event.tag and event.tag.removeprefix("tag:yaml.org,2002:") not in ("str", "int", "float"):
             raise self.error(f"YAML tags such as {event.tag} are not allowed; write a plain value", event)
-        count, deepest, self.deepest = self.count, self.deepest, 0
-        self.grow(1, len(path), event)
+        count, characters, deepest, self.deepest = self.count, self.characters, self.deepest, 0
+        # A value's keys count with it, since the table of lines keeps them whole for each.
+        self.grow(1, len(path), len(getattr(event, "value", "")) + sum(map(len, path)), event)
         if isinstance(event, yaml.ScalarEvent):
             is_text = event.style or (event.tag or "").endswith("str")
             value = event.value if is_text else scalar(event.value)
@@ -116,7 +124,8 @@ class _Reader:
         else:
             value = self.mapping(path)
         if event.anchor:
-            self.anchors[event.anchor] = value, self.count - count, self.deepest - len(path)
+            grown = self.count - count, self.deepest - len(path), self.characters - characters
+            self.anchors[event.anchor] = value, *grown
         self.deepest = max(self.deepest, deepest)
         return value
 

@@ -1,8 +1,19 @@
 """Users' tables and grids: reading them whatever wrote them, and writing files for other programs."""
 
+from regtr.formats.crs import sidecars
 from regtr.formats.dataset import Dataset, ReadOptions
 from regtr.formats.lattice import Lattice, as_grid
 from regtr.formats.read import read_data
-from regtr.formats.write import csv_text, write_grid
+from regtr.formats.write import csv_text, write_geotiff, write_grid
 
-__all__ = ["Dataset", "Lattice", "ReadOptions", "as_grid", "csv_text", "read_data", "write_grid"]
+__all__ = [
+    "Dataset",
+    "Lattice",
+    "ReadOptions",
+    "as_grid",
+    "csv_text",
+    "read_data",
+    "sidecars",
+    "write_geotiff",
+    "write_grid",
+]

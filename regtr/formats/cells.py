@@ -12,6 +12,7 @@ MISSING_WORDS = frozenset(
     {"", "-", "--", "---", ".", "?", "*", "na", "n/a", "n.a.", "#n/a", "<na>", "\\n", "null", "(null)"}
     | {"none", "nil", "nd", "n.d.", "missing", "nodata", "no data", "#nv", "#n/d"}
 )
+NEVER_COMPUTED = "a formula that was never computed"  # what a workbook's reader puts in such a cell
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "x", ">", ">=", "≥", "wahr", "ja", "vrai", "oui"), 1.0)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "=", "falsch", "nein", "faux", "non"), 0.0)
 NOT_FINITE = re.compile(r"[+-]?(?:nan(?:\(\w*\))?|inf|infinity|∞)")
@@ -110,6 +111,12 @@ class CellReader:
             return value
 
         what = f"{self.label} holds '{cell.strip()[:40]}'"
+        if text == NEVER_COMPUTED:
+            raise InputError(
+                f"{self.label} holds {NEVER_COMPUTED}. Open the workbook in a spreadsheet program, have it "
+                "recalculate, and save it.",
+                line=line,
+            )
         if self.is_flag:
             raise InputError(f"{what}. Write true or false, yes or no, or 1 or 0.", line=line)
         if value is not None or NOT_FINITE.fullmatch(text):

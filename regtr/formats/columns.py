@@ -33,6 +33,17 @@ _PLAIN = set(_SYNONYMS).union(*_SYNONYMS.values()) - {"minimum"}
 _OTHER_SUFFIX = re.compile(r"[ _,/.-]s$", re.IGNORECASE)  # seconds, but too short to be sure of
 
 
+class UnclearColumns(InputError):
+    """The `roles` have no column yet. `candidates` are the names or numbers of those that they could take."""
+
+    roles: Sequence[str] = ()
+    candidates: Sequence[str | int] = ()
+
+    def among(self, roles: Sequence[str], candidates: Sequence[str | int]) -> "UnclearColumns":
+        self.roles, self.candidates = roles, candidates
+        return self
+
+
 @dataclass(frozen=True)
 class Choice:
     index: dict[str, int]
@@ -54,6 +65,7 @@ class Choice:
         """
         dataset = Dataset(columns, kind, notes=[*notes, *self.notes], **more)
         for role, i in self.index.items():
+            dataset.numbers[role] = i + 1
             describe(dataset, role, self.names[i], (stated or {}).get(i))
         dataset.unused = [
             self.names[i] for i in self.numeric if self.names[i] and i not in self.index.values()
@@ -173,9 +185,9 @@ def choose(names: Sequence[str], numeric: Sequence[int], wanted: Wanted, ordered
         if len(free) != len(rest) or (turned if ordered else len(rest) > 1):
             keys = " and ".join(f"`data.{role}`" for role in rest)
             problem = "too few columns hold numbers for" if len(free) < len(rest) else "cannot tell which is"
-            raise InputError(
+            raise UnclearColumns(
                 f"{problem} {' and '.join(rest)}. {listing(names)} Set {keys} to a column's name or number."
-            )
+            ).among(rest, [names[i] if names[i] and names.count(names[i]) == 1 else i + 1 for i in free])
         index.update(zip(rest, free, strict=True))
         taken = ", ".join(f"{label(names, index[role])} as {role}" for role in rest)
         notes.append(f"Took {taken}, by position.")

@@ -87,29 +87,33 @@ def _axis_unit(wkt: str) -> str:
     return named.name if named and (unit := units.parse(exact)) and named.equals(unit) else exact
 
 
-def fits(wkt: str, unit: units.Unit) -> bool:
-    """Whether coordinates in `unit` can be of this system, whose own axes may be in another length."""
+def for_results(wkt: str | None, unit: units.Unit) -> dict[str, Any]:
+    """What a result keeps of a map whose coordinates were in `unit`.
+
+    `wkt` is its system, if it has one of that dimension, and `unit` is that of the system's axes in km or
+    degrees. `result_wkt` is the same system with its axes in km or degrees, as results have them: GDAL would
+    misplace a grid in km that claimed a system in metres.
+    """
+    unknown = {"wkt": None, "unit": abs(unit.factor), "result_wkt": None}
     try:
-        own = units.parse(_axis_unit(wkt))
-    except InputError:
-        return False
-    return own is not None and own.dimension == unit.dimension
-
-
-def describe(wkt: str) -> dict[str, Any]:
-    """What a result keeps: the system, its axes' `unit` in km or degrees, and the same system in those."""
-    rasterio, unit = _rasterio("reference system"), units.parse(_axis_unit(wkt))
-    assert unit is not None
+        own = units.parse(_axis_unit(wkt)) if wkt else None
+    except InputError:  # `place` has said so
+        return unknown
+    if own is None or own.dimension != unit.dimension:
+        return unknown
+    if own.factor == 1:
+        return {"wkt": wkt, "unit": 1.0, "result_wkt": wkt}
+    rasterio = _rasterio("reference system")
     with parsing("reference system"), rasterio.Env():
-        system = rasterio.CRS.from_wkt(wkt).to_dict(projjson=True)
-        flat = system
-        while "coordinate_system" not in flat:  # with heights, or with a shift of datum
+        flat = system = rasterio.CRS.from_wkt(wkt).to_dict(projjson=True)
+        while True:
             flat.pop("id", None)
-            flat = flat["components"][0] if "components" in flat else flat["source_crs"]
-        if unit.factor == 1:
-            return {"wkt": wkt, "unit": 1.0, "result_wkt": wkt}
-        flat.pop("id", None)
+            if "coordinate_system" in flat:
+                break
+            flat = (
+                flat["components"][0] if "components" in flat else flat["source_crs"]
+            )  # with heights or a shift
         for axis in flat["coordinate_system"]["axis"][:2]:
-            axis["unit"] = _KILOMETRE if unit.dimension == units.LENGTH else "degree"
+            axis["unit"] = _KILOMETRE if own.dimension == units.LENGTH else "degree"
         converted = rasterio.CRS.from_user_input(json.dumps(system)).to_wkt()
-    return {"wkt": wkt, "unit": unit.factor, "result_wkt": converted}
+    return {"wkt": wkt, "unit": own.factor, "result_wkt": converted}

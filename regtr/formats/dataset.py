@@ -46,6 +46,8 @@ class Dataset:
     warnings: list[str] = field(default_factory=list)
     names: dict[str, str] = field(default_factory=dict)
     """What the file calls each role's column, where it has a name."""
+    numbers: dict[str, int] = field(default_factory=dict)
+    """Its place among the columns, from 1, where the roles were chosen among such."""
     unused: list[str] = field(default_factory=list)
     """The names of the other columns that hold numbers."""
     units: dict[str, Stated] = field(default_factory=dict)

@@ -38,7 +38,10 @@ def read_geotiff(raw: bytes, wanted: Wanted, world_file: Path | None) -> Dataset
         layers = dict.fromkeys(layers, 1)
     choice = choose(grid.names, range(len(grid.bands)), layers)
     columns = grid.places | {role: grid.bands[i].ravel() for role, i in choice.index.items()}
-    return choice.dataset(columns, GEOTIFF, stated=grid.units, crs=grid.crs)
+    dataset = choice.dataset(columns, GEOTIFF, stated=grid.units, crs=grid.crs)
+    if len(grid.bands) == 1:
+        dataset.numbers.clear()
+    return dataset
 
 
 def text_reader(head: str) -> Callable[[str, Wanted], Dataset] | None:

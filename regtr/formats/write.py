@@ -8,6 +8,8 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from regtr.errors import import_extra
+
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
@@ -18,10 +20,12 @@ def write_grid(
     grids: Mapping[str, ArrayLike],
     attributes: Mapping[str, Mapping[str, str]],
     title: str,
+    crs: str | None = None,
 ) -> None:
     """Write grids shaped (ny, nx) as CF/COARDS netCDF classic, and leave `file` open.
 
     GMT takes the first grid unless told otherwise. `attributes` holds those of each grid, "x" and "y".
+    `crs` is the reference system of x and y, as WKT.
     """
     from scipy.io import netcdf_file
 
@@ -47,8 +51,34 @@ def write_grid(
                 variable._FillValue = np.array([np.nan])  # a bare float would be stored in single precision
             for key, text in {"long_name": name, **attributes.get(name, {})}.items():
                 setattr(variable, key, text.encode("utf-8", "replace"))
+        if crs:
+            mapping = out.createVariable("crs", "i", ())
+            mapping.data[...] = 0
+            mapping.crs_wkt = mapping.spatial_ref = crs.encode(
+                "utf-8", "replace"
+            )  # for CF, and for older GDAL
+            for name in grids:
+                out.variables[name].grid_mapping = "crs"
+            for name, angle in (("x", "longitude"), ("y", "latitude")):
+                is_angle = attributes.get(name, {}).get("units", "").startswith("degree")
+                out.variables[name].standard_name = angle if is_angle else f"projection_{name}_coordinate"
         out.flush()
         file.write(buffer.getvalue())
+
+
+def write_geotiff(
+    file: BinaryIO, x: np.ndarray, y: np.ndarray, grids: Mapping[str, np.ndarray], unit: str, crs: str | None
+) -> None:
+    """Write grids shaped (ny, nx) as named bands. x and y are the cells' centres, ascending, in `crs`."""
+    rasterio = import_extra("rasterio", "geo", "Writing a GeoTIFF")
+    dx, dy = ((axis[-1] - axis[0]) / (axis.size - 1) for axis in (x, y))
+    layout = {"width": x.size, "height": y.size, "count": len(grids), "dtype": "float64", "nodata": np.nan}
+    transform = rasterio.Affine(dx, 0, x[0] - dx / 2, 0, -dy, y[-1] + dy / 2)
+    with rasterio.Env(), rasterio.MemoryFile() as memory:
+        with memory.open(driver="GTiff", crs=crs, transform=transform, **layout) as out:
+            out.write(np.array([grid[::-1] for grid in grids.values()]))
+            out.descriptions, out.units = tuple(grids), (unit,) * len(grids)
+        file.write(memory.read())
 
 
 def csv_text(value: str) -> str:

@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -44,6 +45,8 @@ def uninterrupted() -> Iterator[None]:
 
 def safe_name(name: str) -> str:
     """A user's text as part of a file name: letters, digits and a few signs, never a path."""
+    # Where the locale is not UTF-8, a file's name can hold only that locale's letters.
+    name = name.encode(sys.getfilesystemencoding(), "replace").decode(sys.getfilesystemencoding())
     cleaned = re.sub(r"\.{2,}|[^\w.-]+", "_", name).strip("._-")
     return cleaned.encode()[:80].decode(errors="ignore").rstrip(".") or "run"
 

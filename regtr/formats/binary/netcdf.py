@@ -8,7 +8,7 @@ from regtr.core import units
 from regtr.errors import InputError, suggest
 from regtr.formats.binary.arrays import Variable, from_variables
 from regtr.formats.binary.netcdf_file import Stored, Variables, opened
-from regtr.formats.columns import describe, matches, plays
+from regtr.formats.columns import UnclearColumns, describe, matches, plays
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, require_map
 
 _STANDARD_NAMES = {
@@ -203,7 +203,8 @@ def _pick(role: str, column: str | int | None, grids: list[str], helpers: set[st
         return data[0]
     named = [name for name in grids if plays(name, role)]
     if len(named) != 1:
-        raise InputError(f"cannot tell which grid is {role}. Set `data.{role}` to one of: {listing}.")
+        message = f"cannot tell which grid is {role}. Set `data.{role}` to one of: {listing}."
+        raise UnclearColumns(message).among([role], data)
     notes.append(f"Took '{named[0]}' of {listing} as {role}, by its name.")
     return named[0]
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from regtr.core import limits
 from regtr.errors import InputError, import_extra
+from regtr.formats.cells import NEVER_COMPUTED
 from regtr.formats.columns import matches
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, check_size, parsing
 from regtr.formats.tables.text import read_table
@@ -32,7 +33,7 @@ def read_xlsx(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
         if empty or (is_uncomputed and any("0" in row for row in table)):
             formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)[sheet.title]
             for i, j in _never_computed(formulas, table, empty, is_uncomputed):
-                table[i][j] = "a formula that was never computed"
+                table[i][j] = NEVER_COMPUTED
 
     width = max((j + 1 for row in table for j, cell in enumerate(row) if cell), default=0)
     check_size(width * len(table))

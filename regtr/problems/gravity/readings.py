@@ -94,8 +94,8 @@ def read_stations(block: ProfileData | SurfaceData, context: Context, *, is_prof
                 converter, dataset=source.read(wanted | {"height": name}), context=Context(Path())
             )
             spare = name, heights(quiet)
-    if dataset.crs and not is_profile and crs.fits(dataset.crs, places["x"]):
-        context.crs = crs.describe(dataset.crs) | {"is_geotiff": dataset.format == GEOTIFF}
+    if not is_profile and (dataset.crs or dataset.format == GEOTIFF):
+        context.crs = crs.for_results(dataset.crs, places["x"]) | {"is_geotiff": dataset.format == GEOTIFF}
     return Readings(dataset.columns, places, dataset.height, spare)
 
 
