@@ -58,6 +58,23 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": _as_number(np.logical_or),
     "not": _as_number(np.logical_not),
 }
+# Those that have no complex derivative.
+_REAL_ONLY = {
+    "abs",
+    "sign",
+    "floor",
+    "ceil",
+    "arctan2",
+    "hypot",
+    "min",
+    "max",
+    "<",
+    "<=",
+    "==",
+    "and",
+    "or",
+    "not",
+}
 
 
 class Step(NamedTuple):
@@ -117,6 +134,33 @@ class Steps:
             if index in wanted:
                 wanted.update(self.items[index].arguments)
         return sorted(wanted)
+
+    def _dependents(self, result: int, variable: str) -> dict[int, list[bool]]:
+        """The needed steps that depend on the variable, and for each which of its arguments do."""
+        found: dict[int, list[bool]] = {}
+        for index in self.needed(result):
+            inner = [argument in found for argument in self.items[index].arguments]
+            if any(inner) or self.items[index] == Step("variable", value=variable):
+                found[index] = inner
+        return found
+
+    def is_linear(self, result: int, variable: str) -> bool:
+        for index, inner in self._dependents(result, variable).items():
+            match self.items[index].operation, *inner:
+                case ("variable" | "+" | "-" | "neg", *_) | ("where", False, *_):
+                    continue
+                case ("*" | "/", True, False) | ("*", False, True):
+                    continue
+            return False
+        return True
+
+    def needs_real(self, result: int, variable: str) -> str | None:
+        """An operation that would fail if the variable were complex, if there is one."""
+        for index, inner in self._dependents(result, variable).items():
+            operation = self.items[index].operation
+            if operation in _REAL_ONLY or (operation == "where" and inner[0]):
+                return operation
+        return None
 
     def evaluator(self, result: int) -> Callable[[Mapping[str, Any]], Any]:
         """A function from the variables' values to the result."""

@@ -17,6 +17,8 @@ from regtr.core import limits
 from regtr.errors import InputError, suggest
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
+# A caller that can use complex values lists this among the variables. Formulas write it as 1j, i or j.
+IMAGINARY_UNIT = "1j"
 _SYNONYMS = {
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
     **{"ln": "log", "minimum": "min", "maximum": "max"},
@@ -85,15 +87,21 @@ class Formula:
             return cls(steps, steps.number(source))
         names = {name: steps.number(value) for name, value in {**CONSTANTS, **(parameters or {})}.items()}
         names |= {name: steps.variable(name) for name in variables}
+        if IMAGINARY_UNIT in names:
+            names = dict.fromkeys("ij", names[IMAGINARY_UNIT]) | names
         try:
-            return cls(steps, _translate(_syntax_tree(source), steps, names))
+            result = _translate(_syntax_tree(source), steps, names)
+            if operation := steps.needs_real(result, IMAGINARY_UNIT):
+                raise InputError(f"'{operation}' takes real values, and is given complex ones here")
+            return cls(steps, result)
         except InputError as error:
             error.key = key
             raise
 
     def __call__(self, **variables: Any) -> NDArray[np.float64]:
         """The values, in the variables' common shape. Undefined ones are NaN or infinite."""
-        value = np.asarray(self._evaluate(variables), dtype=float)
+        value = np.asarray(self._evaluate({IMAGINARY_UNIT: np.complex128(1j), **variables}))
+        value = value if np.iscomplexobj(value) else value.astype(float, copy=False)
         shape = np.broadcast_shapes(*(np.shape(v) for v in variables.values()))
         is_fresh = value.shape == shape and not any(value is v for v in variables.values())
         return value if is_fresh else np.broadcast_to(value, shape).copy()
@@ -126,6 +134,10 @@ class Formula:
                     term = steps.apply("*", _translate(_rule_tree(rule), steps, names), slope[argument])
                     slope[index] = steps.apply("+", slope[index], term)
         return Formula(steps, slope[self._result])
+
+    def is_linear_in(self, variable: str) -> bool:
+        """Whether the formula is provably a + b·variable."""
+        return self._steps.is_linear(self._result, variable)
 
     def depends_on_difference(self, first: str, second: str) -> bool:
         """Whether the two variables provably enter only as first − second."""
@@ -201,6 +213,8 @@ def _translate(node: ast.expr, steps: Steps, names: Mapping[str, int], depth: in
     match node:
         case ast.Constant(value=int(number) | float(number)) if not isinstance(number, bool):
             return steps.number(number if number < 1e308 else math.inf)
+        case ast.Constant(value=complex() as imaginary) if IMAGINARY_UNIT in names:
+            return steps.apply("*", steps.number(imaginary.imag), names[IMAGINARY_UNIT])
         case ast.Name(id=name) if name in names:
             return names[name]
         case ast.Name(id=name) if name in FUNCTIONS:

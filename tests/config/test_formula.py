@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from regtr import InputError
-from regtr.config.formula import Formula
+from regtr.config.formula import IMAGINARY_UNIT, Formula
 from regtr.core import limits
 
 SMOOTH = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh atanh erf erfc".split()  # noqa: SIM905
@@ -99,3 +99,25 @@ def test_any_text_parses_or_is_refused(text):
 )
 def test_shift_invariance_is_recognized(text, expected):
     assert Formula.parse(text, "tsx").depends_on_difference("t", "s") is expected
+
+
+@pytest.mark.parametrize("unit", ["1j", "i", "j", "0.5j*2"])
+def test_complex_values_and_slopes(unit):
+    formula = Formula.parse(f"x^2/(1 + {unit}*s)", ("s", "x", IMAGINARY_UNIT))
+    assert formula(s=2.0, x=3.0) == pytest.approx(1.8 - 3.6j)
+    assert formula.derivative("x")(s=2.0, x=3.0) == pytest.approx(1.2 - 2.4j)
+
+
+def test_complex_values_only_where_they_make_sense():
+    assert Formula.parse("i*x", ("x", IMAGINARY_UNIT), {"i": 2})(x=3.0) == 6
+    with pytest.raises(InputError, match="'abs' takes real values"):
+        Formula.parse("abs(1 + 1j*x)", ("x", IMAGINARY_UNIT))
+    with pytest.raises(InputError, match="not allowed"):
+        Formula.parse("1j*x", ("x",))
+
+
+def test_linearity_is_proven_or_denied():
+    for text in ("1 - x*exp(s)/s", "where(s > 1, 2*x, -x) + s"):
+        assert Formula.parse(text, "sx").is_linear_in("x")
+    for text in ("x*x", "s/x", "x + (x > 1)", "where(x, x, 1)", "x + floor(x)"):
+        assert not Formula.parse(text, "sx").is_linear_in("x")
