@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,16 @@ from regtr.sums.line import Lattice, Line
 _TOLERANCE = 1e-9
 _NODES = 33
 _PAYS_FROM = 150  # entries of the matrix for each distinct offset
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """A real kernel k(t, s, x) and its slope in x. Both broadcast and are thread-safe."""
+
+    value: Kernel
+    slope: Kernel
+    is_shift_invariant: bool = False  # it depends on t − s and x alone
+    is_linear: bool = False  # it is a(t, s) + b(t, s)·x
 
 
 def integral_operator(

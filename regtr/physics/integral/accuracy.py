@@ -1,0 +1,103 @@
+"""The error of a quadrature rule, from a finer product rule on a sample of the data's positions."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from regtr.core.operator import Array, norm
+from regtr.physics.integral.equation import Equation, Rule
+from regtr.physics.integral.quadrature import quadrature
+
+# Rows times nodes in a sample: all rows of a small problem, and about a millisecond's work on a large one.
+_ENTRIES = 2**13
+_FEWEST_ROWS = 7
+_MOST_SPLITS = 32  # enough to bring the error of a jump away from s = t down a hundredfold
+_MOST_CELLS = 2**14
+_DAMPINGS = 10.0 ** -np.arange(7)  # of the sum of J's squared singular values
+
+
+class Gauge:
+    """Estimates norms over all data, with the data's `weights`, from evenly spread rows."""
+
+    def __init__(self, equation: Equation, weights: Array | None = None) -> None:
+        m, parts = equation.t.size, len(equation.parts)
+        count = min(m, max(_FEWEST_ROWS, _ENTRIES // equation.grid.nodes.size))
+        rows = np.linspace(0, m - 1, count).round().astype(int)
+        # The ends are often unlike the rest, so they stand only for themselves.
+        scale = np.full(count, math.sqrt((m - 2) / (count - 2)) if count < m else 1.0)
+        scale[[0, -1]] = 1
+        self._rows = (rows + m * np.arange(parts)[:, None]).ravel()
+        self._scale = np.tile(scale, parts) * (1.0 if weights is None else weights[self._rows])
+        self._equation = replace(equation, t=equation.t[rows], fast=False)
+
+    def error(self, rule: Rule, x: Array, enough: float) -> float:
+        """The norm of the rule's error in F(x); infinite where a sum is not finite.
+
+        A rule that uses only the nodes says nothing of x between them, so it is held against both lines
+        and cubics through them. The search ends at an error below `enough`.
+        """
+        equation, grid = self._equation, self._equation.grid
+        curves = [self._curve(x)]
+        if rule.name != "product" and np.array_equal(
+            quadrature(rule.name, grid.nodes, rule.points)[0], grid.nodes
+        ):
+            curves = [partial(grid.cubic, x), partial(np.interp, xp=grid.nodes, fp=x)]
+        splits = equation.splits(rule) * (2 if rule.points or rule.name == "product" else 1)
+        found, least = equation.integrals(rule, curves[0]), math.inf
+        for curve in curves:
+            with np.errstate(all="ignore"):
+                error = norm(self._scale * (found - equation.integrals(equation.product_rule(splits), curve)))
+            if (least := min(least, error)) <= enough:  # min passes over NaN
+                break
+        return least
+
+    def finest_needed(self, x: Array, enough: float) -> tuple[Rule, float]:
+        """The first product rule with an error below `enough`, or else the finest; and its error."""
+        equation, splits = self._equation, 1
+        while True:
+            error = self.error(rule := equation.product_rule(splits), x, enough)
+            splits *= 2
+            is_last = splits > _MOST_SPLITS or splits * x.size > _MOST_CELLS
+            if is_last or not enough < error < math.inf:
+                return rule, error
+
+    def rough_fit(
+        self, data: Array, start: Array, bounds: tuple[Array | float, Array | float], delta: float
+    ) -> Array:
+        """An x of the solution's size and outline: a few damped Gauss–Newton steps on the sample.
+
+        `data` are unweighted. The start is returned where the trapezoid rule is not finite.
+        """
+        equation, rule = self._equation, Rule("trapezoid")
+        operator, root = equation.operator(rule), np.sqrt(equation.shares(rule))
+
+        def misfit(x: Array) -> Array:
+            return self._scale * (data[self._rows] - operator.forward(x))
+
+        x = start
+        with np.errstate(all="ignore"):
+            left = misfit(x)
+            for damping in _DAMPINGS:
+                jacobian = self._scale[:, None] * np.asarray(operator.jacobian(x)) / root
+                gram = jacobian @ jacobian.T
+                if not (norm(left) > delta and np.isfinite(gram).all() and gram.any()):
+                    break
+                gram[np.diag_indices_from(gram)] += damping * np.trace(gram)
+                step = jacobian.T @ np.linalg.solve(gram, left) / root
+                for length in (1, 1 / 4, 1 / 16):
+                    trial = np.clip(x + length * step, *bounds)
+                    if norm(after := misfit(trial)) < norm(left):
+                        x, left = trial, after
+                        break
+        return x
+
+    def _curve(self, x: Array) -> Callable[[Array], Array]:
+        nodes = self._equation.grid.nodes
+        if not self._equation.is_spline:
+            return partial(np.interp, xp=nodes, fp=x)
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(nodes, x)
