@@ -6,7 +6,7 @@ from typing import Any
 from regtr.problems.base import ProblemType
 
 PROBLEM_TYPES = {
-    "fredholm": "regtr.problems.fredholm",
+    "fredholm": "regtr.problems.fredholm.build",
     "gravity_profile": "regtr.problems.gravity.profile",
     "gravity_surface": "regtr.problems.gravity.surface",
     "elliptic_coefficient": "regtr.problems.elliptic_coefficient",

@@ -1,0 +1,1 @@
+"""The integral equation ∫ k(t, s, x(s)) ds = y(t)."""
