@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, save_npz
 
 from regtr.physics.gravity.operators import profile_operator, surface_operator
 
@@ -102,7 +103,31 @@ def valley(random: np.random.Generator) -> None:
         "drilled_m": 1000 * basement * np.where(is_short, 0.6, 1),
         "ended_in_fill": is_short,
     }
-    save("valley_wells.csv", "wells in the valley, with depths from the ground", columns, "%d,%.0f,%.0f,%.0f,%d")
+    save(
+        "valley_wells.csv",
+        "wells in the valley, with depths from the ground",
+        columns,
+        "%d,%.0f,%.0f,%.0f,%d",
+    )
+
+
+def rays(random: np.random.Generator) -> None:
+    """Parallel rays through 20 × 20 pixels. The data are the exact chords of two discs."""
+    angle, offset = np.meshgrid(np.arange(12) * np.pi / 12, np.linspace(-10.9, 10.9, 23), indexing="ij")
+    normal, along = np.exp(1j * angle).reshape(-1, 1), np.arange(-15, 15, 0.01)
+    points = 9.5 + 9.5j + normal * (offset.reshape(-1, 1) + 1j * along)
+    column, row = np.round(points.real).astype(int), np.round(points.imag).astype(int)
+    inside = (np.minimum(row, column) >= 0) & (np.maximum(row, column) < 20)
+    entries = np.full(inside.sum(), 0.01), (np.nonzero(inside)[0], (20 * row + column)[inside])
+    save_npz(FOLDER / "rays.npz", csr_array(entries, (angle.size, 400)).astype(np.float32))
+
+    def chords(centre: complex, radius: float) -> NDArray[np.float64]:
+        distance = offset - ((centre - 9.5 - 9.5j) * np.exp(-1j * angle)).real
+        return 2 * np.sqrt(np.maximum(radius**2 - distance**2, 0))
+
+    data = chords(9.5 + 9.5j, 8) + chords(12 + 7j, 3) + random.normal(0, 0.3, angle.shape)
+    header = "Simulated: a row for each of 12 directions, with noise of 0.3"
+    np.savetxt(FOLDER / "sinogram.csv", data, "%.2f", ",", header=header)
 
 
 def decay(random: np.random.Generator) -> None:
@@ -119,5 +144,5 @@ def decay(random: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
-    for make in (basin, moho, valley, decay):
+    for make in (basin, moho, valley, rays, decay):
         make(np.random.default_rng(0))

@@ -59,6 +59,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     console().print(table)
 
 
+def print_lines(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """A table that is never folded, so that a row is a line and a path can be copied."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
 def print_json(summary: Mapping[str, Any]) -> None:
     print(json.dumps(summary, allow_nan=False), flush=True)
 

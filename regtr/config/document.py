@@ -17,6 +17,8 @@ from regtr.errors import InputError
 
 # These blocks describe the config as written, so they no longer hold once its problem or method is changed.
 CLAIMS = ("published", "expect")
+# Blocks that may be written as the value of one of their keys alone.
+SHORT_FORMS = {"quadrature": "rule", "matrix": "file"}
 
 
 @dataclass(frozen=True)
@@ -116,8 +118,8 @@ def parse_setting(setting: str, flag: str) -> tuple[str, Any]:
 
 def _assign(block: Any, parts: list[str], value: Any, parent: str = "") -> dict[str, Any]:
     """A copy of the path to the value; the rest is shared, which keeps a large sweep cheap."""
-    if parent == "quadrature" and isinstance(block, str):
-        block = {"rule": block}
+    if parent in SHORT_FORMS and isinstance(block, str):
+        block = {SHORT_FORMS[parent]: block}
     copy = dict(block) if isinstance(block, dict) else {}
     if parent == "noise" and parts[0] in NOISE_SIZES and value is not None:
         copy = {key: item for key, item in copy.items() if key not in NOISE_SIZES}

@@ -45,7 +45,7 @@ def read_data(path: Path, columns: Wanted, options: ReadOptions = _DEFAULTS) -> 
     `InputError`.
     """
     try:
-        raw = _load(Path(path))
+        raw = load_bytes(Path(path))
         beside = crs.sidecars(Path(path)) if "y" in columns else {}
         binary = _read_binary(raw, columns, options, beside)
         dataset = binary or _read_text(raw, columns, options)
@@ -60,7 +60,7 @@ def read_data(path: Path, columns: Wanted, options: ReadOptions = _DEFAULTS) -> 
         raise
 
 
-def _load(path: Path) -> bytes:
+def load_bytes(path: Path) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):  # a pipe or a device might never end
@@ -103,9 +103,7 @@ def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions, beside: dict[
         return raster.read_geotiff(raw, wanted, beside.get(".tfw"))
     if _is_geosoft(raw):
         raise InputError("this is a Geosoft binary grid. Export it from Oasis montaj as GXF or GeoTIFF.")
-    if raw.startswith(b"MATLAB 7.3 MAT"):
-        return matlab.read_mat73(raw, wanted, options)
-    if raw.startswith(b"MATLAB 5.0 MAT") or matlab.is_version4(raw):
+    if matlab.is_mat(raw):
         return matlab.read_mat(raw, wanted, options)
     if raw.startswith(b"DSBB"):
         return grids.read_surfer6(raw, wanted)

@@ -8,9 +8,15 @@ import numpy as np
 
 from regtr.core.operator import EPS, Array, Jacobian, MatrixFree, Operator, norm
 from regtr.errors import InputError
+from regtr.physics.matrix import as_jacobian, in_parts
 
 # Calls the user's code; a config's model turns what it raises into a message about its own line.
 Guard = Callable[..., Any]
+
+_NOT_REAL = (
+    "the function returned complex numbers, but the forward function's values at the start are real. "
+    "Return real numbers, or complex ones throughout"
+)
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -18,7 +24,11 @@ def _call(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 class FunctionOperator(Operator):
-    """The function gets its own copy of x, in the start's shape, and what it returns is copied too."""
+    """The function gets its own copy of x, in the start's shape, and what it returns is copied too.
+
+    It is complex if its first values are, or if `is_complex` says so. F then gives all real parts, and then
+    all imaginary ones.
+    """
 
     is_central = False  # central differences cost twice as much, and are worth it only to locate a minimum
 
@@ -30,15 +40,18 @@ class FunctionOperator(Operator):
         lower: Array | float = -math.inf,
         upper: Array | float = math.inf,
         guard: Guard = _call,
+        is_complex: bool = False,
     ) -> None:
         self._forward, self._jacobian, self._guard, self._form = forward, jacobian, guard, start.shape
         self._lower, self._upper = np.broadcast_to(lower, start.size), np.broadcast_to(upper, start.size)
         sizes = np.abs(start.ravel())
         self._typical = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         first = self._call(start)
-        self._latest = start.ravel().copy(), _real(first, "forward").ravel()
+        self.is_complex = is_complex or np.iscomplexobj(_numbers(first, "forward"))
+        self._latest = start.ravel().copy(), self._flat(first, "forward")
         self.data_form = np.shape(first)
-        self._eps = float(np.finfo(np.float32).eps) if getattr(first, "dtype", None) == np.float32 else EPS
+        is_single = getattr(first, "dtype", None) in (np.float32, np.complex64)
+        self._eps = float(np.finfo(np.float32).eps) if is_single else EPS
         self.shape = (self._latest[1].size, start.size)
 
     def describe(self) -> str:
@@ -52,7 +65,18 @@ class FunctionOperator(Operator):
             return self._guard(self._forward, x.reshape(self._form).copy())
 
     def _values(self, x: Array) -> Array:
-        return _real(self._call(x), "forward").ravel()
+        return self._flat(self._call(x), "forward")
+
+    def _flat(self, values: Any, key: str) -> Array:
+        return self._real(_numbers(values, key).ravel(), key)
+
+    def _real(self, values: Any, key: str) -> Any:
+        """A vector or matrix of the user's, with a row for each of F's values."""
+        if self.is_complex:
+            return in_parts(values)
+        if np.iscomplexobj(values):
+            raise InputError(_NOT_REAL, key=f"problem.{key}")
+        return values.astype(float, copy=False)
 
     def forward(self, x: Array) -> Array:
         if not np.array_equal(x, self._latest[0]):
@@ -70,22 +94,25 @@ class FunctionOperator(Operator):
             base = self.forward(x)
             return np.column_stack([self._column(x, base, j) for j in range(x.size)])
         given = self._guard(self._jacobian, x.reshape(self._form).copy())
-        if not hasattr(given, "matvec"):
-            given = (
-                given.astype(float) if hasattr(given, "toarray") else np.atleast_2d(_real(given, "jacobian"))
-            )
-        if tuple(given.shape) != self.shape:
+        if not hasattr(given, "matvec") and not hasattr(given, "toarray"):
+            given = np.atleast_2d(_numbers(given, "jacobian"))
+        if tuple(given.shape) != (shape := (self.shape[0] // (1 + self.is_complex), self.shape[1])):
             raise InputError(
-                f"the Jacobian has shape {tuple(given.shape)}, but must be (data, unknowns) = {self.shape}",
+                f"the Jacobian has shape {tuple(given.shape)}, but must be (data, unknowns) = {shape}",
                 key="problem.jacobian",
             )
-        if isinstance(given, np.ndarray):
-            return given
-        if hasattr(given, "toarray"):
-            return MatrixFree(self.shape, given.dot, given.T.dot, dense=given.toarray)
-        return MatrixFree(self.shape, self._product(given.matvec), self._product(given.rmatvec))
+        if not hasattr(given, "matvec"):
+            return as_jacobian(self._real(given.copy() if hasattr(given, "toarray") else given, "jacobian"))
+        apply, adjoint = self._product(given.matvec), self._product(given.rmatvec)
 
-    def _product(self, method: Callable[[Array], Any]) -> Callable[[Array], Array]:
+        def transposed(r: Array) -> Array:
+            if not self.is_complex:
+                return self._flat(adjoint(r), "jacobian")
+            return _numbers(adjoint(r[: shape[0]] + 1j * r[shape[0] :]), "jacobian").real.flatten()
+
+        return MatrixFree(self.shape, lambda v: self._flat(apply(v), "jacobian"), transposed)
+
+    def _product(self, method: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def product(vector: Array) -> Array:
             try:
                 return method(vector.copy())
@@ -94,7 +121,7 @@ class FunctionOperator(Operator):
                     "the LinearOperator needs `rmatvec`, its adjoint", key="problem.jacobian"
                 ) from None
 
-        return lambda vector: _real(self._guard(product, vector), "jacobian").ravel()
+        return lambda vector: self._guard(product, vector)
 
     def _column(self, x: Array, base: Array, j: int) -> Array:
         """A step relative to the unknown's own size, enlarged while its effect drowns in rounding."""
@@ -120,15 +147,12 @@ class FunctionOperator(Operator):
         return ends[0][0] - ends[1][0], ends[0][1] - ends[1][1]
 
 
-def _real(values: Any, key: str) -> Array:
+def _numbers(values: Any, key: str) -> Any:
+    """A copy, of floats or of complex numbers."""
     try:
-        if values is None or np.iscomplexobj(values):
+        if values is None:
             raise TypeError
-        return np.array(values, dtype=float)
+        return np.array(values, dtype=complex if np.iscomplexobj(values) else float)
     except (TypeError, ValueError):
-        got = (
-            "complex numbers; return their real and imaginary parts"
-            if hasattr(values, "imag")
-            else repr(values)[:60]
-        )
-        raise InputError(f"the function must return real numbers, not {got}", key=f"problem.{key}") from None
+        got = repr(values)[:60]
+        raise InputError(f"the function must return numbers, not {got}", key=f"problem.{key}") from None

@@ -62,10 +62,11 @@ class Source:
                 key=f"{key}.sha256",
             )
 
-    def read(self, wanted: Wanted) -> Dataset:
+    @property
+    def options(self) -> ReadOptions:
         block = self.block
         rows = (block.rows[0], block.rows[1]) if block.rows else None
-        options = ReadOptions(
+        return ReadOptions(
             block.delimiter,
             block.decimal,
             block.encoding,
@@ -74,8 +75,10 @@ class Source:
             tuple(block.missing),
             rows,
         )
+
+    def read(self, wanted: Wanted) -> Dataset:
         try:
-            dataset = read_data(self.path, wanted, options)
+            dataset = read_data(self.path, wanted, self.options)
         except InputError as error:
             error.message = self._with_own_keys(error.message)
             raise

@@ -5,102 +5,73 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
-from regtr.config.problem import AnyProblem, CurveData, LineGrid
 from regtr.config.values import (
     Text,
 )
-from regtr.core.compose import Sampled
-from regtr.core.interpolation import picking
 from regtr.core.observations import Block, Observations
-from regtr.core.operator import Array, Operator
+from regtr.core.operator import Array
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.function import FunctionOperator
-from regtr.problems.assembly import assemble
 from regtr.problems.base import (
     Context,
     Problem,
     ProblemType,
     Unknowns,
-    nodes_between,
     start_and_bounds,
 )
-from regtr.problems.capacity import require_vectors
-from regtr.problems.line_grid import resize_line
-from regtr.problems.measured import complete_rows, read_block, select
 from regtr.problems.user_code import UserCode
+from regtr.problems.vectors import (
+    LINE,
+    Model,
+    VectorProblem,
+    require_sizes_agree,
+    unknowns_of,
+    vector_problem,
+)
 
-_QUANTITIES = {"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")}
 
-
-class PythonModel(AnyProblem):
+class PythonModel(VectorProblem):
     """Your own forward function: the one type that runs code."""
 
     runs_code: ClassVar[bool] = True
 
     type: Literal["python"]
     forward: Text
-    """`file.py:function`, which maps the unknowns to the data."""
+    """`file.py:function`, which maps the unknowns to the data, real or complex."""
     jacobian: Text | None = None
     """`file.py:function`, which returns a matrix or a LinearOperator. Default: finite differences."""
-    grid: LineGrid = Field(default_factory=LineGrid)
-    """`n` and `s` place the unknowns, for formulas in `s`. Default: as many as `initial_guess` lists."""
-    data: CurveData | None = None
-    """Measured data, in the order that the function returns them."""
 
 
 def build(config: PythonModel, context: Context) -> Problem:
     lists = [given for given in (config.initial_guess, config.true_solution) if isinstance(given, list)]
-    n = config.grid.n or (len(lists[0]) if lists else None)
+    n = math.prod(config.shape) if config.shape else config.grid.n or (len(lists[0]) if lists else None)
     if n is None:
         raise InputError(
-            "list a value for each unknown, or give their number as `grid.n`", key="problem.initial_guess"
+            "list a value for each unknown, or give their number as `grid.n`, or an image's `shape`",
+            key="problem.initial_guess",
         )
-    if config.grid.m is not None or config.data_refinement > 1:
-        key = "data_refinement" if config.grid.m is None else "grid.m"
-        raise InputError("your function decides this; remove the key", key=f"problem.{key}")
-    require_vectors(0, n)
-    is_list = config.grid.n is None and config.grid.s is None  # of parameters, not of a function's values
-    s = nodes_between(config.grid.s or [0.0, 1.0], n, "problem.grid.s")
-    unknowns = Unknowns(Space.of(s, is_ordered=not is_list), {"s": s}, config.parameters)
+    unknowns = unknowns_of(config, n, is_ordered=bool(config.grid.n or config.grid.s))
     start = start_and_bounds(config, unknowns, context)
     code = UserCode(context)
     forward = code.function(config.forward, "problem.forward")
     jacobian = code.function(config.jacobian, "problem.jacobian") if config.jacobian else None
-    operator: Operator = FunctionOperator(forward, jacobian, *start, code.call)
-    m = operator.shape[0]
-    t = np.linspace(*config.grid.t, m) if config.grid.t else np.arange(1.0, m + 1)  # type: ignore[call-overload]
-    columns = None
-    if config.data is not None:
-        roles = ["value"] if config.data.t is None else ["t", "value"]
-        columns = read_block(config.data, roles, context, "problem.data").columns
-        _require_sizes_agree(m, columns["value"].size, "problem.data")
-        t, rows = columns.get("t", t), np.flatnonzero(complete_rows(columns))
-        if rows.size == 0:
-            raise InputError("every value is missing", key="problem.data")
-        if rows.size < m:
-            context.notes.append(f"{m - rows.size:,} of {m:,} rows have a missing value and are left out.")
-            operator, columns, t = Sampled(operator, picking(rows, m)), select(columns, rows), t[rows]
-    has_places = config.grid.t or (config.data and config.data.t is not None)
-    quantities = _QUANTITIES
-    if is_list:
-        s, quantities = np.arange(1.0, n + 1), {**quantities, "s": ("unknown", "")}
-    return assemble(
-        config,
-        operator,
-        unknowns,
-        start,
-        columns,
-        {"places": t[:, None] if has_places else None},
-        arrays={"s": s, "t": t},
-        quantities=quantities,
-        has_ordered_data=False,
-    )
+    x, lower, upper = start
+    operator = FunctionOperator(forward, jacobian, x.reshape(unknowns.space.shape), lower, upper, code.call)
+    model = Model(operator, operator.is_complex, operator.data_form)
+    return vector_problem(config, model, unknowns, start, context)
 
 
-TYPE = ProblemType(PythonModel, build, resize_line)
+def _resize(config: PythonModel, n: int, context: Context) -> dict[str, Any]:
+    if config.shape:
+        raise InputError(
+            "--n cannot change an image's size; vary `problem.shape` instead", key="problem.shape"
+        )
+    return {"grid.n": n}
+
+
+TYPE = ProblemType(PythonModel, build, _resize)
 
 
 def from_functions(
@@ -127,7 +98,7 @@ def from_functions(
     operator = FunctionOperator(
         forward, (lambda x: jacobian) if is_constant else jacobian, start, lower, upper
     )
-    _require_sizes_agree(operator.shape[0], values.size, "data")
+    require_sizes_agree(operator.shape[0], values.size, "data")
     returned, given = ([size for size in shape if size > 1] for shape in (operator.data_form, values.shape))
     if min(len(returned), len(given)) > 1 and returned != given:
         raise InputError(
@@ -147,7 +118,7 @@ def from_functions(
         start.ravel(),
         lower,
         upper,
-        quantities=_QUANTITIES,
+        quantities=LINE,
         has_ordered_data=False,
     )
 
@@ -181,10 +152,3 @@ def _bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     raise InputError(
         "must be (lower, upper) with lower < upper: numbers, None, or arrays like x0", key="bounds"
     )
-
-
-def _require_sizes_agree(returned: int, measured: int, key: str) -> None:
-    if returned != measured:
-        raise InputError(
-            f"there are {measured:,} values, but the forward function returns {returned:,}", key=key
-        )

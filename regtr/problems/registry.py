@@ -10,6 +10,7 @@ PROBLEM_TYPES = {
     "gravity_profile": "regtr.problems.gravity.profile",
     "gravity_surface": "regtr.problems.gravity.surface",
     "elliptic_coefficient": "regtr.problems.elliptic_coefficient",
+    "matrix": "regtr.problems.matrix",
     "python": "regtr.problems.python_model",
 }
 _DEFAULT = "fredholm"

@@ -8,11 +8,12 @@ import numpy as np
 from regtr.report.page import Page, blaming
 from regtr.report.plots.history_plots import column
 from regtr.report.plots.line_plots import solution_panel
-from regtr.report.plots.maps import DEPTHS, SIGNED, add_bar, add_map, colour_scale, extent
+from regtr.report.plots.maps import DEPTHS, PIXELS, SIGNED, add_bar, add_map, colour_scale, extent
 from regtr.report.plots.plot import Plot
 from regtr.report.plots.reading import (
     alpha_label,
     axis_label,
+    is_image,
     is_list,
     is_surface,
     reference,
@@ -132,7 +133,8 @@ def _solutions(runs: Sequence[_Run]) -> Iterator[Plot]:
     maps = [run for run in runs if is_surface(run.result)]
     for suffix, group in _groups(maps, _area):
         depths = [(run, finite(run.result.x)) for run in group]
-        yield _maps(f"maps{suffix}", "Interfaces", depths, DEPTHS, None)
+        title, palette = ("Images", PIXELS) if is_image(group[0].result) else ("Interfaces", DEPTHS)
+        yield _maps(f"maps{suffix}", title, depths, palette, None)
         errors = [(run, depth - truth[0]) for run, depth in depths if (truth := reference(run.result))]
         if errors:
             yield _maps(f"error_maps{suffix}", "Solution minus true solution", errors, SIGNED, "error")

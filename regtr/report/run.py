@@ -5,10 +5,10 @@ from itertools import chain
 from typing import Any
 
 from regtr.report.page import Page
-from regtr.report.plots import line_plots, surface_plots
+from regtr.report.plots import image_plots, line_plots, surface_plots
 from regtr.report.plots.history_plots import bound_plots, history_plots
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import is_surface, require_consistent
+from regtr.report.plots.reading import is_image, is_surface, require_consistent
 from regtr.report.plots.rule_plots import rule_plots
 from regtr.report.plots.survey_plots import regional_plots
 from regtr.report.plots.trust_plots import known_depth_plots, residual_plots, spectrum_plots
@@ -21,7 +21,8 @@ from regtr.store.result import Result, is_success
 
 def run_page(result: Result) -> Page:
     require_consistent(result)
-    summary, shaped = result.summary, surface_plots if is_surface(result) else line_plots
+    summary = result.summary
+    shaped = image_plots if is_image(result) else surface_plots if is_surface(result) else line_plots
     rows = summary_rows(summary)
     missed = [
         f"{row.label} is {row.value}, but {row.expected} was expected." for row in rows if row.met is False

@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
+from regtr.store.labelled import to_dataset
+
 FORMAT_VERSION = 1
 SUCCESSES = ("converged", "completed")  # the statuses of a run that met its stopping rule
 
@@ -96,6 +98,10 @@ class Result:
     @property
     def iterations(self) -> int:
         return self.summary["iterations"]
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` with coordinates and units. A sweep's has a row for each run."""
+        return to_dataset(self.summary, self.arrays, self.history)
 
     def __repr__(self) -> str:
         return f"<Result {self.status} after {self.iterations} iterations: {self.summary['message']}>"

@@ -10,12 +10,12 @@ import numpy as np
 from regtr.config import yaml_text
 from regtr.formats import write_grid
 from regtr.store.files import atomic, write_json, write_text, writing
+from regtr.store.labelled import CF_UNITS
 from regtr.store.result import Result
 from regtr.store.tables import write_table
 
 # What goes beside the solution in the file for other programs.
 _COMPANIONS = {"true_solution": "true", "band_lower": "lower", "band_upper": "upper", "band_std": "std"}
-_CF_UNITS = {"°E": "degrees_east", "°N": "degrees_north"}
 
 
 def save_config(folder: Path, config: Mapping[str, Any], inputs: Mapping[str, Path]) -> None:
@@ -67,9 +67,10 @@ def _save_line(folder: Path, result: Result) -> None:
 def _save_grid(folder: Path, result: Result) -> None:
     quantities = result.summary["quantities"]
     grids = _solution_columns(result)
-    attributes = {name: {"units": quantities["solution"]["unit"], "positive": "down"} for name in grids}
+    sense = {"positive": "down"} if quantities["solution"]["label"] == "depth" else {}
+    attributes = {name: {"units": quantities["solution"]["unit"], **sense} for name in grids}
     for axis in "xy":
         label, unit = quantities[axis]["label"], quantities[axis]["unit"]
-        attributes[axis] = {"long_name": label, "units": _CF_UNITS.get(unit, unit)}
+        attributes[axis] = {"long_name": label, "units": CF_UNITS.get(unit, unit)}
     with atomic(folder / "solution.nc") as stream:
         write_grid(stream, result.arrays["x"], result.arrays["y"], grids, attributes, result.summary["name"])

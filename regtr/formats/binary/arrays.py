@@ -107,7 +107,7 @@ def _listing(arrays: Mapping[str, Variable]) -> str:
 def read_npy(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
     kind = "NumPy array"
     with parsing(kind):
-        return from_variables(_npy_variables("array", partial(io.BytesIO, raw)), kind, wanted, options)
+        return from_variables(npy_variables("array", partial(io.BytesIO, raw)), kind, wanted, options)
 
 
 def read_npz(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
@@ -116,11 +116,11 @@ def read_npz(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
         variables = {}
         for member in archive.namelist():
             if member.endswith(".npy"):
-                variables.update(_npy_variables(member.removesuffix(".npy"), partial(archive.open, member)))
+                variables.update(npy_variables(member.removesuffix(".npy"), partial(archive.open, member)))
         return from_variables(variables, kind, wanted, options)
 
 
-def _npy_variables(name: str, opener: Callable[[], IO[bytes]]) -> dict[str, Variable]:
+def npy_variables(name: str, opener: Callable[[], IO[bytes]]) -> dict[str, Variable]:
     """The array in a .npy stream, or the fields of a record array."""
     npy = np.lib.format
     with opener() as stream:

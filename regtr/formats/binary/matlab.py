@@ -7,7 +7,8 @@ interpreter, and it unpacks whatever size a file claims. Numeric arrays take lit
 import io
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -22,47 +23,94 @@ from regtr.formats.dataset import Dataset, ReadOptions, Wanted, check_size, pars
 _KIND = "MATLAB file"
 _STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT_CLASS, _NUMERIC_CLASSES, _COMPLEX_FLAG = 2, range(6, 16), 0x800
+_STRUCT_CLASS, _SPARSE_CLASS, _NUMERIC_CLASSES = 2, 5, range(5, 16)
 _NESTING = 4
 
 
+class Sparse(Variable):
+    """Loads as a SciPy matrix. It may be an operator, but is never a table."""
+
+
 def read_mat(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
-    with parsing(_KIND):
-        variables = dict(_version5(raw) if raw.startswith(b"MATLAB") else _version4(raw))
-        return from_variables(variables, _KIND, wanted, options)
+    with opened(raw) as (kind, variables):
+        dense = {name: each for name, each in variables.items() if not isinstance(each, Sparse)}
+        return from_variables(dense, kind, wanted, options)
 
 
-def read_mat73(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
+@contextmanager
+def opened(raw: bytes) -> Iterator[tuple[str, dict[str, Variable]]]:
+    """The kind of file and its variables, which can be loaded within the block."""
+    if not raw.startswith(b"MATLAB 7.3"):
+        with parsing(_KIND):
+            yield _KIND, dict(_version5(raw) if raw.startswith(b"MATLAB") else _version4(raw))
+        return
     h5py = import_extra("h5py", "geo", "Reading a MATLAB 7.3 file")
     kind = "MATLAB 7.3 file"
-    variables = {}
+    variables: dict[str, Variable] = {}
 
     def add(path: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or path.startswith("#"):
+        name = path.replace("/", ".")
+        if path.startswith("#") or "MATLAB_sparse" in item.parent.attrs:
             return
-        if item.attrs.get("MATLAB_class") not in (b"char", "char") and "MATLAB_empty" not in item.attrs:
+        is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
+        if "MATLAB_sparse" in item.attrs and "data" in item:
+            shape = int(item.attrs["MATLAB_sparse"]), item["jc"].size - 1
+            variables[name] = Sparse(
+                shape, lambda: _by_columns(shape, *(_stored(item[part]) for part in ("ir", "jc", "data")))
+            )
+        elif isinstance(item, h5py.Dataset) and not is_text and "MATLAB_empty" not in item.attrs:
             # MATLAB stores columns first.
-            variables[path.replace("/", ".")] = Variable(item.shape[::-1], lambda: item[()].T)
+            variables[name] = Variable(item.shape[::-1], lambda: _stored(item).T)
 
     with parsing(kind):
         hdf5.vet(raw, h5py)
         with h5py.File(io.BytesIO(raw), "r") as file:
             file.visititems(add)
-            return from_variables(variables, kind, wanted, options)
+            yield kind, variables
 
 
-def is_version4(raw: bytes) -> bool:
+def _stored(item: Any) -> np.ndarray:
+    check_size(item.size)
+    values = item[()]
+    return values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
+
+
+def _by_columns(shape: tuple[int, ...], rows: np.ndarray, starts: np.ndarray, values: np.ndarray) -> Any:
+    from scipy.sparse import csc_array
+
+    return csc_array((values, rows[: values.size].astype(np.int64), starts.astype(np.int64)), shape)
+
+
+def _by_entries(table: np.ndarray) -> Sparse:
+    """Rows of i, j, the real and perhaps the imaginary part. The last holds the shape."""
+    shape = int(table[-1, 0]), int(table[-1, 1])
+
+    def load() -> Any:
+        from scipy.sparse import coo_array
+
+        rows, columns, *parts = table[:-1].T
+        return coo_array((_joined(parts), (rows.astype(int) - 1, columns.astype(int) - 1)), shape)
+
+    return Sparse(shape, load)
+
+
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return parts[0] + 1j * parts[1] if len(parts) > 1 else parts[0]
+
+
+def is_mat(raw: bytes) -> bool:
     """Version 4 has no signature, only a first header that makes sense."""
-    return len(raw) > 20 and _version4_header(raw, 0) is not None
+    is_version4 = len(raw) > 20 and _version4_header(raw, 0) is not None
+    return is_version4 or raw.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
 
 
-def _version4_header(raw: bytes, position: int) -> tuple[str, bool, int, int, int, int] | None:
+def _version4_header(raw: bytes, position: int) -> tuple[str, int, int, int, int, int] | None:
     for machine, order in enumerate("<>"):
         code, height, width, imaginary, name_size = struct.unpack_from(f"{order}5I", raw, position)
         precision, form = divmod(code - 1000 * machine, 10)
         if 0 <= precision < 6 and form < 3 and imaginary < 2 and 1 < name_size < 100:
             dtype = order + ("f8", "f4", "i4", "i2", "u2", "u1")[precision]
-            return dtype, form == 0, height, width, imaginary, name_size
+            return dtype, form, height, width, imaginary, name_size
     return None
 
 
@@ -71,20 +119,20 @@ def _version4(raw: bytes) -> Iterator[tuple[str, Variable]]:
     while position < len(raw):
         if (header := _version4_header(raw, position)) is None:
             raise ValueError("a variable has no valid header")
-        dtype, numeric, height, width, imaginary, name_size = header
+        dtype, form, height, width, imaginary, name_size = header
         start = position + 20 + name_size
         check_size(height * width)
-        values = np.frombuffer(raw, dtype, height * width, start)
-        if numeric:
-            name = raw[position + 20 : start - 1].decode("latin-1")
-            yield name, _variable(values, (height, width), bool(imaginary))
-        position = start + values.nbytes * (1 + imaginary)
+        values = np.frombuffer(raw, dtype, height * width * (1 + imaginary), start)
+        name = raw[position + 20 : start - 1].decode("latin-1")
+        if form == 0:
+            yield name, _variable(np.split(values, 1 + imaginary), (height, width))
+        elif form == 2:
+            yield name, _by_entries(values.reshape((height, -1), order="F"))
+        position = start + values.nbytes
 
 
-def _variable(values: np.ndarray, shape: tuple[int, ...], imaginary: bool) -> Variable:
-    # A complex array keeps its type, so that it is refused only if it is needed.
-    array = values.reshape(shape, order="F")
-    return Variable(shape, partial(np.asarray, array, complex if imaginary else None))
+def _variable(parts: Sequence[np.ndarray], shape: tuple[int, ...]) -> Variable:
+    return Variable(shape, partial(_joined, [part.reshape(shape, order="F") for part in parts]))
 
 
 def _version5(raw: bytes) -> Iterator[tuple[str, Variable]]:
@@ -134,9 +182,14 @@ def _matrix(body: memoryview, order: str, path: str) -> Iterator[tuple[str, Vari
     if not name:  # MATLAB's private store for objects
         return
     if flags & 0xFF in _NUMERIC_CLASSES:
-        storage, data = next(parts)
-        values = np.frombuffer(data, order + _STORAGE[storage])
-        yield name, _variable(values, shape, bool(flags & _COMPLEX_FLAG))
+        arrays = (np.frombuffer(data, order + _STORAGE[storage]) for storage, data in parts)
+        if flags & 0xFF == _SPARSE_CLASS:
+            yield (
+                name,
+                Sparse(shape, lambda: _by_columns(shape, next(arrays), next(arrays), _joined([*arrays]))),
+            )
+        else:
+            yield name, _variable([*arrays], shape)
     elif shape == (1, 1) and name.count(".") < _NESTING:
         (length,) = struct.unpack(f"{order}I", next(parts)[1])
         fields = bytes(next(parts)[1])

@@ -1,6 +1,7 @@
 """A one-dimensional solution, its fit to the data and its resolution."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -79,15 +80,24 @@ def _solution(result: Result) -> Plot:
 
 
 def fit_plots(result: Result) -> Iterator[Plot]:
-    arrays, order = result.arrays, np.argsort(result.arrays["t"], kind="stable")
+    order = np.argsort(result.arrays["t"], kind="stable")
+    if (is_imaginary := result.arrays.get("is_imaginary")) is None:
+        yield _fit(result, order, "fit", "data")
+    else:
+        yield _fit(result, order[~is_imaginary[order]], "fit", "real part")
+        yield _fit(result, order[is_imaginary[order]], "fit_imaginary", "imaginary part")
+
+
+def _fit(result: Result, order: Any, name: str, part: str) -> Plot:
+    arrays = result.arrays
     t, label = finite(arrays["t"])[order], axis_label(result, "t")
     caption = "Above, the data and what the solution predicts. Below, data minus prediction"
-    plot = Plot("fit", "Fit to the data", f"{caption}. Stopping at τδ leaves some signal in it.")
+    plot = Plot(name, f"Fit to the {part}", f"{caption}. Stopping at τδ leaves some signal in it.")
     if "regional" in arrays and not is_regional_learned(result):
         plot.caption += " The regional field has been subtracted."
     dots = {"color": BLACK, "markersize": 2.6 if t.size <= 300 else 1.0, "rasterized": t.size > _MOST_POINTS}
     dots |= {"markeredgewidth": 0}
-    upper = plot.panel(label, axis_label(result, "data"), shape=0.42)
+    upper = plot.panel(label, axis_label(result, "data", None if part == "data" else part), shape=0.42)
     upper.plot(t, finite(arrays["data"])[order], "o", label="data", **dots)  # type: ignore[arg-type]
     look = "-" if t.size > 2 else "x"
     upper.plot(t, finite(arrays["fitted"])[order], look, color=RED, linewidth=1.1, label="prediction")
@@ -100,7 +110,7 @@ def fit_plots(result: Result) -> Iterator[Plot]:
             (t, sigma / arrays["data_weights"][order]) if "data_weights" in arrays else (t[[0, -1]], sigma)
         )
         lower.fill_between(at, -spread, spread, color=PALE, linewidth=0, label="noise ±σ")
-    yield plot
+    return plot
 
 
 def resolution_caption(result: Result) -> str:

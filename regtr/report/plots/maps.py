@@ -8,11 +8,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label
+from regtr.report.plots.reading import Values, axis_label, is_image
 from regtr.report.plots.style import BLACK, has_values
 from regtr.store.result import Result
 
-DEPTHS, SIGNED = "viridis_r", "RdBu_r"
+DEPTHS, SIGNED, PIXELS = "viridis_r", "RdBu_r", "viridis"
 _BLANK = "#c8c8c8"
 _SHAPES = (0.3, 2.5)  # height over width; a strip beyond these is stretched
 
@@ -43,14 +43,19 @@ def map_shape(result: Result) -> float:
 
 def add_map(plot: Plot, result: Result, values: Values, colours: ScalarMappable) -> Any:
     """A panel with values on the cells or, if they are flat, at the stations."""
-    true_shape = map_shape(result)
+    true_shape = len(values) / len(values.T) if is_image(result) else map_shape(result)
     shape = float(np.clip(true_shape, *_SHAPES))
     if shape != true_shape and not plot.panels:
         plot.caption += " The axes are not to the same scale."
-    axes = plot.panel(axis_label(result, "x"), axis_label(result, "y"), shape=shape)
+    axes = plot.panel(
+        axis_label(result, "x"), axis_label(result, "y"), shape=shape, whole="xy" * is_image(result)
+    )
     axes.spines[:].set_visible(True)
     scale: dict[str, Any] = {"cmap": colours.get_cmap(), "norm": colours.norm}
-    if values.ndim == 2:
+    if is_image(result):  # row 0 is on top, and the data need not have the unknowns' shape
+        axes.set_facecolor(_BLANK)
+        axes.imshow(values, aspect="auto", interpolation="nearest", **scale)
+    elif values.ndim == 2:
         axes.set_facecolor(_BLANK)
         axes.imshow(
             values, extent=extent(result), origin="lower", aspect="auto", interpolation="nearest", **scale

@@ -16,6 +16,7 @@ _ALIKE = (
     ("solution", "initial_guess", "true_solution", "mirror_solution", "s", "spikes", "spike_response"),
     ("solution", "band_lower", "band_upper", "band_std", "ground_depth"),
     ("data", "fitted", "data_weights", "t", "station_height", "station_x", "station_y", "regional"),
+    ("data", "is_imaginary"),
     ("known_depth", "known_fitted", "known_x", "known_y"),
     ("constraint_depth", "constraint_x", "constraint_y", "constraint_is_minimum", "constraint_is_outlier"),
     ("constraint_depth", "constraint_fitted", "cv_predicted", "cv_lower", "cv_upper"),
@@ -35,7 +36,7 @@ def require_consistent(result: Result) -> None:
     shapes = [(key, arrays[first].shape) for first, *rest in _ALIKE if first in arrays for key in rest]
     if is_surface(result):
         shapes += [("y", result.x.shape[:1]), ("x", result.x.shape[1:])]
-        shapes += [] if "station_x" in arrays else [("data", result.x.shape)]
+        shapes += [] if "station_x" in arrays or is_image(result) else [("data", result.x.shape)]
     for key, shape in shapes:
         if key in arrays and arrays[key].shape != shape:
             raise ValueError(f"the array '{key}' has the shape {arrays[key].shape}, not {shape}")
@@ -43,6 +44,10 @@ def require_consistent(result: Result) -> None:
 
 def is_surface(result: Result) -> bool:
     return result.x.ndim == 2
+
+
+def is_image(result: Result) -> bool:
+    return is_surface(result) and not is_depth(result)
 
 
 def is_list(result: Result) -> bool:

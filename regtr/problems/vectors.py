@@ -1,0 +1,178 @@
+"""What a matrix and a user's function share: a map from a vector or an image to data in its own order."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from regtr.config.problem import AnyProblem, CurveData, DataFile, LineGrid
+from regtr.config.values import Size
+from regtr.core.compose import Sampled
+from regtr.core.interpolation import picking
+from regtr.core.operator import Operator
+from regtr.core.space import Space
+from regtr.errors import InputError
+from regtr.formats.matrices import Fits, Matrix, read_matrix
+from regtr.problems.assembly import assemble
+from regtr.problems.base import Context, Problem, Start, Unknowns, nodes_between
+from regtr.problems.capacity import require_vectors
+from regtr.problems.measured import Columns, Source, complete_rows, read_block, select
+from regtr.problems.window import window_rows
+
+LINE = {"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")}
+_IMAGE = {"solution": ("value", ""), "data": ("data", ""), "x": ("x", ""), "y": ("y", ""), "t": ("t", "")}
+_WIDEST_TABLE = 4  # columns: t, value, imaginary and sigma. Anything wider may be an image
+
+
+class VectorProblem(AnyProblem):
+    shape: Annotated[list[Size], Field(min_length=2, max_length=2)] | None = None
+    """`[rows, columns]`: the unknowns form an image. Formulas then use column `x` and row `y`, from 0."""
+    grid: LineGrid = Field(default_factory=LineGrid)
+    """`n` and `s` place the unknowns, for formulas in `s`; `t` places synthetic data."""
+    data: CurveData | None = None
+    """Measured data, in the model's order: a table, or an image (.npy, .mat, CSV, PNG, TIFF)."""
+
+    @model_validator(mode="after")
+    def _sizes_are_the_models(self) -> Self:
+        if self.grid.m is not None or self.data_refinement > 1:
+            key = "data_refinement" if self.grid.m is None else "grid.m"
+            raise InputError("your function or matrix decides this; remove the key", key=key)
+        if self.shape and self.grid.n not in (None, n := math.prod(self.shape)):
+            raise InputError(f"`shape` makes it {n:,}; remove this key", key="grid.n")
+        return self
+
+
+@dataclass(frozen=True)
+class Model:
+    operator: Operator
+    is_complex: bool
+    form: tuple[int, ...] = ()  # of its values, where it knows one
+    is_by_columns: bool = False  # values that form an image come column by column
+
+    @property
+    def rows(self) -> int:
+        """A complex value counts once."""
+        return self.operator.shape[0] // (1 + self.is_complex)
+
+
+def unknowns_of(config: VectorProblem, n: int, is_ordered: bool = True) -> Unknowns:
+    require_vectors(0, n, "problem.shape" if config.shape else "problem.grid")
+    s = nodes_between(config.grid.s or [0.0, 1.0], n, "problem.grid.s")
+    if config.shape is None:
+        return Unknowns(Space.of(s, is_ordered=is_ordered), {"s": s}, config.parameters)
+    y, x = (np.arange(float(size)) for size in config.shape)
+    return Unknowns(
+        Space.of(y, x), {"x": x, "y": y[:, None], "s": s.reshape(config.shape)}, config.parameters
+    )
+
+
+def read_array(block: DataFile, variable: str | None, fits: Fits, context: Context, key: str) -> Matrix:
+    source = Source(block, context, key)
+    return read_matrix(source.path, variable, source.options, fits)
+
+
+def announce(matrix: Matrix, block: DataFile, context: Context) -> None:
+    shape = " × ".join(f"{size:,}" for size in matrix.values.shape)
+    context.notes += [f"Read {(context.folder / block.file).name}: {matrix.format}, {shape}.", *matrix.notes]
+
+
+def vector_problem(
+    config: VectorProblem, model: Model, unknowns: Unknowns, start: Start, context: Context
+) -> Problem:
+    operator, m, space = model.operator, model.rows, unknowns.space
+    form = model.form if len(model.form) == 2 and min(model.form) > 1 else None
+    t = np.linspace(*config.grid.t, m) if config.grid.t else np.arange(1.0, m + 1)  # type: ignore[call-overload]
+    columns, rows = None, None
+    if config.data is not None:
+        columns, form = _read(config, config.data, model, form, context)
+        t = columns.get("t", t)
+    has_places = bool(config.grid.t or (columns and "t" in columns))
+    if config.shape is None or has_places or model.is_complex:
+        form = None
+    elif form is None and m == space.weights.size:
+        form = space.shape
+    if form and model.is_by_columns:
+        by_rows = np.arange(m).reshape(form, order="F").ravel()
+        operator, columns = Sampled(operator, picking(by_rows, m)), columns and select(columns, by_rows)
+    if columns is not None:
+        places = {"t": t} if form is None else dict(zip("yx", np.divmod(np.arange(m), form[1]), strict=True))
+        rows = _kept(columns, window_rows(config.window, {"value": t, **places}, context), context)
+    if columns is not None and rows is not None:
+        both = np.r_[rows, m + rows] if model.is_complex else rows
+        operator, columns, t = (
+            Sampled(operator, picking(both, operator.shape[0])),
+            select(columns, rows),
+            t[rows],
+        )
+
+    layout: dict[str, Any] = (
+        {"form": form, "slots": rows} if form else {"places": t[:, None] if has_places else None}
+    )
+    arrays, quantities = {} if form else {"t": t}, LINE
+    if config.shape:
+        arrays, quantities = arrays | {"y": space.axes[0], "x": space.axes[1]}, _IMAGE
+    elif space.is_ordered:
+        arrays["s"] = space.axes[0]
+    else:
+        arrays["s"], quantities = np.arange(1.0, start.x.size + 1), {**LINE, "s": ("unknown", "")}
+    described = {"arrays": arrays, "quantities": quantities, "has_ordered_data": False}
+    return assemble(config, operator, unknowns, start, columns, layout, None, model.is_complex, **described)
+
+
+def _kept(columns: Columns, is_inside: Any, context: Context) -> Any:
+    """The rows to use; None for all."""
+    is_complete = complete_rows(columns)
+    if not (is_complete & is_inside).any():
+        raise InputError("every value is missing", key="problem.data")
+    if missing := np.count_nonzero(~is_complete):
+        context.notes.append(
+            f"{missing:,} of {is_complete.size:,} rows have a missing value and are left out."
+        )
+    return None if (is_complete & is_inside).all() else np.flatnonzero(is_complete & is_inside)
+
+
+def _read(
+    config: VectorProblem, block: CurveData, model: Model, form: tuple[int, ...] | None, context: Context
+) -> tuple[Columns, tuple[int, ...] | None]:
+    """The columns, and the shape that the data have in the file or the model."""
+    if (whole := _whole_array(block, model.rows, context)) is None:
+        columns = read_block(
+            block, ["value"] if block.t is None else ["t", "value"], context, "problem.data"
+        ).columns
+        require_sizes_agree(model.rows, columns["value"].size, "problem.data")
+        return columns, form
+    values = whole.values.squeeze()
+    require_sizes_agree(model.rows, values.size, "problem.data")
+    expected = form or (
+        tuple(config.shape) if config.shape and model.rows == math.prod(config.shape) else None
+    )
+    if values.ndim == 2 and expected and values.shape != expected and (form or values.T.shape == expected):
+        raise InputError(f"has the shape {values.shape}, but the model's is {expected}", key="problem.data")
+    if np.any(np.abs(values) > 1e100):
+        raise InputError("holds infinite or huge values; mark a blank with NaN", key="problem.data")
+    announce(whole, block, context)
+    parts = {"value": values.real} | ({"imaginary": values.imag} if np.iscomplexobj(values) else {})
+    return {
+        role: part.ravel("F" if model.is_by_columns else "C") for role, part in parts.items()
+    }, values.shape if values.ndim == 2 else form
+
+
+def _whole_array(block: CurveData, m: int, context: Context) -> Matrix | None:
+    """An image or complex numbers, which no table holds. The table's reader words all other errors."""
+    if isinstance(block.value, int) or (block.t, block.sigma, block.imaginary, block.sheet) != (None,) * 4:
+        return None
+    with suppress(InputError):
+        found = read_array(block, block.value, lambda shape: math.prod(shape) == m, context, "problem.data")
+        if isinstance(found.values, np.ndarray):
+            shape = found.values.squeeze().shape
+            is_image = len(shape) == 2 and min(shape) > _WIDEST_TABLE and m not in shape
+            return found if is_image or np.iscomplexobj(found.values) else None
+    return None
+
+
+def require_sizes_agree(returned: int, measured: int, key: str) -> None:
+    if returned != measured:
+        raise InputError(f"there are {measured:,} values, but the model returns {returned:,}", key=key)
