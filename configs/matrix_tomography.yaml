@@ -7,5 +7,5 @@ problem:
   data: {file: data/sinogram.csv}     # a value for each row of A: here 12 directions of 23 rays
   noise: {sigma: 0.4}                 # with the error that coarse pixels make
   bounds: [0, null]
-  true_solution: ((x - 9.5)^2 + (y - 9.5)^2 < 64) + ((x - 12)^2 + (y - 7)^2 < 9)   # only to compare with
+  true_solution: ((x - 9.5)^2 + (y - 9.5)^2 < 64) + ((x - 12)^2 + (y - 7)^2 <= 9)  # only to compare with
 expect: {status: converged, relative_error: {max: 0.25}}

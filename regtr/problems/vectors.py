@@ -23,7 +23,13 @@ from regtr.problems.measured import Columns, Source, complete_rows, read_block, 
 from regtr.problems.window import window_rows
 
 LINE = {"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")}
-_IMAGE = {"solution": ("value", ""), "data": ("data", ""), "x": ("x", ""), "y": ("y", ""), "t": ("t", "")}
+_IMAGE = {
+    "solution": ("value", ""),
+    "data": ("data", ""),
+    "x": ("column", ""),
+    "y": ("row", ""),
+    "t": ("t", ""),
+}
 _WIDEST_TABLE = 4  # columns: t, value, imaginary and sigma. Anything wider may be an image
 
 

@@ -54,7 +54,7 @@ def _side_by_side(
 def _row(result: Result, image: Values) -> Plot:
     """Edges and overshoot are hard to judge from colours."""
     arrays, row = result.arrays, int(np.nan_to_num(image.std(axis=1)).argmax())
-    plot = Plot("solution_row", "One row", f"Along y = {row}, where the solution varies most.")
+    plot = Plot("solution_row", "One row", f"Row {row}, where the solution varies most.")
     axes = plot.panel(axis_label(result, "x"), axis_label(result, "solution"), whole="x")
     axes.plot(arrays["x"], image[row], color=BLUE, linewidth=1.8, label="solution")
     if truth := reference(result):
