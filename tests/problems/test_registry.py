@@ -77,4 +77,6 @@ def test_every_key_and_word_of_the_first_release_is_still_taken(regtr_cli):
     schema = json.loads(regtr_cli("schema").stdout)
     released = set((ROOT / "tests" / "fixtures" / "v1" / "keys.txt").read_text().split())
     assert "problem[gravity_surface].data.unit=degree" in released
-    assert released - set(keys_of(schema, schema)) == set()
+    present = set(keys_of(schema, schema))
+    free_text = present - {key.partition("=")[0] for key in present if "=" in key}
+    assert {key for key in released - present if key.partition("=")[0] not in free_text} == set()

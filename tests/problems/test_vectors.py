@@ -73,6 +73,7 @@ def test_blanks_windows_and_sigmas_pick_and_weigh_the_rows():
         "file": table(t=S, value=np.where(np.arange(30) == 9, np.nan, data), sigma=sigma),
         "t": "t",
         "sigma": "sigma",
+        "missing": "NaN",
     }
     result = run(matrix_problem(BLUR, data=block, window={"t": [0.2, 0.9]}), **TIKHONOV)
     kept = (S >= 0.2) & (S <= 0.9) & (np.arange(30) != 9)
