@@ -16,11 +16,13 @@ from typing import TypeVar
 import numpy as np
 
 from regtr.core import machine
+from regtr.core.operator import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 BLOCK = 2**15  # values in a block: a formula's few temporaries then stay in a core's own cache
+_SERIAL_PRODUCT = 2**18  # multiplications, up to which OpenBLAS takes one thread
 
 _state = threading.local()
 
@@ -33,6 +35,14 @@ def cut(count: int, width: int = 1, size: int = BLOCK) -> list[slice]:
     """Slices of `count` rows, each row `width` long, that hold about `size` values apiece."""
     pieces = -(-count // max(1, size // max(1, width)))
     return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
+
+def product(small: Array, wide: Array) -> Array:
+    """small @ wide, in pieces too small for BLAS to start threads that would compete with ours."""
+    result = np.empty((len(small), wide.shape[1]), wide.dtype)
+    for some in cut(wide.shape[1], small.size, _SERIAL_PRODUCT):
+        np.matmul(small, wide[:, some], out=result[:, some])
+    return result
 
 
 @lru_cache(maxsize=4)

@@ -16,7 +16,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.special import erf
 
 from regtr.core.operator import Apply, Array
 from regtr.sums.blocks import cut, each
@@ -31,11 +30,16 @@ class Coupling(ABC):
     """The kernels G_k after a transform along x."""
 
     terms: int
-    band: int  # wavenumbers kept along x
+    levels = 0  # where there are any, the data are that many maps, along a first axis
+
+    @property
+    @abstractmethod
+    def band(self) -> int:
+        """Wavenumbers kept along x."""
 
     @abstractmethod
     def gather(self, fields: Spectrum) -> Spectrum:
-        """From (terms, rows, band) to (rows, band)."""
+        """From (terms, rows, band) to (rows, band), or to (levels, rows, band)."""
 
     @abstractmethod
     def spread(self, data: Spectrum) -> Spectrum:
@@ -50,6 +54,7 @@ class Convolutions(ABC):
     """The kernels G_k, ready to apply."""
 
     terms: int
+    levels = 0  # as for a `Coupling`
     dtype: type  # the precision of the work; results are always double
 
     @abstractmethod
@@ -75,7 +80,7 @@ class GridConvolutions(Convolutions):
     dtype: type = np.float64
 
     def __post_init__(self) -> None:
-        self.terms = self.coupling.terms
+        self.terms, self.levels = self.coupling.terms, self.coupling.levels
 
     def reduced(self, terms: int, tolerance: float, dtype: type) -> Convolutions:
         return replace(self, coupling=self.coupling.reduced(terms, tolerance, dtype), dtype=dtype)
@@ -93,25 +98,26 @@ class GridConvolutions(Convolutions):
         total = self.coupling.gather(spectra)
         if self.stations is not None:
             return fft.irfft(total[0], self.period)[self.stations].astype(float)
-        data = np.empty((ny, nx))
+        data = np.empty((*total.shape[:-2], ny, nx))
 
         def invert(rows: slice) -> None:
-            data[rows] = fft.irfft(total[rows], self.period)[:, :nx]
+            data[..., rows, :] = fft.irfft(total[..., rows, :], self.period)[..., :nx]
 
-        each(invert, cut(ny, nx, _ROW_BLOCK))
-        return data.ravel()
+        each(invert, cut(ny, max(1, self.levels) * nx, _ROW_BLOCK))
+        return data.reshape(*data.shape[:-2], -1)
 
     def adjoint(self, data: Array, fields: Fields) -> Array:
         (ny, nx), terms, band = self.grid, self.terms, self.coupling.band
         if self.stations is not None:
             data = np.asarray(np.bincount(self.stations, data, self.period), float)
-        data = data.reshape(ny, -1)
-        spectrum = np.empty((ny, band), np.result_type(self.dtype, np.complex64))
+        data = data.reshape(*data.shape[:-1], ny, -1)
+        spectrum = np.empty((*data.shape[:-1], band), np.result_type(self.dtype, np.complex64))
 
         def transform(rows: slice) -> None:
-            spectrum[rows] = fft.rfft(data[rows].astype(self.dtype, copy=False), self.period)[:, :band]
+            values = data[..., rows, :].astype(self.dtype, copy=False)
+            spectrum[..., rows, :] = fft.rfft(values, self.period)[..., :band]
 
-        each(transform, cut(ny, nx, _ROW_BLOCK))
+        each(transform, cut(ny, max(1, self.levels) * nx, _ROW_BLOCK))
         spectra = self.coupling.spread(spectrum)
         total = np.empty((ny, nx))
 
@@ -131,6 +137,7 @@ class GridConvolutions(Convolutions):
 class Layout(ABC):
     """Where stations lie relative to sources, with the kernel g(offset, u) that links them."""
 
+    is_convolution = True  # whether g(·, u) is a single one, for a constant u
     symmetric = False  # whether g(·, u) is a symmetric convolution, so that `circulant` applies
     safety = 1.0  # how many times larger than in the probes an error may be
     terms = 20  # for estimates of memory: what a basin that reaches the surface takes
@@ -144,7 +151,10 @@ class Layout(ABC):
 
     @abstractmethod
     def convolutions(self, u: Array, mix: Array, tolerance: float) -> Convolutions:
-        """With G_k = Σ_l mix[k, l]·g(·, u[l]), less the parts of their spectra below `tolerance`."""
+        """With G_k = Σ_l mix[k, l]·g(·, u[l]), less the parts of their spectra below `tolerance`.
+
+        On a plane or a sphere, a `mix` with one more axis in front gives a set of kernels for each level.
+        """
 
     @abstractmethod
     def memory(self) -> int:
@@ -153,32 +163,6 @@ class Layout(ABC):
     def circulant(self, u: float, factor: float, function: Apply) -> Apply:
         """Applies function(C), where C is diagonal in a fast basis and close to factor·g(·, u) ∗."""
         raise NotImplementedError
-
-
-def half_period(count: int, gap: int) -> int:
-    """Half of a fast length that holds an even kernel for `count` points, and `gap` offsets more."""
-    return int(fft.next_fast_len(max(1, count - 1 + gap), real=True))
-
-
-def even_offsets(count: int, half: int) -> Array:
-    """The offsets 0..half, in cells, at which to sample an even kernel.
-
-    Those past count − 1 join no two points, so they are free. They slow smoothly to a halt, because otherwise
-    the kernel would have a corner where it meets its mirror image, and its spectrum would hardly decay.
-    """
-    offsets = np.arange(half + 1.0)
-    if half >= count:
-        scale = (half - count + 1) / 3.5
-        x = (half - offsets[count - 1 :]) / scale
-        integral = scale * (x * erf(x) + np.exp(-x * x) / np.sqrt(np.pi))
-        offsets[count - 1 :] = count - 1 + integral[0] - integral
-    return offsets
-
-
-def sparse_offsets(count: int) -> tuple[Array, Array]:
-    """Offsets below `count` in a roughly geometric series, and how many of either sign each stands for."""
-    offsets = np.unique(np.round(np.geomspace(1, count, 2 + int(3.5 * np.log(count))))) - 1
-    return offsets, np.diff(np.concatenate([[0], offsets[1:] + offsets[:-1], [2 * count - 1]]))
 
 
 def band_above(peaks: Array, tolerance: float) -> int:

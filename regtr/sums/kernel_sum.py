@@ -87,10 +87,6 @@ class KernelSum(Operator):
             return fallback.forward(x) if fallback else np.full(self.shape[0], np.nan)
         return series.base + self._sum(series, x)
 
-    def _fields(self, series: Series, x: Array) -> Fields:
-        """Φ_k(x)."""
-        return lambda some: series.integrals(x[some], series.expansion.convolutions.dtype)
-
     def _sum(self, series: Series, x: Array) -> Array:
         def weighted(some: slice) -> Array:
             values = fields(some)
@@ -101,6 +97,10 @@ class KernelSum(Operator):
         with np.errstate(all="ignore"):
             fields = self._fields(series, x)
             return series.expansion.convolutions.sum(weighted)
+
+    def _fields(self, series: Series, x: Array) -> Fields:
+        """Φ_k(x)."""
+        return lambda some: series.integrals(x[some])
 
     def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
         x = x.copy()
@@ -157,6 +157,8 @@ class KernelSum(Operator):
 
     def _single_convolution(self, u: float, accuracy: float) -> tuple[float, Convolutions] | None:
         """For a constant u: the size of g(·, u), and the convolution with g divided by it."""
+        if not self._layout.is_convolution:
+            return None
         with np.errstate(all="ignore"):
             size = float(np.abs(self._layout.probe(np.array([u]))).sum()) or 1.0
         if not np.isfinite(size):

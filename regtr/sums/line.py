@@ -153,7 +153,11 @@ class Line(Layout):
 class _Product(Coupling):
     def __init__(self, spectra: Spectrum) -> None:
         self._spectra = spectra
-        self.terms, self.band = spectra.shape
+        self.terms = len(spectra)
+
+    @property
+    def band(self) -> int:
+        return self._spectra.shape[1]
 
     def gather(self, fields: Spectrum) -> Spectrum:
         fields *= self._spectra[:, None]

@@ -13,19 +13,12 @@ from scipy import fft
 from regtr.core import machine
 from regtr.core.operator import Apply, Array
 from regtr.sums.blocks import cut, each
-from regtr.sums.convolution import (
-    Convolutions,
-    Coupling,
-    GridConvolutions,
-    Layout,
-    Spectrum,
-    band_above,
-    even_offsets,
-    half_period,
-    sparse_offsets,
-)
+from regtr.sums.columns import Factored, Tabled
+from regtr.sums.convolution import Convolutions, GridConvolutions, Layout
+from regtr.sums.offsets import condensed, even_offsets, half_period, sparse_offsets
 
-_COLUMN_BLOCK = 2**16  # values of all terms in a block of wavenumbers
+_WIDE = 160  # cells on a side, from which interpolating the kernel is quicker than evaluating it everywhere
+_SMOOTH_FROM = 8  # cells: from here a cell's width hardly shifts the kernel's singularities
 
 
 class Plane(Layout):
@@ -38,8 +31,13 @@ class Plane(Layout):
         dx: float,
         dy: float,
         depth: float,
+        reach: float = 0.0,
     ) -> None:
-        """`kernel(x, y, u)` broadcasts, and `grid` is (ny, nx). `depth` sets the memory estimate."""
+        """`kernel(x, y, u)` broadcasts, and is a potential field beyond the distance `reach`.
+
+        `grid` is (ny, nx). `depth` sets the memory estimate.
+        """
+        self._reach = reach
         self._kernel = kernel
         self._grid = grid
         self._dx, self._dy = dx, dy
@@ -68,14 +66,21 @@ class Plane(Layout):
 
     def convolutions(self, u: Array, mix: Array, tolerance: float) -> Convolutions:
         y, x = map(even_offsets, self._grid, self._halves)
-        spectra = self._quadrants(x, y, u, mix)
+        rows, (along, across) = self._grid[0], (2 * half for half in self._halves)
+        if mix.ndim == 2 and max(self._grid) < _WIDE:
+            spectra = self._quadrants(x, y, u, mix)
 
-        def transform(term: int) -> None:
-            spectra[term] = fft.dctn(spectra[term], type=1, overwrite_x=True)
+            def transform(term: int) -> None:
+                spectra[term] = fft.dctn(spectra[term], type=1, overwrite_x=True)
 
-        each(transform, range(len(spectra)))
-        coupling = _Columns(spectra, self._grid[0], 2 * self._halves[0], tolerance, np.float64)
-        return GridConvolutions(coupling, self._grid, 2 * self._halves[1])
+            each(transform, range(len(spectra)))
+            return GridConvolutions(Tabled(spectra, rows, along, tolerance, np.float64), self._grid, across)
+        (y, left), (x, right) = (
+            condensed(offsets, max(_SMOOTH_FROM, self._reach / step), tolerance)
+            for offsets, step in ((y, self._dy), (x, self._dx))
+        )
+        core = self._quadrants(x, y, u, mix.reshape(-1, len(u))).reshape(*mix.shape[:-1], len(y), len(x))
+        return GridConvolutions(Factored(left, core, right, rows, tolerance, np.float64), self._grid, across)
 
     def circulant(self, u: float, factor: float, function: Apply) -> Apply:
         y, x = (np.arange(float(count)) for count in self._grid)
@@ -83,7 +88,7 @@ class Plane(Layout):
 
     def memory(self) -> int:
         quadrant = (self._halves[0] + 1) * (self._halves[1] + 1)
-        return int(8 * quadrant * (self.terms * (1 + 5 * self._filled) + 8))
+        return int(8 * quadrant * (self.terms * (0.3 + 3.5 * self._filled) + 8))
 
 
 def sine_filter(kernel: Array, function: Apply) -> Apply:
@@ -103,57 +108,3 @@ def sine_filter(kernel: Array, function: Apply) -> Apply:
         return fft.idstn(response * spectrum, workers=workers, overwrite_x=True).ravel()
 
     return apply
-
-
-class _Columns(Coupling):
-    """Convolution along y, for each wavenumber along x."""
-
-    def __init__(self, spectra: Array, rows: int, period: int, tolerance: float, dtype: type) -> None:
-        """`spectra` is shaped (terms, wavenumbers along y, wavenumbers along x)."""
-        peaks = np.abs(spectra[0])
-        for spectrum in spectra[1:]:
-            np.maximum(peaks, np.abs(spectrum), out=peaks)
-        kept, self.band = (max(1, band_above(peaks.max(axis=axis), tolerance)) for axis in (1, 0))
-        self.terms = len(spectra)
-        self._rows, self._period = rows, period
-        # Each value twice, to scale real and imaginary parts as one real array: NumPy would otherwise
-        # convert the spectra to complex at every product.
-        self._doubled: Array = np.empty((self.terms, kept, 2 * self.band), dtype)
-        self._doubled[..., ::2] = self._doubled[..., 1::2] = spectra[:, :kept, : self.band]
-        # Negative wavenumbers mirror the positive ones; zero and the highest have no twin.
-        twins = min(kept, period // 2) - 1
-        self._parts = [(slice(kept), slice(None)), (slice(period - twins, period), slice(twins, 0, -1))]
-        self._blocks = cut(self.band, 1, max(16, _COLUMN_BLOCK // (period * self.terms)))
-
-    def gather(self, fields: Spectrum) -> Spectrum:
-        total = np.empty(fields.shape[1:], fields.dtype)
-
-        def convolve(columns: slice) -> None:
-            kernels = self._doubled[..., 2 * columns.start : 2 * columns.stop]
-            spectra = fft.fft(fields[..., columns], self._period, axis=1).view(kernels.dtype)
-            combined = np.zeros(spectra.shape[1:], spectra.dtype)
-            for rows, mirror in self._parts:
-                np.einsum("kij,kij->ij", spectra[:, rows], kernels[:, mirror], out=combined[rows])
-            total[:, columns] = fft.ifft(combined.view(fields.dtype), axis=0, overwrite_x=True)[: self._rows]
-
-        each(convolve, self._blocks)
-        return total
-
-    def spread(self, data: Spectrum) -> Spectrum:
-        fields = np.empty((self.terms, *data.shape), data.dtype)
-
-        def convolve(columns: slice) -> None:
-            kernels = self._doubled[..., 2 * columns.start : 2 * columns.stop]
-            spectrum = fft.fft(data[:, columns], self._period, axis=0).view(kernels.dtype)
-            spectra = np.zeros((self.terms, *spectrum.shape), spectrum.dtype)
-            for rows, mirror in self._parts:
-                np.multiply(kernels[:, mirror], spectrum[rows], out=spectra[:, rows])
-            fields[..., columns] = fft.ifft(spectra.view(data.dtype), axis=1, overwrite_x=True)[
-                :, : self._rows
-            ]
-
-        each(convolve, self._blocks)
-        return fields
-
-    def reduced(self, terms: int, tolerance: float, dtype: type) -> Coupling:
-        return _Columns(self._doubled[:terms, :, ::2], self._rows, self._period, tolerance, dtype)

@@ -1,174 +1,234 @@
 """A station above every node of a longitude–latitude grid.
 
 The kernel is shift-invariant in longitude only, so each term and wavenumber has a matrix over pairs of
-latitudes. It is kept in tiles. Between distant latitudes the kernel is smooth in longitude and in depth, so
-a tile far from the diagonal needs few wavenumbers and few terms, and stores no others.
+latitudes. Between distant latitudes the kernel is smooth in longitude and in depth, so the higher the
+wavenumber or the term, the narrower the band of that matrix that matters. It is kept in tiles that follow
+the band: each joins a few stations' latitudes to a range of sources', for a range of wavenumbers.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import Protocol
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
 from regtr.core import machine
-from regtr.core.operator import Array
-from regtr.sums.blocks import cut, each
-from regtr.sums.convolution import (
-    Convolutions,
-    Coupling,
-    GridConvolutions,
-    Layout,
-    Spectrum,
-    band_above,
-    even_offsets,
-    half_period,
-    sparse_offsets,
-)
+from regtr.core.operator import Apply, Array
+from regtr.sums.blocks import cut, each, product
+from regtr.sums.convolution import Convolutions, Coupling, GridConvolutions, Layout, Spectrum, band_above
+from regtr.sums.offsets import condensed, even_offsets, half_period, sparse_offsets
 
-_TILE = 16  # latitudes on a side
-_STRIDE = 4  # between the longitudes at which a distant tile is first sampled
-
-
-class SphericalCell(Protocol):
-    """A kernel of a place (longitude offset, source latitude, station latitude) and a distance down."""
-
-    @property
-    def width(self) -> float:
-        """In radians of longitude."""
-
-    def sheet(self, place: tuple[Array, ...], d: Array) -> Array: ...
-
-    def sheets(self, place: tuple[Array, ...]) -> Callable[[Array], Array]:
-        """`sheet`, with the work that depends on the place alone done once."""
+_TILE = 16  # stations' latitudes in a tile
+_SHORT = 3 * _TILE  # latitudes, up to which the band is the whole matrix
+_GROWTH = 1.6  # from a tile's first wavenumber to its last
 
 
 class Sphere(Layout):
     terms = 12
 
-    def __init__(self, cell: SphericalCell, latitudes: Array, columns: int, height: float) -> None:
-        self._cell = cell
-        self._latitudes = latitudes
-        self._columns = columns
-        self._height = height
+    def __init__(
+        self,
+        sheets: Callable[[tuple[Array, ...]], Apply],
+        latitudes: Array,
+        columns: int,
+        width: float,
+        reach: float,
+    ) -> None:
+        """`sheets` takes a place (longitude offset, source latitude, station latitude) to a function of u.
+
+        Angles are in radians. The kernel is a potential field beyond `reach` from the station.
+        """
+        self._sheets, self._latitudes, self._columns = sheets, latitudes, columns
+        self._width, self._reach = width, reach
         # A grid around the whole globe is periodic as it stands.
-        closed = columns % 2 == 0 and abs(columns * cell.width - 2 * np.pi) < 1e-11
-        self._half = columns // 2 if closed else _STRIDE * half_period(columns // _STRIDE + 2, columns // 20)
+        closed = columns % 2 == 0 and abs(columns * width - 2 * np.pi) < 1e-11
+        self._half = columns // 2 if closed else 4 * half_period(columns // 4 + 2, columns // 20)
 
     def probe(self, u: Array) -> Array:
+        return np.concatenate(
+            [(sheet(u[:, None, None]) * counts).reshape(len(u), -1).T for sheet, counts in self._probes]
+        ) / len(self._probes)
+
+    @cached_property
+    def _probes(self) -> list[tuple[Apply, Array]]:
         count = len(self._latitudes)
         (x, x_count), (y, y_count) = sparse_offsets(min(self._columns, self._half + 1)), sparse_offsets(count)
         # Cells narrow towards the poles, so stand at latitudes of every width.
         widths = np.round(5 * np.log(np.maximum(np.cos(self._latitudes), 1e-6)))
-        homes = {0, count // 2, count - 1, *np.unique(widths, return_index=True)[1]}
         probes = []
-        for home in sorted(homes):
+        for home in sorted({0, count // 2, count - 1, *np.unique(widths, return_index=True)[1]}):
             rows = home + y.astype(int) * (1 if home < count / 2 else -1)
             inside = (rows >= 0) & (rows < count)
-            place = self._cell.width * x, self._latitudes[rows[inside], None], self._latitudes[home]
-            with np.errstate(all="ignore"):
-                values = self._cell.sheet(place, u[:, None, None] + self._height)
-            probes.append((values * np.outer(y_count[inside], x_count)).reshape(len(u), -1).T)
-        return np.concatenate(probes) / len(homes)
+            place = self._width * x, self._latitudes[rows[inside], None], self._latitudes[home]
+            probes.append((self._sheets(place), np.outer(y_count[inside], x_count)))
+        return probes
 
     def convolutions(self, u: Array, mix: Array, tolerance: float) -> Convolutions:
-        longitudes = self._cell.width * even_offsets(self._columns, self._half)
-        bands = cut(len(self._latitudes), 1, _TILE)
+        count = len(self._latitudes)
+        build = self._squares if mix.ndim == 2 and count <= _SHORT else self._strips
+        found = each(lambda stations: build(stations, u, mix, tolerance), cut(count, 1, _TILE))
+        coupling = _Tiles([tile for some in found for tile in some], mix.shape[-2], mix.ndim == 3)
+        return GridConvolutions(coupling, (count, self._columns), 2 * self._half)
 
-        def sampled(pair: tuple[slice, slice], stride: int) -> list[_Tile]:
-            stations, sources = (self._latitudes[part] for part in pair)
-            kernels = np.empty((len(mix), len(stations), len(sources), self._half // stride + 1))
-            for some in cut(len(stations), kernels[0, 0].size):
-                sheet = self._cell.sheets(
-                    (longitudes[::stride], sources[:, None], stations[some, None, None])
-                )
-                values = np.stack([sheet(depth) for depth in u + self._height])
-                np.einsum("kl,lijx->kijx", stride * mix, values, out=kernels[:, some])
-            found = []
-            for term, kernel in enumerate(kernels):
-                spectrum = fft.dct(kernel, type=1, overwrite_x=True)
+    def _sample(self, stations: slice, sources: slice, longitudes: Array, u: Array) -> Array:
+        """Shaped (u, stations, sources, longitudes)."""
+        above, below = self._latitudes[stations], self._latitudes[sources]
+        values = np.empty((len(u), len(above), len(below), len(longitudes)))
+        for some in cut(len(above), values[0, 0].size):
+            sheet = self._sheets((longitudes, below[:, None], above[some, None, None]))
+            for index, depth in enumerate(u):
+                values[index, some] = sheet(depth)
+        return values
+
+    def _squares(self, stations: slice, u: Array, mix: Array, tolerance: float) -> list[_Tile]:
+        longitudes = self._width * even_offsets(self._columns, self._half)
+        bands, found = cut(len(self._latitudes), 1, _TILE), []
+        for sources in bands:
+            kernels = np.einsum("kl,lijx->kijx", mix, self._sample(stations, sources, longitudes, u))
+            for term, spectrum in enumerate(fft.dct(kernels, type=1, overwrite_x=True)):
                 peaks = np.abs(spectrum).sum(axis=1).max(axis=0) * len(bands) ** 0.5
                 if band := band_above(peaks, tolerance):
                     matrices = np.ascontiguousarray(spectrum[..., :band].transpose(2, 0, 1))
-                    found.append(_Tile(term, *pair, matrices, peaks[:band]))
-            return found
+                    found.append(_Tile(0, term, 0, stations, sources, matrices, peaks[:band]))
+        return found
 
-        def tiles(pair: tuple[slice, slice]) -> list[_Tile]:
-            if (
-                abs(pair[0].start - pair[1].start) > 2 * _TILE
-                and self._half % _STRIDE == 0
-                and self._half > 100
-            ):
-                found = sampled(pair, _STRIDE)
-                # A spectrum that has died out before its last wavenumbers has nothing folded back into it.
-                if all(len(tile.peaks) < 0.95 * self._half / _STRIDE for tile in found):
-                    return found
-            return sampled(pair, 1)
-
-        found = [tile for some in each(tiles, list(product(bands, bands))) for tile in some]
-        return GridConvolutions(
-            _Tiles(found, len(mix)), (len(self._latitudes), self._columns), 2 * self._half
+    def _strips(self, stations: slice, u: Array, mix: Array, tolerance: float) -> list[_Tile]:
+        # The kernel depends on the longitude through sin(λ/2), and is smooth in it outside `reach`.
+        sines = np.abs(np.sin(self._width * even_offsets(self._columns, self._half) / 2))
+        room, needed = np.cos(self._latitudes[stations]).min(), np.sin(min(1.001 * self._reach, np.pi / 2))
+        sines, transform = condensed(
+            sines, np.sin(np.arcsin(needed / room) / 2) if room > needed else 1, tolerance
         )
+        sources, found = slice(0, len(self._latitudes)), []
+        values = self._sample(stations, sources, 2 * np.arcsin(np.minimum(sines, 1)), u)
+        kernels = product(mix.reshape(-1, len(u)), values.reshape(len(u), -1)).reshape(-1, *values.shape[1:])
+        del values
+        steps = int(np.log(len(transform)) / np.log(_GROWTH))
+        edges = [
+            0,
+            *(
+                k
+                for k in np.unique(np.geomspace(1, len(transform), steps + 1).round().astype(int))
+                if k > 3 or k == len(transform)
+            ),
+        ]
+        for first, last in pairwise(edges):
+            reached = None
+            for index, kernel in enumerate(kernels):
+                # (stations, wavenumbers, sources)
+                spectra = transform[first:last] @ kernel[:, sources].swapaxes(1, 2)
+                level, term = divmod(index, mix.shape[-2])
+                sizes = np.abs(spectra).max(axis=0)
+                tile = _Tile(
+                    level,
+                    term,
+                    first,
+                    stations,
+                    sources,
+                    spectra.swapaxes(0, 1),
+                    sizes.sum(axis=1),
+                    sizes.max(axis=0),
+                )
+                if kept := tile.reduced(tolerance, np.float64):
+                    found.append(kept)
+                    ends = kept.sources.start, kept.sources.stop
+                    reached = (
+                        ends if reached is None else (min(reached[0], ends[0]), max(reached[1], ends[1]))
+                    )
+            if reached is None:
+                break
+            sources = slice(*reached)  # shorter waves reach no farther
+        return found
 
     def memory(self) -> int:
-        # Tiles on and beside the diagonal are full, and the others about a twentieth full.
+        # Measured: on average the band is about two tiles wide.
         count = len(self._latitudes)
-        pairs = count * (min(count, 3 * _TILE) + count // 20)
-        return 8 * self.terms * (self._half + 1) * (2 * pairs + machine.threads() * min(count, _TILE) ** 2)
+        tiles = (self._half + 1) * count * min(count, 2 * _TILE) * (1.3 if count > _SHORT else 3)
+        samples = machine.threads() * 2 * _TILE * count * min(self._half + 1, 50)
+        return int(8 * self.terms * (tiles + samples))
 
 
 @dataclass(frozen=True)
 class _Tile:
+    level: int
     term: int
+    first: int  # wavenumber
     stations: slice
     sources: slice
     matrices: Array  # (wavenumbers, stations, sources)
     peaks: Array  # for each wavenumber, about the most that a row of such tiles can add
+    shares: Array | None = None  # the largest entry for each source, if the sources may be cut
+
+    @property
+    def waves(self) -> slice:
+        return slice(self.first, self.first + len(self.peaks))
+
+    def reduced(self, tolerance: float, dtype: type) -> _Tile | None:
+        band, start, stop = band_above(self.peaks, tolerance), 0, self.matrices.shape[2]
+        shares = self.shares
+        if shares is not None:
+            start = np.count_nonzero(np.cumsum(shares) <= tolerance / 2)
+            stop -= np.count_nonzero(np.cumsum(shares[::-1]) <= tolerance / 2)
+            shares = shares[start:stop]
+        if not band or start >= stop:
+            return None
+        sources = slice(self.sources.start + start, self.sources.start + stop)
+        matrices = np.ascontiguousarray(self.matrices[:band, :, start:stop], dtype)
+        return replace(self, sources=sources, matrices=matrices, peaks=self.peaks[:band], shares=shares)
 
 
 class _Tiles(Coupling):
-    def __init__(self, tiles: list[_Tile], terms: int) -> None:
-        self._tiles = tiles
-        self.terms = terms
-        self.band = max((len(tile.peaks) for tile in tiles), default=1)
+    def __init__(self, tiles: list[_Tile], terms: int, has_levels: bool) -> None:
+        self._tiles, self.terms = tiles, terms
+        self.levels = 1 + max((tile.level for tile in tiles), default=0) if has_levels else 0
+        self._band = max((tile.waves.stop for tile in tiles), default=1)
+
+    @property
+    def band(self) -> int:
+        return self._band
+
+    def _groups(self, key: Callable[[_Tile], int]) -> list[list[_Tile]]:
+        groups: dict[int, list[_Tile]] = {}
+        for tile in self._tiles:
+            groups.setdefault(key(tile), []).append(tile)
+        return list(groups.values())
 
     def gather(self, fields: Spectrum) -> Spectrum:
         sources = _as_pairs(fields)
-        total = np.zeros_like(sources[0])
+        total = np.zeros((max(1, self.levels), *sources.shape[1:]), sources.dtype)
 
-        def add(start: int) -> None:
-            for tile in self._tiles:
-                if tile.stations.start == start:
-                    band = len(tile.peaks)
-                    total[:band, tile.stations] += tile.matrices @ sources[tile.term, :band, tile.sources]
+        def add(tiles: list[_Tile]) -> None:
+            for tile in tiles:
+                waves = tile.waves
+                total[tile.level, waves, tile.stations] += (
+                    tile.matrices @ sources[tile.term, waves, tile.sources]
+                )
 
-        each(add, sorted({tile.stations.start for tile in self._tiles}))
-        return total.view(fields.dtype)[..., 0].T
+        each(add, self._groups(lambda tile: tile.stations.start))
+        maps = total.view(fields.dtype)[..., 0].swapaxes(1, 2)
+        return maps if self.levels else maps[0]
 
     def spread(self, data: Spectrum) -> Spectrum:
-        stations = _as_pairs(data)
-        fields = np.zeros((self.terms, *stations.shape), stations.dtype)
+        stations = _as_pairs(data if self.levels else data[None])
+        fields = np.zeros((self.terms, *stations.shape[1:]), stations.dtype)
 
-        def add(start: int) -> None:
-            for tile in self._tiles:
-                if tile.sources.start == start:
-                    band, transposed = len(tile.peaks), tile.matrices.swapaxes(1, 2)
-                    fields[tile.term, :band, tile.sources] += transposed @ stations[:band, tile.stations]
+        def add(tiles: list[_Tile]) -> None:
+            for tile in tiles:
+                waves, transposed = tile.waves, tile.matrices.swapaxes(1, 2)
+                fields[tile.term, waves, tile.sources] += (
+                    transposed @ stations[tile.level, waves, tile.stations]
+                )
 
-        each(add, sorted({tile.sources.start for tile in self._tiles}))
+        each(add, self._groups(lambda tile: tile.term))
         return fields.view(data.dtype)[..., 0].swapaxes(1, 2)
 
     def reduced(self, terms: int, tolerance: float, dtype: type) -> Coupling:
-        tiles = [
-            replace(tile, matrices=tile.matrices[:band].astype(dtype, copy=False), peaks=tile.peaks[:band])
-            for tile in self._tiles
-            if tile.term < terms and (band := band_above(tile.peaks, tolerance))
-        ]
-        return _Tiles(tiles, terms)
+        tiles = (tile.reduced(tolerance, dtype) for tile in self._tiles if tile.term < terms)
+        return _Tiles([tile for tile in tiles if tile], terms, self.levels > 0)
 
 
 def _as_pairs(spectrum: Spectrum) -> Array:

@@ -11,15 +11,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import ClassVar, TypeAlias
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
-from regtr.core.operator import Array
+from regtr.core.operator import Apply, Array
 
 Place: TypeAlias = tuple[Array, ...]
 
 _TINY = 1e-100  # stands in for a zero distance, and survives squaring
+
+gauss = cache(leggauss)
 
 
 def off_zero(d: Array) -> Array:
@@ -41,6 +45,18 @@ class Cell(ABC):
 
     def column(self, place: Place, d: Array) -> Array:
         raise NotImplementedError
+
+    def sheets(self, place: Place) -> Apply:
+        """`sheet` as a function of depth alone, with what depends on the place done once."""
+        return partial(self.sheet, place)
+
+    def rough(self, place: Place, order: int) -> tuple[Cell, Place]:
+        """A stand-in for repeated use, and its place: a Gauss rule of this order, or with 0 the cell."""
+        return self, place
+
+    def distance(self, place: Place) -> Array:
+        """From the station to the cell's centre, at their own level."""
+        return np.hypot(*place)
 
     def seen(self, d: Array, height: float | Array) -> Array:
         """The d that `sheet` takes, for a slice this far below a station at this height."""
@@ -89,18 +105,61 @@ class Prism(Cell):
         return total
 
     def column(self, place: Place, d: Array) -> Array:
+        # Mirrored so that the far edges are positive: only a near one can make s + r cancel, for s < 0.
+        x, y = (
+            [np.abs(at) - side / 2, np.abs(at) + side / 2]
+            for at, side in zip(place, (self.dx, self.dy), strict=True)
+        )
         d = off_zero(d)
-        square = d * d
+        xx, yy = ([edge * edge + d * d for edge in edges] for edges in (x, y))
+        r = [[np.sqrt(across + along * along) for along in y] for across in xx]
+
+        def logarithm(edges: list[Array], near: Array, far: Array, rest: Array) -> Array:
+            plain = np.abs(edges[0]) + near
+            return np.log((edges[1] + far) / np.where(edges[0] < 0, rest / plain, plain))
+
         total = np.zeros(())
-        for sign, x, y in self._corners(place):
-            xx, yy = x * x + square, y * y + square
-            logs = x * np.arcsinh(y / np.sqrt(xx)) + y * np.arcsinh(x / np.sqrt(yy))
-            total = total + sign * (d * np.arctan(x * y / (d * np.sqrt(xx + y * y))) - logs)
+        for k, sign in enumerate((-1, 1)):
+            near, far = (np.arctan(x[k] * y[j] / (d * r[k][j])) for j in (0, 1))
+            logs = x[k] * logarithm(y, r[k][0], r[k][1], xx[k]) + y[k] * logarithm(x, r[0][k], r[1][k], yy[k])
+            total = total + sign * (d * (far - near) - logs)
         return total
+
+    def rough(self, place: Place, order: int) -> tuple[Cell, Place]:
+        return Lines(self.dx, self.dy, order) if order else self, place
 
     def clearance(self, place: Place) -> Array:
         x, y = np.abs(place[0]) - self.dx / 2, np.abs(place[1]) - self.dy / 2
         return np.abs(np.maximum(x, y))
+
+
+@dataclass(frozen=True)
+class Lines(Prism):
+    """A prism's mass gathered on the vertical lines of a Gauss rule. It keeps its arguments' precision."""
+
+    order: int
+
+    def _sum(self, place: Place, d: Array, power: int) -> Array:
+        """Σ area / distance^power, for a power of 1 or 3."""
+        points, weights = (part.tolist() for part in gauss(self.order))
+        along = [(place[1] + t * self.dy / 2) ** 2 for t in points]
+        square, total = d * d, np.zeros((), d.dtype)
+        for t, weight in zip(points, weights, strict=True):
+            across = (place[0] + t * self.dx / 2) ** 2 + square
+            for more, factor in zip(along, weights, strict=True):
+                squares = across + more
+                term = np.sqrt(squares)
+                if power == 3:
+                    term *= squares
+                np.divide(float(weight * factor * self.dx * self.dy / 4), term, out=term)
+                total = np.add(term, total, out=term)
+        return total
+
+    def sheet(self, place: Place, d: Array) -> Array:
+        return d * self._sum(place, d, 3)
+
+    def column(self, place: Place, d: Array) -> Array:
+        return -self._sum(place, d, 1)
 
 
 @dataclass(frozen=True)
@@ -113,7 +172,7 @@ class VerticalLine(Cell):
 
     def sheet(self, place: Place, d: Array) -> Array:
         square = place[0] ** 2 + d * d + place[1] ** 2
-        return self.area * d / (square * np.sqrt(square))
+        return float(self.area) * d / (square * np.sqrt(square))
 
     def column(self, place: Place, d: Array) -> Array:
         return -self.area / np.sqrt(place[0] ** 2 + d * d + place[1] ** 2)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from regtr.core.operator import Array, Operator
+from regtr.physics.gravity.cells import gauss
 from regtr.physics.gravity.contrast import Varying
-from regtr.physics.gravity.layer import Layer, gauss
+from regtr.physics.gravity.layer import Layer
 from regtr.sums.chebyshev import Piecewise
 from regtr.sums.convolution import Fields, Layout
 from regtr.sums.direct import DirectSum
 from regtr.sums.expansion import expand
 from regtr.sums.kernel_sum import KernelSum, Series
+from regtr.sums.levels import Levels
 
 TOLERANCE = 1e-8  # a worst case, for the slope: the anomaly's error comes out 10 to 100 times smaller
 _NODES = 49
@@ -33,11 +36,16 @@ class FastLayer(KernelSum):
         level: float,
         clearance: float,
         tolerance: float = TOLERANCE,
+        dtype: type = np.float64,
+        is_whole: bool = True,
     ) -> None:
-        """The kernel jumps or is infinite at the depth `level`, and is smooth within `clearance` of it."""
+        """The kernel jumps or is infinite at the depth `level`, and is smooth within `clearance` of it.
+
+        Unless it `is_whole`, it is only a part of the direct sum's, which then cannot stand in for it.
+        """
         super().__init__(layout, direct, weights)
-        self._layer, self._cells, self._tolerance = layer, cells, tolerance
-        self._level, self._clearance = level, clearance
+        self._layer, self._tolerance, self._dtype, self._is_whole = layer, tolerance, dtype, is_whole
+        self._cells, self._level, self._clearance = cells, level, clearance
 
     def describe(self) -> str:
         return f"{super().describe()} of {self._cells}"
@@ -47,7 +55,7 @@ class FastLayer(KernelSum):
 
     def _fallback(self) -> Operator | None:
         # Only absurd depths defeat the expansion, and a trial step to them does not deserve hours.
-        return self._direct if self.shape[0] * self.shape[1] <= _LARGEST_FALLBACK else None
+        return self._direct if self._is_whole and self.shape[0] * self.shape[1] <= _LARGEST_FALLBACK else None
 
     def _stretched(self, low: float, high: float) -> tuple[float, float]:
         """The range and the reference depth, on a scale where equal lengths cost equally many terms."""
@@ -74,9 +82,13 @@ class FastLayer(KernelSum):
             return None
         top, bottom = smooth[0], smooth[-1]
         breaks = [top, level, bottom] if top < level < bottom else [top, bottom]
-        expansion = expand(self._layout, breaks, count=_NODES, tolerance=self._tolerance, budget=100)
+        search = self._layout.expand if isinstance(self._layout, Levels) else partial(expand, self._layout)
+        expansion = search(breaks, count=_NODES, tolerance=self._tolerance, budget=100)
         if expansion is None:
             return None
+        if self._dtype is not np.float64:
+            lighter = expansion.convolutions.reduced(len(expansion.sizes), self._tolerance / 10, self._dtype)
+            expansion = replace(expansion, convolutions=lighter)
         if isinstance(layer.contrast, Varying):
             return Series(expansion, expansion.basis)  # integrated anew for each u, by `_fields`
 

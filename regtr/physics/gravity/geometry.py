@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from regtr.core.operator import Array, Index
+from regtr.core.operator import Apply, Array, Index
 from regtr.physics.gravity.cells import Cell, Place, Prism, VerticalLine
 from regtr.physics.gravity.layer import Pairs
 from regtr.physics.gravity.tesseroid import EARTH_RADIUS, RadialLine, Tesseroid
+from regtr.sums.convolution import Layout
+from regtr.sums.levels import Stencils
+from regtr.sums.plane import Plane
+from regtr.sums.sphere import Sphere
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +44,19 @@ class Geometry:
         return dx, dy
 
     @property
-    def km(self) -> float:
-        """In a unit of y."""
-        return EARTH_RADIUS if self.is_spherical else 1.0
+    def sides(self) -> tuple[float, float]:
+        """The steps in km, where the cells are widest."""
+        dx, dy = self.steps
+        if self.is_spherical:
+            return EARTH_RADIUS * dx * float(np.cos(self.y).max()), EARTH_RADIUS * dy
+        return dx, dy
 
     @cached_property
     def cell(self) -> Cell:
         dx, dy = self.steps
         if self.is_spherical:
             radius = EARTH_RADIUS + float(np.mean(self.height))
-            return (RadialLine if self.has_lines else Tesseroid)(dx, dy, radius)
+            return (RadialLine if self.has_lines else Tesseroid)(radius, float(dx), float(dy))
         return VerticalLine(dx * dy) if self.has_lines else Prism(dx, dy)
 
     @cached_property
@@ -86,6 +94,40 @@ class Geometry:
         some = some[:, None, None]
         height = self.height[some] if isinstance(self.height, np.ndarray) else self.height
         return Pairs(self.cell, self.place(some, self.x, self.y[:, None]), height, self.indices)
+
+    def layout(
+        self, sheets: Callable[[Place], Apply], stencils: Stencils | None, reach: float, depth: float = 0.0
+    ) -> Layout:
+        """For a station on each node of the grid, or of the stencils' larger one.
+
+        The kernel is the cell's, or another within `reach` km. `depth` sets the estimate of memory.
+        """
+        (ny, nx), (dx, dy) = stencils.extent if stencils else self.grid, self.steps
+        if not isinstance(self.cell, Tesseroid):
+            return Plane(lambda east, north, u: sheets((east, north))(u), (ny, nx), dx, dy, depth, reach)
+        y = self.y[0] + dy * (stencils.origin[0] + np.arange(ny)) if stencils else self.y
+        angle = 2 * np.arcsin(min(1.0, reach / (2 * EARTH_RADIUS)))
+        return Sphere(sheets, y, nx, dx, max(angle, self.cell.reach))
+
+    def neighbours(self, reach: float) -> Callable[[slice], tuple[Index, Index, Array]]:
+        """For some stations, in their order, the pairs with a cell within `reach` km, and their distances."""
+        from scipy.spatial import KDTree
+
+        def points(x: Array, y: Array) -> Array:
+            if not self.is_spherical:
+                return np.column_stack([x, y])
+            return EARTH_RADIUS * np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+
+        ny, nx = self.grid
+        centres = KDTree(points(np.tile(self.x, ny), np.repeat(self.y, nx)), balanced_tree=False)
+
+        def find(some: slice) -> tuple[Index, Index, Array]:
+            stations = KDTree(points(*self.station(np.arange(some.start, some.stop))))
+            found = stations.sparse_distance_matrix(centres, reach, output_type="ndarray")
+            order = np.argsort(found["i"].astype(np.min_scalar_type(stations.n)), kind="stable")
+            return found["i"][order] + some.start, found["j"][order], found["v"][order]
+
+        return find
 
     def ceiling(self) -> float | Array:
         """The depth at which each cell's attraction becomes infinite: a line's, at a station on the cell."""

@@ -12,14 +12,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from regtr.core.operator import Apply, Array, Index
-from regtr.physics.gravity.cells import Cell, Place
+from regtr.physics.gravity.cells import Cell, Place, gauss
 from regtr.physics.gravity.contrast import Varying
 from regtr.sums.blocks import BLOCK, cut
 from regtr.sums.chebyshev import smooth_breaks
@@ -28,8 +26,6 @@ from regtr.sums.direct import DirectSum
 G = 6.6743e-11 * 1e3 * 1e5  # mGal per km and kg/m³
 
 _GROWTH = 3.0  # of successive panels; with ten points each is then good to about 1e-11
-
-gauss = cache(leggauss)
 
 
 @dataclass(frozen=True)
@@ -49,6 +45,9 @@ class Pairs:
     @property
     def _is_flat(self) -> bool:
         return np.shape(self.height) == self.cells.shape
+
+    def column(self, z: float | Array) -> Array:
+        return self.cell.column(self.place, np.asarray(_of(z, self.cells) + self.height))
 
     def flat(self) -> Pairs:
         if self._is_flat:
@@ -131,13 +130,9 @@ class Layer:
         def block(pairs: Pairs) -> Array:
             if breaks is None:
                 return np.full(pairs.shape, np.nan)
-            if not (self.is_uniform and pairs.cell.closed_form):
-                return self._integrals(pairs.flat(), u, breaks).reshape(pairs.shape)
-            down, up = (
-                pairs.cell.column(pairs.place, _of(z, pairs.cells) + pairs.height)
-                for z in (u, self.reference)
-            )
-            return self.density(np.zeros(())) * (down - up)
+            if self.is_uniform and pairs.cell.closed_form:
+                return self.density(np.zeros(())) * (pairs.column(u) - pairs.column(self.reference))
+            return self._integrals(pairs.flat(), u, breaks).reshape(pairs.shape)
 
         return block
 
