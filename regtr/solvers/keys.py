@@ -7,6 +7,7 @@ from regtr.config.values import Fraction, NonNegative, Positive
 from regtr.core.operator import Array
 from regtr.solvers.declaration import FieldKey, Key, ScheduleKey
 from regtr.solvers.scales import Schedule, default_q
+from regtr.solvers.task import Task
 
 Q: TypeAlias = Annotated[
     Fraction | None,
@@ -41,3 +42,12 @@ _PRIOR = FieldKey(
 Prior: TypeAlias = Annotated[Array | None, _PRIOR]
 Moving: TypeAlias = Callable[[int, Array], Array]  # a field, from k and the iterate
 MovingPrior: TypeAlias = Annotated[Array | Moving | None, _PRIOR]
+
+
+def anchor(task: Task, prior: Array | None, alpha: Schedule | None) -> Array:
+    """ξ, for a method whose α is 0 unless stated."""
+    if prior is not None and alpha is None:
+        task.findings.warnings.append(
+            "`prior` has no effect: this method pulls towards it only with `alpha`."
+        )
+    return task.start if prior is None else prior

@@ -183,5 +183,7 @@ def _with_error_and_validity(plot: Plot, result: Result, error: Values) -> Plot:
         axes.broken_barh(
             spans, (0, 1), color=PALE, lw=0, label="not proven", transform=axes.get_xaxis_transform()
         )
-        plot.caption += " In the grey the theorem's conditions fail, and the bound is not proven."
+        plot.caption += " In the grey the bound is not proven; the run's notes name the condition that fails."
+    if not has_values(error):
+        plot.caption += " Without a true solution it holds only if the stated a priori limits do."
     return plot

@@ -13,7 +13,7 @@ from regtr.config.values import (
 )
 from regtr.core.operator import Array, norm
 from regtr.solvers.declaration import MANY_ITERATIONS, Key, Options, solver
-from regtr.solvers.keys import Alpha, Prior
+from regtr.solvers.keys import Alpha, Prior, anchor
 from regtr.solvers.model.local import LocalModel
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Status
 from regtr.solvers.scales import Schedule
@@ -63,7 +63,7 @@ def _descend(
     alpha: Schedule | None,
     prior: Array | None,
 ) -> Iterates:
-    prior = task.start if prior is None else prior
+    prior = anchor(task, prior, alpha)
     point = task.first
     for k in count():
         a = alpha(k) if alpha else 0.0

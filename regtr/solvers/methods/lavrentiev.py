@@ -19,7 +19,7 @@ import scipy.linalg
 from regtr.core.operator import Array, Jacobian, norm, to_dense
 from regtr.errors import InputError
 from regtr.solvers.declaration import Key, solver
-from regtr.solvers.keys import Alpha, Beta, Frozen, Gamma, Prior
+from regtr.solvers.keys import Alpha, Beta, Frozen, Gamma, Prior, anchor
 from regtr.solvers.model.krylov import NOTABLE
 from regtr.solvers.model.local import require_finite
 from regtr.solvers.outcome import Iterate, Iterates
@@ -60,7 +60,7 @@ def lavrentiev_newton(
     sign, size = sign_and_size(task)
     exact = task.exactly() if alpha or beta else task
     beta = beta or alpha or geometric(size)
-    prior = task.start if prior is None else prior
+    prior = anchor(task, prior, alpha)
     point, solve, source = task.first, None, None
     for k in count():
         a = alpha(k) if alpha else 0.0

@@ -324,3 +324,12 @@ def test_levenberg_marquardt_quarters_a_step_that_runs_wild():
     x = np.array([-4.0])  # for exp(x) = 1, the q-rule's step is (1 − q)(e⁴ − 1), and lands at 22.8
     result = regtr.solve(np.exp, 1, x, np.exp, 0.01, "levenberg_marquardt", q=0.5)
     assert result.history["step"][1] == pytest.approx(0.5 * (np.exp(4) - 1) / 16)
+
+
+@pytest.mark.parametrize(
+    ("solver", "key"),
+    [("landweber", "prior"), ("lavrentiev_newton", "prior"), ("elliptical_trust_region", "gradient_factor")],
+)
+def test_a_key_that_other_keys_leave_idle_gets_a_warning(solver, key):
+    with pytest.warns(UserWarning, match=f"`{key}` has no effect"):
+        run(solver, 1, np.zeros(5), **{key: 0.5})
