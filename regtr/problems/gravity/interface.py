@@ -13,13 +13,13 @@ from regtr.errors import InputError
 from regtr.problems.assembly import assemble
 from regtr.problems.base import Context, Problem, Unknowns, start_and_bounds, truth_of
 from regtr.problems.gravity.keys import Gravity
-from regtr.problems.gravity.known_depths import known_depths
 from regtr.problems.gravity.readings import Readings
-from regtr.problems.gravity.shared import (
+from regtr.problems.gravity.stations import (
     EARTH_DEPTH,
     contrast_of,
     regional_field,
 )
+from regtr.problems.gravity.wells import known_depths
 from regtr.problems.measured import Columns
 
 _MODEL_ERROR = 0.01  # no single interface explains a measured anomaly better

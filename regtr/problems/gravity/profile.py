@@ -10,7 +10,7 @@ from regtr.errors import InputError
 from regtr.physics.gravity.operators import profile_operator
 from regtr.problems.base import Context, Problem, ProblemType, Unknowns, evaluate
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
-from regtr.problems.gravity import shared as gravity
+from regtr.problems.gravity import stations as gravity
 from regtr.problems.gravity.interface import Geometry, interface_problem
 from regtr.problems.gravity.keys import GravityProfile
 from regtr.problems.gravity.readings import Readings, read_stations

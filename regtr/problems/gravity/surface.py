@@ -14,10 +14,10 @@ from regtr.errors import InputError
 from regtr.physics.gravity.operators import surface_operator
 from regtr.problems.base import Context, Problem, ProblemType, Unknowns, evaluate
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
-from regtr.problems.gravity import shared as gravity
+from regtr.problems.gravity import stations as gravity
+from regtr.problems.gravity.grid import Survey, read_survey
 from regtr.problems.gravity.interface import Geometry, interface_problem
 from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
-from regtr.problems.gravity.survey import Survey, read_survey
 
 _DIRECT_PAIRS = 10**7  # beyond this, scattered stations are interpolated from the field at the nodes
 

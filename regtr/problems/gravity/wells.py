@@ -10,7 +10,7 @@ from regtr.errors import InputError
 from regtr.problems.base import Context
 from regtr.problems.gravity.keys import Gravity
 from regtr.problems.gravity.readings import Readings, read_wells
-from regtr.problems.gravity.shared import near_longitude
+from regtr.problems.gravity.stations import near_longitude
 from regtr.problems.measured import Columns, complete_rows, select
 
 

@@ -10,7 +10,7 @@ from regtr.errors import InputError
 from regtr.formats import as_grid
 from regtr.problems.base import Context, nodes_between
 from regtr.problems.capacity import require_vectors
-from regtr.problems.gravity import shared as gravity
+from regtr.problems.gravity import stations as gravity
 from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
 from regtr.problems.gravity.readings import Readings, read_stations
 from regtr.problems.measured import Columns, tidy
