@@ -116,8 +116,11 @@ def parse_setting(setting: str, flag: str) -> tuple[str, Any]:
         raise InputError(error.message, file=flag, key=key) from None
 
 
-def _assign(block: Any, parts: list[str], value: Any, parent: str = "") -> dict[str, Any]:
+def _assign(block: Any, parts: list[str], value: Any, parent: str = "") -> Any:
     """A copy of the path to the value; the rest is shared, which keeps a large sweep cheap."""
+    if isinstance(block, list) and parts[0] in map(str, range(len(block))):
+        at = int(parts[0])
+        return [*block[:at], _assign(block[at], parts[1:], value) if parts[1:] else value, *block[at + 1 :]]
     if parent in SHORT_FORMS and isinstance(block, str):
         block = {SHORT_FORMS[parent]: block}
     copy = dict(block) if isinstance(block, dict) else {}

@@ -34,10 +34,13 @@ def _follow(location: tuple[int | str, ...], root: type[BaseModel]) -> tuple[lis
     """The config's own path to a finding, and the block in which its last key stands."""
     path: list[str] = []
     holder, inner = root, [root]
-    for part in map(str, location):
+    for step in location:
+        part = str(step)
         if len(inner) > 1:  # pydantic names the problem's type as if it were a key
             inner = [each for each in inner if part in get_args(each.model_fields["type"].annotation)]
-        elif part != "[key]":
+        elif isinstance(step, int) and step is not location[-1]:  # an item of a list, which may be a block
+            path.append(part)
+        elif part not in ("[key]", "[file]", "[plain]"):
             path.append(part)
             holder = inner[0] if inner else holder
             inner = sections(holder.model_fields[part].annotation) if part in holder.model_fields else []

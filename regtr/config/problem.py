@@ -1,8 +1,8 @@
 """The keys that problem types share. Attribute docstrings become the schema's and the manual's help."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from regtr.config.values import (
     Bounds,
@@ -13,11 +13,13 @@ from regtr.config.values import (
     Name,
     NonNegative,
     Number,
+    NumberOrFormula,
     PlaceUnit,
     Section,
     Size,
     Text,
     Values,
+    bounds,
     unit_of,
 )
 from regtr.core import units
@@ -109,6 +111,27 @@ class FieldFile(Points):
     """The column, or a grid file's variable, of values."""
     value_unit: Annotated[str, unit_of(units.LENGTH, units.DENSITY)] | None = None
     """The unit of the values. Default: what the file says, else km for a depth and kg/m³ for a contrast."""
+
+
+def _kind(value: Any) -> str:
+    return "[file]" if isinstance(value, dict | FieldFile) else "[plain]"
+
+
+def _bounds_or_files(value: Any) -> Any:
+    if not isinstance(value, list):
+        return bounds(value)
+    is_file = [_kind(end) == "[file]" for end in value]
+    plain = bounds([None if file else end for end, file in zip(value, is_file, strict=True)])
+    return [end if file else other for end, file, other in zip(value, is_file, plain, strict=True)]
+
+
+_File: TypeAlias = Annotated[FieldFile, Tag("[file]")]
+NumberOrFile: TypeAlias = Annotated[Annotated[Number, Tag("[plain]")] | _File, Discriminator(_kind)]
+FormulaOrFile: TypeAlias = Annotated[Annotated[NumberOrFormula, Tag("[plain]")] | _File, Discriminator(_kind)]
+ValuesOrFile: TypeAlias = Annotated[Annotated[Values, Tag("[plain]")] | _File, Discriminator(_kind)]
+BoundsOrFiles: TypeAlias = Annotated[
+    list[NumberOrFile | None], Field(min_length=2, max_length=2), BeforeValidator(_bounds_or_files)
+]
 
 
 class LineGrid(Section):

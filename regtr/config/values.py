@@ -72,7 +72,7 @@ def _pair(value: Any, read: Callable[[Any], Any]) -> list[Any]:
     return [low, high]
 
 
-def _bounds(value: Any) -> list[float | None]:
+def bounds(value: Any) -> list[float | None]:
     pair = _pair(value, lambda end: end if end in (None, math.inf, -math.inf) else number(end))
     if pair[0] == math.inf or pair[1] == -math.inf:
         raise ValueError("no number lies within these bounds")
@@ -126,4 +126,4 @@ Values = Annotated[float | str | list[float], BeforeValidator(_values)]
 Interval = Annotated[
     list[float], Field(min_length=2, max_length=2), BeforeValidator(lambda value: _pair(value, number))
 ]
-Bounds = Annotated[list[float | None], Field(min_length=2, max_length=2), BeforeValidator(_bounds)]
+Bounds = Annotated[list[float | None], Field(min_length=2, max_length=2), BeforeValidator(bounds)]

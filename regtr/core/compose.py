@@ -140,26 +140,6 @@ class Extended(Wrapper):
         )
 
 
-class Relative(Wrapper):
-    """F(x) − F(reference)."""
-
-    def __init__(self, inner: Operator, reference: Array) -> None:
-        super().__init__(inner, inner.shape)
-        self._reference, self._level = reference, inner.forward(reference)
-
-    def _around(self, inner: Operator) -> Self:
-        return type(self)(inner, self._reference)
-
-    def forward(self, x: Array) -> Array:
-        return self.inner.forward(x) - self._level
-
-    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
-        return self.inner.jacobian(x, accuracy)
-
-    def curvature(self, x: Array, residual: Array) -> MatrixFree:
-        return self.inner.curvature(x, residual)
-
-
 class Perturbed(Wrapper):
     """F(x) + Ex with ‖E‖ = `size`. E is random signs, a cosine transform and a shuffle, never stored."""
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtr.config.formula import Formula
-from regtr.config.problem import AnyProblem
+from regtr.config.problem import AnyProblem, FieldFile
 from regtr.core.doubts import Doubts
 from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator, norm
@@ -40,8 +40,15 @@ class Unknowns:
     space: Space
     variables: Mapping[str, Array]  # broadcast to the space's shape
     parameters: Mapping[str, float] = field(default_factory=dict)
+    read: Callable[[FieldFile, str], Array] | None = None  # a file's values, for the key that names it
 
-    def values(self, given: float | str | list[float], key: str) -> Array:
+    def values(self, given: float | str | list[float] | FieldFile | dict[str, Any], key: str) -> Array:
+        if isinstance(given, FieldFile | dict):
+            if self.read is None:
+                raise InputError(
+                    "only a gravity problem takes a file here; give a formula or a list", key=key
+                )
+            return self.read(FieldFile.model_validate(given), key)
         if not isinstance(given, list):
             values = evaluate(given, self.variables, self.parameters, key)
             return np.broadcast_to(values, self.space.shape).flatten()
@@ -125,18 +132,24 @@ def start_and_bounds(
     config: AnyProblem,
     unknowns: Unknowns,
     context: Context,
-    default: float = 0.0,
+    default: Array | float = 0.0,
     floor: Array | float = -math.inf,
 ) -> Start:
     """`floor` is the least that the problem itself allows. A start outside the bounds is moved inside."""
-    low, high = config.bounds
+    low, high = (
+        unknowns.values(end, f"problem.bounds.{side}") if isinstance(end, FieldFile) else end
+        for side, end in enumerate(config.bounds)
+    )
     lower = floor if low is None else np.maximum(floor, low)
     upper = math.inf if high is None else high
-    if np.any(lower >= upper):
-        raise InputError("the upper bound leaves no room below the stations", key="problem.bounds")
+    if np.any(is_tight := lower >= upper):
+        under = "the stations" if np.any(floor >= upper) else "the lower one"
+        where = f" at {np.sum(is_tight):,} of {np.size(is_tight):,} nodes" if np.ndim(is_tight) else ""
+        raise InputError(f"the upper bound leaves no room below {under}{where}", key="problem.bounds")
     given = default if config.initial_guess is None else config.initial_guess
-    context.defaults["initial_guess"] = given
-    start = unknowns.values(given, "problem.initial_guess")
+    if not isinstance(given, np.ndarray | FieldFile):
+        context.defaults["initial_guess"] = given
+    start = given if isinstance(given, np.ndarray) else unknowns.values(given, "problem.initial_guess")
     inside = np.clip(start, lower, upper)
     if config.initial_guess is not None and (moved := np.count_nonzero(inside != start)):
         context.notes.append(

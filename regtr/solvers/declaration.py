@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, TypeAlias, get_args
 
-from regtr.config.values import NumberOrFormula, Values
+from regtr.config.problem import ValuesOrFile
+from regtr.config.values import NumberOrFormula
 from regtr.errors import InputError
 from regtr.solvers.outcome import Iterates
 from regtr.solvers.task import Task
@@ -41,7 +42,7 @@ class FieldKey(Key):
     """A value for each unknown, written like `initial_guess`; the solver gets a flat vector."""
 
     def written(self, taken: Any) -> Any:
-        return Values
+        return ValuesOrFile
 
 
 @dataclass(frozen=True)

@@ -141,14 +141,12 @@ def test_blank_cells_are_masked_and_the_grid_opens_in_xarray(table, grid, tmp_pa
         assert saved["depth"].units == "km"
 
 
-def test_scattered_stations_need_a_stated_grid(table, grid):
+def test_scattered_stations_take_a_stated_grid(table, grid):
     from scipy.interpolate import RectBivariateSpline
 
     east, north = np.random.default_rng(0).uniform(0, 87, (2, 700))
     values = RectBivariateSpline(grid["y"], grid["x"], grid["data"]).ev(north, east)
     problem = {**SURFACE, "data": table(x=east, y=north, value=values), "noise": None}
-    with pytest.raises(regtr.InputError, match="grid: "):
-        run(problem)
     result = run({**problem, "grid": {"nx": 30}, "true_solution": VASIN["true_solution"]})
     assert result.status == "converged"
     assert result.summary["relative_error"] < 0.015

@@ -48,6 +48,8 @@ class KnownDepths(Points):
     """The column of depths, positive down."""
     elevation: Column | None = None
     """In place of `depth`: the column of the interface's elevations, positive up."""
+    from_ground: bool | None = None
+    """`true` if the depths count from the ground at each well, as drilled. Default: from height 0."""
     depth_unit: LengthUnit | None = None
     """The unit of the depths or elevations, such as `km`, `m` or `ft`.
     Default: what the file says, else that of the data's coordinates or km."""

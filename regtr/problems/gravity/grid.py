@@ -1,6 +1,7 @@
 """Where a gravity surface's cells and stations lie, from its `grid:` and `data:` blocks."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,97 +11,134 @@ from regtr.errors import InputError
 from regtr.formats import as_grid
 from regtr.problems.base import Context, nodes_between
 from regtr.problems.capacity import require_vectors
-from regtr.problems.gravity import stations as gravity
+from regtr.problems.gravity.cells import KM_PER_DEGREE, Cells
 from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
-from regtr.problems.gravity.readings import Readings, read_stations
+from regtr.problems.gravity.stations import Stations, check_overlap, stations_of
 from regtr.problems.measured import Columns, tidy
+
+_NARROW = 0.02  # a survey's width over its length, below which it is a line
+_FINEST = 1.5  # cells to one station spacing: a shallow interface needs more cells than stations
+_FEWEST = 12  # cells along the longer side
+_MOST = 8  # cells for each station, where the survey fills little of its rectangle
 
 
 @dataclass(frozen=True)
 class Survey:
-    x: Array  # the cells' centres, in km or degrees
-    y: Array
-    stations: Readings | None  # the data file
-    height: float
-    columns: Columns | None = None  # measured data, in km or degrees
+    cells: Cells
+    stations: Stations
     slots: Any = None  # the node of each measured value; None for scattered stations
 
     @property
-    def is_spherical(self) -> bool:
-        return self.stations is not None and self.stations.unit == "degree"
+    def is_scattered(self) -> bool:
+        return self.stations.columns is not None and self.slots is None
 
 
 def read_survey(config: GravitySurface, context: Context) -> Survey:
-    if config.data is None:
-        gravity.refuse_without_data(config)
-        if config.grid is None:
+    stations, grid = stations_of(config, context), config.grid
+    if stations.columns is None:
+        if grid is None or grid.nx is None:
             raise InputError(
                 "synthetic data need a grid, such as `grid: {nx: 90, ny: 100, dx: 1}`", key="problem"
             )
-        context.defaults["height"] = config.height or 0.0
-        return Survey(*_stated_grid(config.grid, None, context), None, config.height or 0.0)
+        return Survey(_stated_cells(grid, stations, context), stations)
 
-    stations = read_stations(config.data, context, is_profile=False)
-    unit = stations.unit
-    height = context.defaults["height"] = (stations.height or 0.0) if config.height is None else config.height
-    if config.height is None and height:
-        context.notes.append(f"The height of {height:g} km is the file's.")
-    columns = gravity.in_window(config, stations, context)
-    gravity.check_units(config, columns, unit, context)
-
+    columns = stations.columns
     lattice = as_grid(columns["x"], columns["y"])
-    if config.grid is not None:
-        x, y = _stated_grid(config.grid, columns, context)
-        if unit == "degree" and (np.abs(y).max() > 90 + 1e-9 or np.ptp(x) > 360 + 1e-9):
-            raise InputError(
-                "reaches past a pole or around the globe; its spacing is in degrees", key="problem.grid"
-            )
-        if lattice is None or not all(map(_same_nodes, (x, y), (lattice.x, lattice.y))):
-            context.notes.append(
-                f"The data are treated as scattered stations over {y.size:,} × {x.size:,} cells."
-            )
-            return Survey(
-                x, y, stations, height, tidy(columns, [columns["x"], columns["y"]], context, config.noise)[0]
-            )
-    if lattice is None or min(lattice.x.size, lattice.y.size) < 2:
-        side = max(2, round(columns["x"].size ** 0.5))
+    if lattice and grid == SurfaceGrid():
+        grid = None
+    cells = None if grid is None or not (grid.nx or grid.dx) else _stated_cells(grid, stations, context)
+    if lattice and (
+        grid is None or (cells and all(map(_same_nodes, cells.nodes.values(), (lattice.x, lattice.y))))
+    ):
+        columns, rows = tidy(columns, [lattice.index], context, config.noise)
+        ny, nx = lattice.y.size, lattice.x.size
+        require_vectors(rows.size, nx * ny, "problem.data")
+        context.notes.append(
+            f"The grid has {ny:,} rows × {nx:,} columns; {nx * ny - rows.size:,} blank nodes are masked."
+        )
+        cells = Cells({"x": lattice.x, "y": lattice.y}, stations.source)
+        return Survey(cells, replace(stations, columns=columns), lattice.index[rows])
+
+    columns = tidy(columns, [columns["x"], columns["y"]], context, config.noise)[0]
+    if cells is None:
+        grid = grid or SurfaceGrid()
+        dx, dy = _suitable_steps(config, stations, columns)
+        cells = _stated_cells(
+            grid.model_copy(update={"dx": dx, "dy": grid.dy or (None if grid.ny else dy)}), stations, context
+        )
+    (x, y), (dx, dy) = cells.nodes.values(), cells.steps
+    context.notes.append(
+        f"The data are treated as scattered stations over {y.size:,} × {x.size:,} cells "
+        f"of {dy:.3g} × {dx:.3g} km."
+    )
+    return Survey(cells, replace(stations, columns=columns))
+
+
+def _suitable_steps(config: GravitySurface, stations: Stations, columns: Columns) -> tuple[float, float]:
+    """For square cells, as fine as the stations' mean spacing lets them resolve; in km or degrees."""
+    from scipy.spatial import ConvexHull
+
+    scales = np.ones(2)
+    if stations.source and stations.source.unit == "degree":
+        scales = KM_PER_DEGREE * np.array([math.cos(math.radians(columns["y"].mean())), 1])
+    points = np.column_stack([columns[axis] - columns[axis].mean() for axis in "xy"]) * scales
+    narrow, long = np.linalg.eigvalsh(points.T @ points)
+    if narrow <= _NARROW**2 * long:
         raise InputError(
-            "the stations lie on no regular grid, so state the cells: `grid: "
-            f"{{nx: {side}, ny: {side}}}` spans "
-            "them. For stations along one line use `type: gravity_profile`",
+            "the stations lie along one line. Use `type: gravity_profile`, which projects them on it, or "
+            "state the cells with `grid`",
             key="problem.data",
         )
-    columns, rows = tidy(columns, [lattice.index], context, config.noise)
-    ny, nx = lattice.y.size, lattice.x.size
-    require_vectors(rows.size, nx * ny, "problem.data")
-    context.notes.append(
-        f"The grid has {ny:,} rows × {nx:,} columns; {nx * ny - rows.size:,} blank nodes are masked."
-    )
-    return Survey(lattice.x, lattice.y, stations, height, columns, lattice.index[rows])
+    spans, spacing = np.ptp(points, axis=0), math.sqrt(ConvexHull(points).volume / len(points))
+    # Nothing narrower than half its distance from the stations shows in the anomaly.
+    is_level = isinstance(config.reference_depth, float) and not config.reference_follows_ground
+    distance = config.reference_depth + np.nanmin(stations.heights) if is_level else 0.0  # type: ignore[operator]
+    step = max(min(distance / 2, spacing), spacing / _FINEST, math.sqrt(spans.prod() / (_MOST * len(points))))
+    dx, dy = (float(f"{each:.2g}") for each in min(step, spans.max() / _FEWEST) / scales)
+    return dx, dy
 
 
 def _same_nodes(first: Array, second: Array) -> bool:
     return first.size == second.size and bool(np.abs(first - second).max() <= 1e-6 * (first[1] - first[0]))
 
 
-def _stated_grid(grid: SurfaceGrid, columns: Columns | None, context: Context) -> tuple[Array, Array]:
-    counts = {"x": grid.nx, "y": grid.ny or grid.nx}
-    require_vectors(counts["x"] * counts["y"], counts["x"] * counts["y"])
-    axes = []
-    for axis, count in counts.items():
+def _stated_cells(grid: SurfaceGrid, stations: Stations, context: Context) -> Cells:
+    """Each axis has a count, a spacing or both. What is missing spans the data."""
+    columns, plans = stations.columns, {}
+    for axis, count in (("x", grid.nx), ("y", grid.ny or grid.nx)):
         first, step = getattr(grid, f"{axis}0"), getattr(grid, f"d{axis}")
         if columns is None:
-            first, step = first or 0.0, step or grid.dx or 1.0
-        else:
-            first = float(columns[axis].min()) if first is None else first
-            if first >= columns[axis].max() > columns[axis].min():
-                raise InputError(
-                    f"lies beyond the data, which end at {columns[axis].max():g}; it is in km or degrees",
-                    key=f"problem.grid.{axis}0",
-                )
-            step = step or float(columns[axis].max() - first) / (count - 1)
-        axes.append(nodes_between([first, first + step * (count - 1)], count, "problem.grid"))
+            plans[axis] = count or 2, step or grid.dx or 1.0, first or 0.0
+            continue
+        low, high = float(columns[axis].min()), float(columns[axis].max())
+        start = low if first is None else first
+        if start >= high > low:
+            raise InputError(
+                f"lies beyond the data, which end at {high:g}; it is in km or degrees",
+                key=f"problem.grid.{axis}0",
+            )
+        if count is None:
+            step = step or grid.dx
+            count = max(2, math.ceil(min((high - start) / step, 1e18) - 1e-9) + 1)
+            if first is None:  # as much to spare on each side, but not beyond a pole
+                start = round((low + high - step * (count - 1)) / 2, 9)
+                if stations.source and stations.source.unit == "degree" and axis == "y":
+                    step = min(step, 180 / (count - 1))
+                    start = float(np.clip(start, -90, 90 - step * (count - 1)))
+                elif stations.source and stations.source.unit == "degree" and step * count > 360:
+                    step, start = 360 / count, low
+        plans[axis] = count, step or (high - start) / (count - 1), start
+    size = plans["x"][0] * plans["y"][0]
+    require_vectors(size, size)
+    nodes = {}
+    for axis, (count, step, start) in plans.items():
+        nodes[axis] = nodes_between([start, start + step * (count - 1)], count, "problem.grid")
         if columns is not None:
-            gravity.check_overlap(axes[-1], columns[axis], context)
-        context.defaults |= {f"grid.n{axis}": count, f"grid.d{axis}": step, f"grid.{axis}0": first}
-    return axes[0], axes[1]
+            check_overlap(nodes[axis], columns[axis], context)
+        context.defaults |= {f"grid.n{axis}": count, f"grid.d{axis}": step, f"grid.{axis}0": start}
+    cells = Cells(nodes, stations.source)
+    if cells.is_spherical and (np.abs(nodes["y"]).max() > 90 + 1e-9 or np.ptp(nodes["x"]) > 360 + 1e-9):
+        raise InputError(
+            "reaches past a pole or around the globe; its spacing is in degrees", key="problem.grid"
+        )
+    return cells

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from regtr.config.problem import FieldFile
+from regtr.core.doubts import Doubts
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.problems.assembly import assemble
 from regtr.problems.base import Context, Problem, Unknowns, start_and_bounds, truth_of
+from regtr.problems.gravity.cells import Cells
+from regtr.problems.gravity.fields import field_on
 from regtr.problems.gravity.keys import Gravity
-from regtr.problems.gravity.readings import Readings
-from regtr.problems.gravity.stations import (
-    EARTH_DEPTH,
-    contrast_of,
-    regional_field,
-)
-from regtr.problems.gravity.wells import known_depths
+from regtr.problems.gravity.model import EARTH_DEPTH, Model
+from regtr.problems.gravity.stations import regional_field
+from regtr.problems.gravity.wells import constraints, known_depths
 from regtr.problems.measured import Columns
 
 _MODEL_ERROR = 0.01  # no single interface explains a measured anomaly better
@@ -34,12 +34,10 @@ class Geometry:
 
     operator: Operator
     unknowns: Unknowns
-    nodes: Mapping[str, Array]  # the cells' centres along each axis
+    cells: Cells
+    model: Model
     sizes: Array  # the cells' widths or areas, in the space's shape
-    interpolation: Callable[[Columns], Any]  # the matrix from the cells to these points
-    floor: Array | float  # the least depth
     gap: float  # km between stations; 0 where each cell has one of its own, about as good as the others
-    stations: Readings | None  # the data file
     columns: Columns | None  # measured data
     layout: Mapping[str, Any]  # of the data's block
     finer: Callable[[], Array]  # exact data under `data_refinement`
@@ -48,18 +46,22 @@ class Geometry:
 
 
 def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> Problem:
-    columns, unknowns, floor, regional = geometry.columns, geometry.unknowns, geometry.floor, None
+    columns, cells, model, regional = geometry.columns, geometry.cells, geometry.model, None
+    unknowns = replace(geometry.unknowns, read=_reader(cells, context))
     if columns is None:
-        _require_below_stations(truth_of(config, unknowns), floor)
+        _require_below_stations(truth_of(config, unknowns), model.floor)
     else:
-        stations = {axis: columns[axis] for axis in geometry.nodes}
+        stations = {axis: columns[axis] for axis in cells.nodes}
         if (regional := regional_field(config, stations, columns["value"], context)) is not None:
             columns = {**columns, "value": columns["value"] - regional}
+    # A plain profile starts level even under hills, as its saved results did.
+    is_level = config.reference_follows_ground and not (cells.is_surface or config.keys_for_bayes)
+    resting = model.typical_reference if is_level else model.reference
     problem = assemble(
         config,
         geometry.operator,
         unknowns,
-        start_and_bounds(config, unknowns, context, config.reference_depth, floor),
+        start_and_bounds(config, unknowns, context, resting, model.floor),
         columns,
         geometry.layout,
         geometry.finer,
@@ -71,16 +73,55 @@ def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> 
     block = problem.observations.main
     if regional is not None:
         problem.arrays["regional"] = block.arrange(regional)
-    depths = _slab_depths(config, block.values if columns is None else columns["value"])
-    if geometry.gap > 0 and config.reference_depth - np.max(floor) < geometry.gap / 4:
-        _help_bare_cells(problem, config, min(np.max(floor) + geometry.gap, depths.max()), context)
+    if config.reference_follows_ground:
+        problem.arrays["ground_depth"] = np.reshape(model.floor, unknowns.space.shape)
+    anomaly = block.values if columns is None else columns["value"]
+    depths = _slab_depths(model, anomaly - np.median(anomaly) if config.regional == "learn" else anomaly)
+    _help_bare_cells(problem, config, geometry, resting, depths.max(), context)
     if columns is not None:
         _expect_depths(geometry.operator, depths, problem.lower, context)
     if config.padding:
         weights = _padded_weights(geometry.operator, np.maximum(problem.start, depths.mean()), geometry.sizes)
         problem.unknowns = replace(unknowns, space=Space.of(*unknowns.space.axes, weights=weights))
-    problem.derive = known_depths(config, geometry.stations, geometry.nodes, geometry.interpolation, context)
+    if config.constraints:
+        wells, arrays = constraints(config.constraints, cells, model, problem.upper, context)
+        problem.observations = replace(problem.observations, direct=wells)
+        problem.arrays |= arrays
+    problem.derive = known_depths(config.known_depths, cells, model, context)
+    problem.doubts = _doubts(config, model, problem.operator)
     return problem
+
+
+def _reader(cells: Cells, context: Context) -> Callable[[FieldFile, str], Array]:
+    """Reads each key's file once, though a prior is asked for at every solve."""
+    fields: dict[str, Array] = {}
+
+    def read(block: FieldFile, key: str) -> Array:
+        if key not in fields:
+            fields[key] = field_on(cells, context, block, key)
+        return fields[key].copy()
+
+    return read
+
+
+def _doubts(config: Gravity, model: Model, operator: Operator) -> Doubts:
+    contrast, shift = model.typical_contrast, None
+    if config.density_contrast_std and not config.density_contrast_std < abs(contrast):
+        raise InputError(
+            f"must be less than the contrast's size, {abs(contrast):.4g} kg/m³, or its sign is unknown",
+            key="problem.density_contrast_std",
+        )
+    if config.reference_depth_std:  # F integrates J from the reference depth
+        shift = -(operator.jacobian(np.full(model.size, model.reference), 1e-4) @ np.ones(model.size))
+    return Doubts(
+        has_regional=config.regional == "learn",
+        factor_std=config.density_contrast_std and config.density_contrast_std / abs(contrast),
+        shift_std=config.reference_depth_std,
+        shift=shift,
+        contrast=contrast,
+        reference_depth=model.typical_reference,
+        lower_std=model.floor_error,
+    )
 
 
 def _require_below_stations(truth: Array | None, floor: Array | float) -> None:
@@ -91,11 +132,10 @@ def _require_below_stations(truth: Array | None, floor: Array | float) -> None:
         )
 
 
-def _slab_depths(config: Gravity, anomaly: Array) -> Array:
+def _slab_depths(model: Model, anomaly: Array) -> Array:
     """The depths at which an infinite slab would give each value: a first idea of the solution."""
-    contrast = contrast_of(config)
-    density = float(contrast(np.array([config.reference_depth]))[0]) if callable(contrast) else contrast
-    return np.minimum(config.reference_depth - anomaly / (_SLAB * density or math.inf), EARTH_DEPTH / 10)
+    density = float(model.densities().mean())
+    return np.minimum(model.typical_reference - anomaly / (_SLAB * density or math.inf), EARTH_DEPTH / 10)
 
 
 def _expect_depths(operator: Operator, depths: Array, lower: Array | float, context: Context) -> None:
@@ -109,15 +149,32 @@ def _expect_depths(operator: Operator, depths: Array, lower: Array | float, cont
     operator.expect(*(float(max(depth, np.min(lower))) for depth in (depths.min(), depths.max())))
 
 
-def _help_bare_cells(problem: Problem, config: Gravity, felt_depth: float, context: Context) -> None:
+def _help_bare_cells(
+    problem: Problem,
+    config: Gravity,
+    geometry: Geometry,
+    resting: Array | float,
+    deepest: float,
+    context: Context,
+) -> None:
     """Cells are bare where they lie near the surface, between stations.
 
     A shallow cell is felt almost only by a station on it, so in the l2 metric bare cells lag behind their
     neighbours and are left as false pinnacles. They start deep enough for the stations to feel them.
     """
+    floor, gap = geometry.model.floor, geometry.gap
+    cover = np.mean(resting - floor) if np.ndim(resting) else resting - np.max(floor)
+    if gap == 0 or cover >= gap / 4:
+        return
     problem.metric = _SMOOTHING
-    depth = float(f"{felt_depth:.3g}")
-    if config.initial_guess is None and depth > config.reference_depth:
+    if config.initial_guess is not None:
+        return
+    if isinstance(resting, np.ndarray):
+        if (lowering := min(gap - cover, deepest - resting.mean())) > 0:
+            where = f"{lowering:.3g} km below the reference depth"
+            context.notes.append(f"The start is {where}, where the stations feel every cell.")
+            problem.start = np.clip(resting + lowering, problem.lower, problem.upper)
+    elif (depth := float(f"{min(np.max(floor) + gap, deepest):.3g}")) > resting:
         context.notes.append(f"The start is at a depth of {depth:g} km, where the stations feel every cell.")
         problem.start = start_and_bounds(config, problem.unknowns, context, depth, problem.lower).x
 

@@ -1,10 +1,17 @@
 """The keys of the two gravity types."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from regtr.config.problem import AnyProblem, LineGrid
+from regtr.config.problem import (
+    AnyProblem,
+    BoundsOrFiles,
+    FormulaOrFile,
+    LineGrid,
+    NumberOrFile,
+    ValuesOrFile,
+)
 from regtr.config.values import (
     NonNegative,
     Number,
@@ -13,14 +20,15 @@ from regtr.config.values import (
     Section,
     Size,
 )
-from regtr.problems.gravity.files import KnownDepths, ProfileData, SurfaceData
+from regtr.errors import InputError
+from regtr.problems.gravity.files import Constraints, KnownDepths, ProfileData, SurfaceData
 
 
 class SurfaceGrid(Section):
-    nx: Size
-    """Cells from west to east."""
+    nx: Size | None = None
+    """Cells from west to east. Default: as many as span the data."""
     ny: Size | None = None
-    """Cells from south to north. Default: nx."""
+    """Cells from south to north. Default: nx if that is given, else as many as span the data."""
     dx: Positive | None = None
     """The spacing in km (degrees on a sphere), whatever the file's unit.
     Default: that which spans the data, else 1."""
@@ -33,20 +41,55 @@ class SurfaceGrid(Section):
 
 
 class Gravity(AnyProblem):
-    density_contrast: NumberOrFormula
-    """The density below the interface minus that above, in kg/m³: a number or a formula in depth `z`."""
-    reference_depth: Number = 0.0
-    """The depth in km at which the interface gives no anomaly."""
+    initial_guess: ValuesOrFile | None = None
+    """A number, formula, list or file. Default: the reference depth."""
+    bounds: BoundsOrFiles = [None, None]
+    """The least and greatest depth, each a number or a file; null is no bound. The ground always is one."""
+    density_contrast: FormulaOrFile
+    """The density below the interface minus that above, in kg/m³: a number, a file, or a formula in depth
+    `z`, `x` and `y`."""
+    density_contrast_std: NonNegative = 0.0
+    """The contrast's standard deviation. A factor on the contrast is then learned."""
+    reference_depth: NumberOrFile = 0.0
+    """The depth in km at which the interface gives no anomaly: a number or a file."""
+    reference_depth_std: NonNegative = 0.0
+    """Its standard deviation in km. A shift of the reference depth is then learned."""
+    reference_follows_ground: bool = False
+    """With `data.height`: no anomaly means an interface at the ground, as where basement crops out."""
     height: Number | None = None
     """The stations' height in km above depth 0. Default: what the data file states, else 0."""
     regional: NumberOrFormula | None = None
-    """A field to subtract first: `constant` or `plane`, fitted to the data, or a formula in `x`, `y`."""
+    """A field to subtract first: `constant` or `plane`, fitted to the data, or a formula in `x`, `y`.
+    `learn` finds a smooth one together with the interface."""
     regional_from: Literal["all", "edges"] = "all"
     """Fit the regional field to all data, or to the outer tenth on each side, as suits a basin."""
     padding: NonNegative = 0.0
     """Continue the interface level for this many km beyond the grid, against edge effects."""
     known_depths: KnownDepths | None = None
     """Wells or seismic depths to compare the result with. They do not steer it."""
+    constraints: Constraints | None = None
+    """Wells or seismic depths that steer the result."""
+
+    @property
+    def keys_for_bayes(self) -> dict[str, str]:
+        stated = {
+            "constraints": self.constraints and "give these depths as `known_depths`, which only compares",
+            "regional": self.regional == "learn" and "subtract a `constant`, a `plane` or a formula",
+            "density_contrast_std": self.density_contrast_std and "remove this key",
+            "reference_depth_std": self.reference_depth_std and "remove this key",
+        }
+        return {key: instead for key, instead in stated.items() if instead}
+
+    @model_validator(mode="after")
+    def _fit_the_data(self) -> Self:
+        data = getattr(self, "data", None)
+        if data is None and self.regional is not None:
+            raise InputError("applies to measured `data` only; remove this key", key="regional")
+        if data and data.height is not None and self.height is not None:
+            raise InputError("`data.height` already gives the stations' heights; remove one", key="height")
+        if self.regional == "learn" and self.regional_from != "all":
+            raise InputError("a learned regional field uses all data; remove this key", key="regional_from")
+        return self
 
 
 class GravityProfile(Gravity):
@@ -55,8 +98,6 @@ class GravityProfile(Gravity):
     type: Literal["gravity_profile"]
     grid: LineGrid = Field(default_factory=LineGrid)
     """Cell centres (s) and stations (t) in km. Formulas for the depth use `x`."""
-    reference_follows_ground: bool = False
-    """With `data.height`: no anomaly means an interface at the ground, as where basement crops out."""
     data: ProfileData | None = None
     """The measured anomaly in mGal."""
 
@@ -66,7 +107,7 @@ class GravitySurface(Gravity):
 
     type: Literal["gravity_surface"]
     grid: SurfaceGrid | None = None
-    """The cells. Default: the data's grid. Formulas for the depth use `x` and `y`."""
+    """The cells. Default: the data's grid, or one that suits the stations. Formulas use `x` and `y`."""
     cell: Literal["prism", "line"] = "prism"
     """Exact prisms (tesseroids on a sphere), or vertical lines: the rectangle rule."""
     data: SurfaceData | None = None

@@ -1,50 +1,85 @@
-"""What gravity profiles and surfaces share: units, contrast, window, regional field."""
+"""The stations of a gravity problem: which are used, how high they stand, and their regional field."""
 
-import math
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regtr.config.formula import Formula
-from regtr.core.operator import Apply, Array
-from regtr.errors import InputError
-from regtr.physics.gravity.tesseroid import EARTH_RADIUS
+from regtr.core.operator import Array
 from regtr.problems.base import Context, evaluate
-from regtr.problems.gravity.keys import Gravity
-from regtr.problems.gravity.readings import Readings
+from regtr.problems.gravity.cells import KM_PER_DEGREE, near_longitude
+from regtr.problems.gravity.keys import Gravity, GravityProfile, GravitySurface
+from regtr.problems.gravity.readings import Readings, read_stations
 from regtr.problems.measured import Columns, select
 from regtr.problems.window import window_rows
 
-KM_PER_DEGREE = math.radians(EARTH_RADIUS)
-EARTH_DEPTH = 6000.0  # km
+
+@dataclass(frozen=True)
+class Stations:
+    source: Readings | None  # the data file; None for synthetic data
+    columns: Columns | None  # its rows that are used
+    level: float  # the height of all, unless the columns have one for each
+
+    @property
+    def heights(self) -> Array | float:
+        return self.level if self.columns is None else self.columns.get("height", self.level)
 
 
-def contrast_of(config: Gravity) -> float | Apply:
-    key = "problem.density_contrast"
-    if abs(config.reference_depth) > EARTH_DEPTH:
-        raise InputError("is in km, and this is deeper than the Earth", key="problem.reference_depth")
-    formula = Formula.parse(config.density_contrast, ["z"], config.parameters, key)
-    there = evaluate(
-        config.density_contrast, {"z": np.array([config.reference_depth])}, config.parameters, key
+def stations_of(config: GravityProfile | GravitySurface, context: Context) -> Stations:
+    """Within the window, in the file's order."""
+    if config.data is None:
+        context.defaults["height"] = config.height or 0.0
+        return Stations(None, None, config.height or 0.0)
+    is_profile = isinstance(config, GravityProfile)
+    source = read_stations(config.data, context, is_profile=is_profile)
+    level = config.height
+    if level is None and "height" not in source.columns:
+        source, level = _unnamed_heights(config, source, context)
+    columns = _in_window(config, source, context)
+    if "height" not in columns:
+        context.defaults["height"] = level or 0.0
+    elif (
+        not (is_profile or config.reference_follows_ground)
+        and (common := _common(columns["height"])) is not None
+    ):
+        columns, level = {role: column for role, column in columns.items() if role != "height"}, common
+    stations = Stations(source, columns, level or 0.0)
+    extent = np.ptp(columns["x"]) * (KM_PER_DEGREE if source.unit == "degree" else 1)
+    if (highest := np.fmax.reduce(np.atleast_1d(stations.heights))) > min(max(10, extent), 1000):
+        context.warnings.append(f"The stations are up to {highest:,.0f} km high. Is that figure in metres?")
+    return stations
+
+
+def _common(heights: Array) -> float | None:
+    present = heights[~np.isnan(heights)]
+    return float(present[0]) if present.size and np.ptp(present) == 0 else None
+
+
+def _unnamed_heights(
+    config: GravityProfile | GravitySurface, source: Readings, context: Context
+) -> tuple[Readings, float]:
+    """A column that varies may be a terrain under level data, so it is used only if plainly meant."""
+    assert config.data is not None
+    is_surface = isinstance(config, GravitySurface)
+    if is_surface and source.height is not None:
+        if source.height:
+            context.notes.append(f"The height of {source.height:g} km is the file's.")
+        return source, source.height
+    if source.spare_height is None or not np.any(np.abs(source.spare_height[1]) > 0):
+        return source, 0.0
+    name, heights = source.spare_height
+    if config.reference_follows_ground:
+        context.notes.append(f"Took '{name}' as the stations' heights.")
+        context.defaults["data.height"] = name
+        return replace(source, columns=source.columns | {"height": heights}), 0.0
+    if is_surface and config.data.unit is None and (level := _common(heights)) is not None:
+        context.notes.append(f"The height of {level:g} km is the file's '{name}'.")
+        return source, level
+    context.warnings.append(
+        f"The file's '{name}' is not used, and the stations are taken to be at height 0. If it is their "
+        f"height, set `data.height: {name}`; if not, state `height`."
     )
-    if "z" in formula.variables:
-        return lambda z: formula(z=z)
-    if there[0] == 0:
-        raise InputError("a contrast of 0 gives no anomaly; it is in kg/m³, such as 400", key=key)
-    return float(there[0])
-
-
-def check_units(config: Gravity, columns: Columns, unit: str, context: Context) -> None:
-    """Warn of the usual slips, with the columns in km."""
-    contrast = contrast_of(config)
-    if callable(contrast):
-        contrast = float(np.nanmax(np.abs(contrast(config.reference_depth + np.array([0.0, 1.0, 3.0])))))
-    if abs(contrast) < 5:
-        context.warnings.append(f"A density contrast of {contrast:g} kg/m³ is tiny; 1 g/cm³ is 1000 kg/m³.")
-    extent = np.ptp(columns["x"]) * (KM_PER_DEGREE if unit == "degree" else 1)
-    height = float(np.max(columns.get("height", config.height or 0.0)))
-    if height > min(max(10, extent), 1000):
-        context.warnings.append(f"The stations are up to {height:,.0f} km high. Is that figure in metres?")
+    return source, 0.0
 
 
 def check_overlap(cells: Array, stations: Array, context: Context) -> None:
@@ -58,11 +93,7 @@ def check_overlap(cells: Array, stations: Array, context: Context) -> None:
         )
 
 
-def near_longitude(longitude: Array, centre: float) -> Array:
-    return longitude - 360 * np.round((longitude - centre) / 360)
-
-
-def in_window(config: Gravity, stations: Readings, context: Context) -> Columns:
+def _in_window(config: Gravity, stations: Readings, context: Context) -> Columns:
     """The window is in the file's unit."""
     columns = stations.columns
     if config.window is None:
@@ -79,9 +110,10 @@ def in_window(config: Gravity, stations: Readings, context: Context) -> Columns:
 def regional_field(
     config: Gravity, places: Mapping[str, Array], values: Array, context: Context
 ) -> Array | None:
-    if config.regional is None:
+    if config.regional in (None, "learn"):
         return None
     if config.regional not in ("constant", "plane"):
+        assert config.regional is not None
         return evaluate(config.regional, places, config.parameters, "problem.regional")
     scaled = [(2 * place - place.min() - place.max()) / (np.ptp(place) or 1.0) for place in places.values()]
     design = np.column_stack([np.ones(values.size), *(scaled if config.regional == "plane" else [])])
@@ -92,12 +124,6 @@ def regional_field(
         f"fitted to {rows.sum():,} values."
     )
     return field
-
-
-def refuse_without_data(config: Gravity) -> None:
-    for key in ("window", "regional"):
-        if getattr(config, key) is not None:
-            raise InputError("applies to measured `data` only; remove this key", key=f"problem.{key}")
 
 
 def is_evenly_weighted(columns: Columns | None) -> bool:

@@ -1,47 +1,185 @@
-"""Wells and seismic depths."""
+"""Wells and seismic depths: those that steer the result, and those that it is compared with."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from regtr.core.operator import Array
+from regtr.core.observations import Block
+from regtr.core.operator import Array, Mask
 from regtr.errors import InputError
 from regtr.problems.base import Context
-from regtr.problems.gravity.keys import Gravity
-from regtr.problems.gravity.readings import Readings, read_wells
-from regtr.problems.gravity.stations import near_longitude
+from regtr.problems.gravity.cells import Cells
+from regtr.problems.gravity.files import Constraints, KnownDepths
+from regtr.problems.gravity.model import Model
+from regtr.problems.gravity.readings import read_wells
 from regtr.problems.measured import Columns, complete_rows, select
+
+_NAMED = 5  # wells that one message lists
+_SAME_PLACE = 0.01  # of a cell's width
+_SIGMAS = 4.0  # a difference of so many standard deviations is no accident
+_UNSTATED_ERROR = 0.01  # of the depths' range; it serves only to tell which wells cannot be right
+_FAR_OFF = 0.1  # of a profile's length
+_HIGH_GROUND = 0.1  # km
 
 
 def known_depths(
-    config: Gravity,
-    stations: Readings | None,
-    extent: Mapping[str, Array],
-    interpolation: Callable[[Columns], Any],
-    context: Context,
+    block: KnownDepths | None, cells: Cells, model: Model, context: Context
 ) -> Callable[[Array], dict[str, Array]]:
     """A function from the solution to the known depths within the grid, beside the solution's own there."""
-    block = config.known_depths
     if block is None:
         return lambda solution: {}
-    wells = read_wells(block, stations, "".join(extent), context, "problem.known_depths")
-    columns = {role: column for role, column in wells.columns.items() if role != "line"}
-    if wells.unit == "degree":
-        columns["x"] = near_longitude(columns["x"], float(np.mean(extent["x"][[0, -1]])))
-    inside = complete_rows(columns)
-    for axis, nodes in extent.items():
+    key = "problem.known_depths"
+    wells = _read(block, cells, model, context, key)
+    inside = complete_rows(wells)
+    for axis, nodes in cells.nodes.items():
         slack = 1e-9 * (nodes[-1] - nodes[0])
-        inside &= (nodes[0] - slack <= columns[axis]) & (columns[axis] <= nodes[-1] + slack)
+        inside &= (nodes[0] - slack <= wells[axis]) & (wells[axis] <= nodes[-1] + slack)
     if not inside.any():
-        raise InputError(
-            "no point lies within the grid; check its columns and units", key="problem.known_depths"
-        )
+        raise InputError("no point lies within the grid; check its columns and units", key=key)
     if not inside.all():
         context.notes.append(
             f"{(~inside).sum():,} known depths are blank or outside the grid and are left out."
         )
-    columns = select(columns, inside)
-    matrix = interpolation(columns)
-    known = {f"known_{role}": column for role, column in columns.items()}
+    wells = select(wells, inside)
+    _warn_if_far_off(wells, cells, block.file, context)
+    matrix, known = cells.sampling(wells), {f"known_{role}": wells[role] for role in (*cells.nodes, "depth")}
     return lambda solution: {**known, "known_fitted": matrix @ solution}
+
+
+def constraints(
+    block: Constraints, cells: Cells, model: Model, upper: Array | float, context: Context
+) -> tuple[Block, dict[str, Any]]:
+    """The wells as observations, and as arrays to store."""
+    wells = _read(block, cells, model, context, "problem.constraints")
+    wells["minimum"] = np.nan_to_num(wells.get("minimum", np.zeros(wells["x"].size)))
+    if isinstance(block.sigma, int | float):
+        wells["sigma"] = np.full(wells["x"].size, float(block.sigma))
+    wells = _usable(wells, block, cells, model, context)
+    _warn_if_far_off(wells, cells, block.file, context)
+    _warn_of_twins(wells, cells, block.file, context)
+    sampling, depths = cells.sampling(wells), wells["depth"]
+    if np.any(is_deep := depths - _SIGMAS * _errors(wells) > _at(upper, sampling)):
+        context.warnings.append(f"Deeper than `bounds` allow: {_named(wells, is_deep, block.file)}.")
+    typical = math.sqrt(np.mean(wells["sigma"] ** 2)) if "sigma" in wells else None
+    observed = Block(
+        depths,
+        typical and typical * math.sqrt(depths.size),
+        None if typical is None else typical / wells["sigma"],
+        places=cells.places(wells),
+        lines=wells["line"].astype(int) if "line" in wells else None,
+        file=block.file,
+        sampling=sampling,
+        is_minimum=wells["minimum"] != 0,
+    )
+    arrays = {f"constraint_{role}": wells[role] for role in (*cells.nodes, "depth")}
+    return observed, arrays | {"constraint_is_minimum": observed.is_minimum}
+
+
+def _read(block: KnownDepths, cells: Cells, model: Model, context: Context, key: str) -> Columns:
+    readings = read_wells(block, cells.source, cells.file_axes, context, key)
+    wells = cells.located(dict(readings.columns))
+    if block.from_ground:
+        if readings.is_elevation:
+            raise InputError("an elevation counts from height 0; remove this key", key=f"{key}.from_ground")
+        places = {axis: np.nan_to_num(wells[axis]) for axis in cells.nodes}
+        wells["depth"] = wells["depth"] + _at(model.floor, cells.sampling(places))
+    elif block.from_ground is None and not readings.is_elevation and np.ndim(model.floor):
+        is_doubtful = model.reference is model.floor and np.max(model.floor) < -_HIGH_GROUND
+        told = context.warnings if is_doubtful and not np.any(wells["depth"] < 0) else context.notes
+        told.append(
+            f"The depths in {block.file} count from height 0, not from the ground. If they are drilled "
+            f"depths, set `{key.partition('.')[2]}.from_ground: true`; `false` confirms them as they are."
+        )
+    return wells
+
+
+def _usable(wells: Columns, block: Constraints, cells: Cells, model: Model, context: Context) -> Columns:
+    """Without the rows that cannot be used, each kind with a message; an error where they are all or most."""
+    key, is_complete = "problem.constraints", complete_rows(wells)
+    if not is_complete.any():
+        raise InputError(f"{block.file} holds no complete row. Add wells, or remove this block", key=key)
+    if not is_complete.all():
+        context.warnings.append(f"Left out for a missing value: {_named(wells, ~is_complete, block.file)}.")
+    wells = select(wells, is_complete)
+
+    inside = cells.contain(wells)
+    if not inside.all():
+        spans = " and ".join(f"{axis} {ends[0]:.6g} to {ends[-1]:.6g}" for axis, ends in cells.edges.items())
+        named = f"{_named(wells, ~inside, block.file)}. The cells span {spans}"
+        if not inside.any():
+            raise InputError(f"all lie outside the grid: {named}; check the columns and units", key=key)
+        context.warnings.append(f"Left out as outside the grid: {named}; a larger `grid` would take them in.")
+    wells = select(wells, inside)
+
+    sampling = cells.sampling(wells)
+    doubt = np.hypot(_errors(wells), 0.0 if model.floor_error is None else sampling @ model.floor_error)
+    is_above = wells["depth"] + _SIGMAS * doubt < _at(model.floor, sampling)
+    if is_above.any():
+        named = (
+            f"{_named(wells, is_above, block.file)}. `depth` is positive down, and `elevation` positive up"
+        )
+        if is_above.mean() > 0.5:
+            raise InputError(f"most lie above the ground: {named}", key=key)
+        context.warnings.append(f"Left out as above the ground: {named}.")
+    wells = select(wells, ~is_above)
+
+    # A row that merely repeats another would pass for a second, perfect measurement.
+    rows = np.column_stack([column for role, column in wells.items() if role != "line"])
+    first = np.sort(np.unique(rows, axis=0, return_index=True)[1])
+    if first.size < len(rows):
+        context.notes.append(
+            f"{len(rows) - first.size:,} rows of {block.file} repeat another and count once."
+        )
+    return select(wells, first)
+
+
+def _errors(wells: Columns) -> Array:
+    if "sigma" in wells:
+        return wells["sigma"]
+    size = np.ptp(np.percentile(wells["depth"], [5, 95])) or np.abs(wells["depth"]).max()
+    return np.full(wells["depth"].size, _UNSTATED_ERROR * size)
+
+
+def _at(values: Array | float, sampling: Any) -> Array | float:
+    return sampling @ values if isinstance(values, np.ndarray) else values
+
+
+def _warn_of_twins(wells: Columns, cells: Cells, file: str, context: Context) -> None:
+    from scipy.spatial import KDTree
+
+    width = min(cells.steps) if cells.is_surface else np.median(np.diff(cells.nodes["x"]))
+    places = np.column_stack([cells.places(wells), wells.get("off", np.zeros(wells["x"].size))])
+    # Each well is tested against its nearest other, so that a file of one repeated place stays cheap.
+    apart, others = KDTree(places).query(places, 2, distance_upper_bound=_SAME_PLACE * width)
+    first, side = np.nonzero(np.isfinite(apart))
+    first, second = np.r_[first, others[first, side]], np.r_[others[first, side], first]
+    depths, errors = wells["depth"], _errors(wells)
+    # The deeper well passed the level at which the other claims the interface.
+    clash = depths[second] - depths[first] > _SIGMAS * np.hypot(errors[first], errors[second])
+    clash &= wells["minimum"][first] == 0
+    if clash.any():
+        members = np.isin(np.arange(depths.size), [first[clash], second[clash]])
+        context.warnings.append(
+            f"Wells at one place disagree: {_named(wells, members, file)}. All are kept; correct or remove "
+            "the wrong one, or state a `sigma` that covers the difference."
+        )
+
+
+def _warn_if_far_off(wells: Columns, cells: Cells, file: str, context: Context) -> None:
+    if "off" in wells and np.any(is_far := wells["off"] > _FAR_OFF * np.ptp(cells.nodes["x"])):
+        context.warnings.append(
+            f"Up to {wells['off'].max():.3g} km off the profile, and projected on it: "
+            f"{_named(wells, is_far, file)}."
+        )
+
+
+def _named(wells: Columns, rows: Mask, file: str) -> str:
+    def name(row: int) -> str:
+        place = ", ".join(f"{role} {wells[role][row]:.6g}" for role in ("x", "y", "depth") if role in wells)
+        return f"line {wells['line'][row]:.0f} ({place} km)" if "line" in wells else f"({place} km)"
+
+    found = np.flatnonzero(rows)
+    more = f" and {found.size - _NAMED:,} more" if found.size > _NAMED else ""
+    return f"{', '.join(map(name, found[:_NAMED]))}{more} in {file}"

@@ -1,0 +1,112 @@
+"""Wells as observations, and what is said of those that cannot be right."""
+
+import re
+
+import numpy as np
+import pytest
+from cases import run
+
+from regtr.errors import InputError
+
+X, Y = np.array([4.0, 8, 10, 12, 15, 9]), np.array([5.0, 9, 7, 11, 6, 3])
+
+
+@pytest.fixture
+def with_wells(valley, table, hills):
+    """Six sound wells on lines 2 to 7, and then the rows given."""
+
+    def problem(*rows, **keys):
+        x, y, depth = np.vstack([np.column_stack([X, Y, hills.depth(X, Y)]), *rows]).T
+        return {**valley, "constraints": table("wells.csv", x=x, y=y, depth=depth) | keys}
+
+    return problem
+
+
+def test_a_well_samples_the_interface_at_its_place(with_wells, built, hills):
+    problem, context = built(with_wells(sigma=0.02))
+    wells, (x, y) = problem.observations.direct, np.meshgrid(problem.arrays["x"], problem.arrays["y"])
+    np.testing.assert_allclose(wells.sampling @ (2 * x - y).ravel(), 2 * X - Y)
+    np.testing.assert_allclose(wells.places, np.column_stack([Y - y.min(), X - x.min()]))
+    np.testing.assert_allclose(wells.values, hills.depth(X, Y))
+    assert wells.delta == pytest.approx(0.02 * 6**0.5) and list(wells.lines) == [2, 3, 4, 5, 6, 7]
+    assert not context.warnings
+
+
+def test_elevations_and_drilled_depths_give_the_same_depths(valley, table, built, hills):
+    flags, sigma = [0, 1, 0, 0, 0, 0], np.linspace(0.01, 0.06, 6)
+    high = table("high.csv", x=X, y=Y, elevation=-hills.depth(X, Y), sigma=sigma, minimum=flags)
+    drilled = table("drilled.csv", x=X, y=Y, depth=hills.thickness(X, Y))
+    first, second = (
+        built({**valley, "constraints": block})[0].observations.direct
+        for block in (high, drilled | {"from_ground": True})
+    )
+    np.testing.assert_allclose(first.values, hills.depth(X, Y))
+    np.testing.assert_allclose(first.delta / 6**0.5 / first.weights, sigma)
+    np.testing.assert_allclose(second.values, first.values, atol=0.03)
+    assert list(first.is_minimum) == flags and second.delta is None
+    assert "from_ground" in built({**valley, "constraints": drilled})[1].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("row", "words", "kept"),
+    [
+        ([40, 5, 1], "outside the grid: line 8", 6),
+        ([6, 6, -1.5], "above the ground: line 8", 6),
+        ([6, 6, np.nan], "missing value: line 8", 6),
+        ([10, 7, 0.9], "disagree: line 4 .* line 8", 7),
+    ],
+)
+def test_a_well_that_cannot_be_right_is_named(with_wells, built, row, words, kept):
+
+    problem, context = built(with_wells(row))
+    (warning,) = context.warnings
+    assert re.search(words, warning) and "wells.csv" in warning
+    assert problem.observations.direct.values.size == problem.arrays["constraint_x"].size == kept
+
+
+def test_a_short_well_disagrees_only_with_a_shallower_find(valley, table, built):
+    def warnings(short):
+        wells = table("w.csv", x=[10, 10], y=[7, 7], depth=[-0.1, short], minimum=[0, 1])
+        return built({**valley, "constraints": wells})[1].warnings
+
+    assert not warnings(-0.4) and "disagree" in warnings(0.3)[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"x": X + 100, "y": Y, "depth": X}, "outside the grid"),
+        ({"x": X, "y": Y, "depth": -X}, "above the ground"),
+        ({"x": [], "y": [], "depth": []}, r"w\.csv"),
+    ],
+)
+def test_a_table_of_no_use_is_refused(valley, table, built, columns, words):
+    with pytest.raises(InputError, match=words):
+        built({**valley, "constraints": table("w.csv", **columns)})
+
+
+def test_other_solvers_refuse_what_only_bayes_can_use(with_wells, valley):
+    with pytest.raises(InputError, match=r"problem\.constraints.*bayes.*known_depths"):
+        run(with_wells(), solver="irgn")
+    for keys in ({"regional": "learn"}, {"density_contrast_std": 50}, {"reference_depth_std": 0.1}):
+        with pytest.raises(InputError, match=f"{next(iter(keys))}.*bayes"):
+            run(valley | keys, solver="tikhonov")
+
+
+def test_doubts_are_those_of_the_weighted_field(table, built, hills):
+    data = table("d.csv", **hills.stations, sigma=np.linspace(0.1, 0.5, 150))
+    problem = {
+        "type": "gravity_surface",
+        "data": data,
+        "density_contrast": "500*exp(-z/4)",
+        "grid": {"nx": 8},
+    }
+    stds = {"density_contrast_std": 60, "reference_depth_std": 0.2, "regional": "learn"}
+    doubts = built({**problem, "reference_depth": 2, **stds})[0].doubts
+    deeper, shallower = (built({**problem, "reference_depth": 2 + h})[0].operator for h in (1e-3, -1e-3))
+    depth = np.full(64, 2.5)
+    np.testing.assert_allclose(
+        doubts.shift, (deeper.forward(depth) - shallower.forward(depth)) / 2e-3, rtol=1e-3
+    )
+    assert doubts.factor_std == pytest.approx(60 / (500 * np.exp(-0.5)))
+    assert doubts.has_regional and doubts.shift_std == 0.2
