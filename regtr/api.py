@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,12 @@ from regtr.errors import InputError
 from regtr.experiment.method import check_keys
 from regtr.experiment.preparation import pair, prepare
 from regtr.experiment.run import Outcome, execute, execute_into
-from regtr.experiment.solvers import Method
+from regtr.experiment.solvers import DEFAULT_SOLVER, Method, is_users
+from regtr.experiment.user_solver import load_solver
 from regtr.problems.base import Context
-from regtr.problems.python_model import from_functions
+from regtr.problems.python_model import from_functions, with_sigma
+from regtr.solvers.declaration import Solver
+from regtr.solvers.user import arguments_of, user_solver
 from regtr.store.result import Result
 
 
@@ -31,8 +35,10 @@ def solve(
     x0: ArrayLike,
     jacobian: Any = None,
     delta: float | None = None,
-    solver: str = "regularizing_trust_region",
+    solver: str | Callable[..., Any] = DEFAULT_SOLVER,
     *,
+    sigma: ArrayLike | None = None,
+    options: Mapping[str, Any] | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     **method_keys: Any,
 ) -> Result:
@@ -40,8 +46,12 @@ def solve(
 
     `jacobian` is a function of x that returns a matrix or a LinearOperator, or for a linear problem that
     object itself; without one, finite differences serve. `delta` is the noise's Euclidean norm (σ√m). It is
-    estimated when None, and 0 means exact data. `bounds` is (lower, upper). The other keywords are the keys
-    of a config's `method:` block, such as `tau=1.2` or `stop="stationary"`.
+    estimated when None, and 0 means exact data. In its place, `sigma` is the standard deviation of each
+    value: one number, or one a datum, which also weighs them. `bounds` is (lower, upper). The other keywords
+    are the keys of a config's `method:` block, such as `tau=1.2` or `stop="stationary"`.
+
+    `solver` is a name, or your own generator `solver(task, **options)` that yields iterates. Its `task` has
+    `start`, `data`, `delta`, `lower`, `upper`, `forward(x)` and `jacobian(x)`, all on flat vectors.
 
     Bad arguments raise InputError, a ValueError. What your own functions raise is passed on.
     """
@@ -50,19 +60,36 @@ def solve(
         raise InputError("unknown keyword. Did you mean 'jacobian'?", key="jac")
     if np.ndim(method_keys.get("prior", 0)) > 1:
         method_keys["prior"] = np.ravel(method_keys["prior"])
-    try:
-        method = Method.model_validate(plain({"solver": solver, **method_keys}))
-    except ValidationError as failure:
-        raise explain(failure, Method) from None
-    chosen = check_keys(method, has_error_bound=False)
+    context = Context(Path())
+    method, chosen = _method(solver, options, method_keys, context)
     if method.stop == "error_bound":
         raise InputError("needs an `error_bound:` block; use regtr.run with `type: python`", key="stop")
     problem = from_functions(forward, data, x0, jacobian, delta, bounds)
-    experiment = pair(problem, method, chosen, Context(Path()), delta=problem.observations.main.delta)
+    if sigma is not None:
+        problem = with_sigma(problem, sigma)
+    experiment = pair(problem, method, chosen, context, delta=problem.observations.main.delta)
     result = _delivered(execute(replace(experiment, seconds=time.perf_counter() - began)))
     for key in ("solution", "initial_guess"):
         result.arrays[key] = result.arrays[key].reshape(np.shape(x0) or 1)
     return result
+
+
+def _method(solver: Any, options: Any, keys: Mapping[str, Any], context: Context) -> tuple[Method, Solver]:
+    if not isinstance(options, Mapping | None):
+        raise InputError("must be a dict of your solver's keyword arguments", key="options")
+    is_function = callable(solver)
+    written = {"solver": "file.py:function"} if is_function else {"solver": solver, "options": options}
+    try:
+        method = Method.model_validate(plain({**written, **keys}))
+    except ValidationError as failure:
+        raise explain(failure, Method) from None
+    chosen = check_keys(method, has_error_bound=False)
+    if not is_function:
+        return method, load_solver(method.solver, context) if is_users(method.solver) else chosen
+    # Options may be any objects, so they reach the function as they are, and not through a config.
+    bound = partial(solver, **arguments_of(solver, options or {}))
+    name = getattr(bound.func, "__name__", type(bound.func).__name__)
+    return method.model_copy(update={"solver": name}), user_solver(bound)
 
 
 def run(config: str | PathLike[str] | Mapping[str, Any], out: str | PathLike[str] | None = None) -> Result:

@@ -132,3 +132,18 @@ def test_a_single_precision_model_takes_larger_differences():
     result = regtr.solve(lambda x: A.astype("f4") @ x.astype("f4") ** 2, *PROBLEM[1:], delta=DELTA)
     assert result.status == "converged"
     assert rms(result.x - TRUTH) < 0.02
+
+
+def test_sigma_gives_delta_and_weighs_the_data():
+    t = np.linspace(0, 1, 30)
+    design, sigma = np.column_stack([t**0, t]), np.geomspace(0.01, 1, 30)
+    data = design @ [1, 2] + sigma * np.random.default_rng(0).standard_normal(30)
+    arguments = (lambda x: design @ x, data, [0, 0], design)
+    fit = regtr.solve(*arguments, sigma=sigma, solver="trust_region", stop="stationary")
+    assert fit.x == pytest.approx(np.linalg.lstsq(design / sigma[:, None], data / sigma, rcond=None)[0])
+    assert fit.summary["delta"] == pytest.approx(np.linalg.norm(sigma))
+    assert fit.arrays["data"] == pytest.approx(data)
+    assert regtr.solve(*arguments, sigma=0.2).summary["delta"] == pytest.approx(0.2 * np.sqrt(30))
+    for keys in ({"sigma": sigma[1:]}, {"sigma": -1}, {"sigma": t}, {"sigma": 1, "delta": 1}):
+        with pytest.raises(ValueError, match="sigma"):
+            regtr.solve(*arguments, **keys)

@@ -15,12 +15,12 @@ def list_all() -> None:
     with console.command():
         from regtr.config.document import Document
         from regtr.config.examples import examples
-        from regtr.experiment.solvers import SOLVERS
+        from regtr.experiment.solvers import EVERY_SOLVER
         from regtr.problems.registry import PROBLEM_TYPES, find_type
 
         kinds = {name: find_type(name) for name in PROBLEM_TYPES}
         sections = {
-            "Solvers (method.solver)": {name: solver.summary for name, solver in SOLVERS.items()},
+            "Solvers (method.solver)": {name: solver.summary for name, solver in EVERY_SOLVER.items()},
             "Problems (problem.type)": {name: kind.keys.__doc__ or "" for name, kind in kinds.items()},
             **{title: entries for kind in kinds.values() for title, entries in kind.catalog.items()},
             "Examples (regtr run NAME, regtr init NAME)": {
@@ -84,5 +84,6 @@ def schema() -> None:
         from regtr.experiment.solvers import SOLVERS
 
         described = whole_config().model_json_schema()
-        described["$defs"]["Method"]["properties"]["solver"]["enum"] = list(SOLVERS)
+        choices = [{"enum": list(SOLVERS)}, {"pattern": r"^.+:\w+$"}]
+        described["$defs"]["Method"]["properties"]["solver"]["anyOf"] = choices
         print(json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **described}, indent=2))

@@ -6,6 +6,7 @@ from regtr.config.document import Document
 from regtr.diagnostics.derivatives import adjoint_error, derivative_error
 from regtr.experiment.noise import inspect_noise
 from regtr.experiment.preparation import Experiment, prepare
+from regtr.experiment.rehearsal import rehearse_solver
 
 DERIVATIVE_LIMIT = 1e-4
 ADJOINT_LIMIT = 1e-5  # a user's operator may work in single precision
@@ -27,5 +28,6 @@ def check(document: Document) -> Findings:
     task = experiment.task
     with document.locating():
         inspect_noise(experiment)
+        rehearse_solver(experiment)
         derivative = derivative_error(task.operator, task.start, task.lower, task.upper)
         return Findings(experiment, derivative, adjoint_error(task.operator, task.start))

@@ -11,7 +11,7 @@ import numpy as np
 from regtr.config.formula import Formula
 from regtr.core.operator import Array
 from regtr.errors import InputError
-from regtr.experiment.solvers import EVERY_SOLVER, SOLVERS, Method, find_solver
+from regtr.experiment.solvers import EVERY_SOLVER, SOLVERS, Method, find_solver, is_users
 from regtr.problems.base import Unknowns
 from regtr.solvers.declaration import MANY_ITERATIONS, SLOW_ITERATIONS, FieldKey, ScheduleKey, Solver
 from regtr.solvers.keys import Moving
@@ -19,6 +19,7 @@ from regtr.solvers.scales import Schedule
 from regtr.solvers.task import Task
 
 OWN_RULE = "own_rule"  # stands for `stop` where the solver ends by itself
+_TUNING = {key for solver in SOLVERS.values() for key in solver.keys}
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,10 @@ def check_keys(method: Method, has_error_bound: bool) -> Solver:
     solver = find_solver(method.solver)
 
     def refuse(key: str, problem: str, others: list[str]) -> None:
-        raise InputError(f"{method.solver} {problem}. Remove it, or use {_either(others)}", key=key)
+        name = "your solver" if is_users(method.solver) else method.solver
+        if is_users(method.solver) and key.partition(".")[2] in _TUNING:
+            raise InputError(f"{name} {problem}. Its own keywords go under `options`", key=key)
+        raise InputError(f"{name} {problem}. Remove it, or use {_either(others)}", key=key)
 
     for key in sorted(method.model_fields_set - known_keys(solver)):
         refuse(

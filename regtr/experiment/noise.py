@@ -26,7 +26,7 @@ def _source(experiment: Experiment) -> Source:
         advice=problem.advice,
         is_measured=experiment.is_measured,
         is_ordered=problem.has_ordered_data,
-        may_be_fit=experiment.runs_user_code,
+        may_be_fit=experiment.config is None or experiment.config.problem.runs_code,
     )
 
 

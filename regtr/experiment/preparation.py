@@ -13,7 +13,8 @@ from regtr.core.operator import Operator
 from regtr.errors import InputError, suggest
 from regtr.experiment.method import Plan, check_keys, make_plan, solver_arguments
 from regtr.experiment.schema import Config, ErrorBound, Uncertainty, read_config
-from regtr.experiment.solvers import Method
+from regtr.experiment.solvers import Method, is_users
+from regtr.experiment.user_solver import load_solver
 from regtr.physics.function import FunctionOperator
 from regtr.problems.base import Context, Problem
 from regtr.problems.capacity import require_memory, vector_bytes
@@ -47,7 +48,7 @@ class Experiment:
 
     @property
     def runs_user_code(self) -> bool:
-        return self.config is None or self.config.problem.runs_code
+        return self.config is None or self.config.runs_code
 
     @property
     def is_measured(self) -> bool:
@@ -81,6 +82,8 @@ def prepare(document: Document) -> Experiment:
     began = time.perf_counter()
     with document.locating():
         context = Context(document.folder)
+        if is_users(config.method.solver):
+            solver = load_solver(config.method.solver, context)
         problem = kind.build(config.problem, context)
         _warn_of_unused(config, context)
         noise = config.problem.noise

@@ -39,7 +39,6 @@ def portable_config(experiment: Experiment) -> tuple[dict[str, Any], dict[str, P
         )
         while not copies.setdefault(name, path).samefile(path):
             name = name.replace("inputs/", "inputs/other_", 1)
-        changes[key] = (
-            name if is_data else f"{name}:{values['problem'][key.split('.')[1]].rpartition(':')[2]}"
-        )
+        block, _, last = key.partition(".")
+        changes[key] = name if is_data else f"{name}:{values[block][last].rpartition(':')[2]}"
     return Document(values, Path()).with_values(changes).values, copies

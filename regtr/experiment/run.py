@@ -21,9 +21,9 @@ from regtr.inference import appraisal
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Findings, Point
 from regtr.solvers.side_runs import fresh
-from regtr.store.files import new_folder, removed_on_failure, uninterrupted
+from regtr.store.files import new_folder, removed_on_failure, uninterrupted, write_text
 from regtr.store.result import Result, Table
-from regtr.store.tables import append_row
+from regtr.store.tables import append_row, csv_lines
 from regtr.store.write import save_config, save_result
 
 _SMALL = 400**2  # entries of J
@@ -141,11 +141,14 @@ def execute_into(experiment: Experiment, out: Path, watcher: Watcher | None = No
     watcher = watcher or Watcher()
     folder = new_folder(out, experiment.config.name or "run")
     history = folder / "history.csv"
+    rows: list[Row] = []
 
     def on_row(row: Row) -> None:
-        if row["k"] == 0:
-            append_row(history, row)
-        append_row(history, row.values())
+        if rows and row.keys() == rows[-1].keys():
+            append_row(history, row.values())
+        else:  # the first row, or one with a new column
+            write_text(history, csv_lines([row, *(map(each.get, row) for each in (*rows, row))]))
+        rows.append(row)
         if watcher.row:
             watcher.row(row)
 

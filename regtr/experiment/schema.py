@@ -30,7 +30,7 @@ from regtr.config.values import (
     number,
     shown,
 )
-from regtr.experiment.solvers import Method
+from regtr.experiment.solvers import Method, is_users
 from regtr.problems.registry import PROBLEM_TYPES, find_type, type_name
 
 
@@ -102,6 +102,10 @@ class Config(Section):
     """A value, or `{min: a, max: b}`, for any summary key. A miss gives exit code 1."""
     sweep: Sweep | None = None
     """A grid of runs: the product of `cases`, `vary`, `n` and `seeds`."""
+
+    @property
+    def runs_code(self) -> bool:
+        return self.problem.runs_code or is_users(self.method.solver)
 
     @model_validator(mode="after")
     def _bound_for_its_rule(self) -> Self:

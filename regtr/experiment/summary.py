@@ -17,6 +17,7 @@ from regtr.core.operator import Array, norm
 from regtr.core.version import __version__
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Row, errors_of
+from regtr.experiment.user_solver import shown_name
 from regtr.problems.measured import file_hash
 from regtr.solvers.loop import Ending
 from regtr.solvers.task import Task
@@ -32,7 +33,7 @@ def figures_of(
     chosen = rows[verdict.k]
     left = chosen["equation_residual"]
     figures = {
-        "solver": experiment.plan.common["solver"],
+        "solver": shown_name(experiment.plan.common["solver"]),
         "status": verdict.status,
         "iterations": len(rows) - 1,
         "chosen_iteration": verdict.k,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from regtr.config.values import (
     Text,
 )
+from regtr.core.compose import Sampled
 from regtr.core.observations import Block, Observations
-from regtr.core.operator import Array
+from regtr.core.operator import Array, norm
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.function import FunctionOperator
@@ -121,6 +123,32 @@ def from_functions(
         quantities=LINE,
         has_ordered_data=False,
     )
+
+
+def with_sigma(problem: Problem, sigma: Any) -> Problem:
+    """Each value's standard deviation gives δ, and where they differ weighs it, as a `sigma` column does."""
+    block, given = problem.observations.main, _finite(sigma, "sigma")
+    if block.delta is not None:
+        raise InputError("give `delta` or `sigma`, not both", key="sigma")
+    m = block.values.size
+    parts = 1 if block.is_imaginary is None else 2
+    if given.size != 1 and (
+        given.size * parts != m or (given.squeeze().ndim > 1 and given.shape != block.form)
+    ):
+        raise InputError(
+            f"must be one number, or one for each of the {m // parts:,} data, in their shape", key="sigma"
+        )
+    if given.min() < 0 or given.min() == 0 < given.max():
+        raise InputError(f"must be above 0, but is {given.min():g} at index {given.argmin()}", key="sigma")
+    typical = norm(given) / math.sqrt(given.size)
+    block, operator = replace(block, delta=typical * math.sqrt(m)), problem.operator
+    if np.ptp(given):
+        from scipy.sparse import diags
+
+        weights = np.tile(typical / given.ravel(), parts)
+        block = replace(block, values=block.values * weights, weights=weights)
+        operator = Sampled(operator, diags(weights).tocsr())
+    return replace(problem, operator=operator, observations=Observations(block))
 
 
 def _finite(given: Any, key: str) -> Array:

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import sys
 import uuid
@@ -70,7 +71,8 @@ def describe(values: Mapping[str, Any], names: Mapping[str, str]) -> str:
     """A setting's values in a line. A case's name, or a word such as a solver's, speaks for itself."""
     return ", ".join(
         values[key]
-        if key == "case" or (isinstance(values[key], str) and values[key].isidentifier())
+        if key == "case"
+        or (isinstance(values[key], str) and re.fullmatch(r"[^\W\d]\w*|.+\.py:\w+", values[key]))
         else f"{name} = {value_text(values[key])}"
         for key, name in names.items()
     )

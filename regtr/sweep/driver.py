@@ -135,6 +135,8 @@ class _Sweep:
         self._workers = stack.enter_context(Workers(min(options.jobs or machine.cores(), grid.runs)))
         listener.stage("Checking settings", 0, len(grid.settings))
         self.plan = make_plan(grid, self._workers, inputs, lambda: listener.advance(1, True))
+        for text in dict.fromkeys(entry.fault for entry in self.plan.entries if entry.fault):
+            listener.notice(f"Some runs will fail. {text}")
         if options.jobs is None:
             largest = max(entry.memory for entry in self.plan.entries) + _LIGHT_BYTES
             self._workers.count = max(1, min(self._workers.count, int(0.9 * machine.memory() / largest)))
@@ -215,7 +217,16 @@ class _Sweep:
                     changes |= {} if seed is None else {"problem.noise.seed": seed}
                     values = renamed(setting.document.with_values(changes).values, self.plan.inputs.renames)
                     appraise = setting.claims.needs_appraisal
-                    yield Job(entry.run_id(seed), values, entry.files, appraise, commit, rows, is_light)
+                    yield Job(
+                        entry.run_id(seed),
+                        values,
+                        entry.files,
+                        appraise,
+                        commit,
+                        rows,
+                        is_light,
+                        setting.runs_user_code,
+                    )
 
     def _receipts(self, jobs: Iterator[Job], count: int, staging: Path) -> Iterator[tuple[Job, Receipt]]:
         if self._cluster:

@@ -46,6 +46,7 @@ class Grid:
     keys: list[str]  # the axes, and the keys that cases set
     settings: list[Setting]
     warnings: list[str]
+    optional: set[str]  # solvers that `all` stands for, which are left out where they cannot serve
 
     @property
     def runs(self) -> int:
@@ -73,6 +74,7 @@ def within(label: str, document: Document) -> Iterator[None]:
 
 def expand(document: Document, written: Mapping[str, str] | None = None) -> Grid:
     """Make every check that needs no problem built. `written` has the user's paths for a folder's copies."""
+    document, optional = solver_keys.with_all(document)
     with document.locating():
         block = _block(document)
         _check_keys(block, document)
@@ -88,11 +90,14 @@ def expand(document: Document, written: Mapping[str, str] | None = None) -> Grid
             run = draft.document.with_values(claims)
             config = read_config(run)
             if shares_keys:
-                foreign = solver_keys.foreign_keys(config)
+                foreign = solver_keys.foreign_keys(config, document.folder)
                 taken |= solver_keys.stated_keys(config) - foreign
                 refusers = dict.fromkeys(foreign, draft) | refusers
-                run = run.with_values(dict.fromkeys(foreign))
-                ignored += [(config.method.solver, key) for key in sorted(foreign.intersection(axes))]
+                run = run.with_values(dict.fromkeys(sorted(foreign, reverse=True)))  # a block after its keys
+                ignored += [
+                    (draft.values.get("method.solver", config.method.solver), key)
+                    for key in sorted(foreign.intersection(axes))
+                ]
             run = run if draft.n is None else resized(run, config, draft.n)
             settings.append(_setting(draft, run, config, block.seeds, any(key in NOISE_KEYS for key in axes)))
     if shares_keys:
@@ -110,7 +115,7 @@ def expand(document: Document, written: Mapping[str, str] | None = None) -> Grid
         f"{solver} runs without {key}, although its rows list a value."
         for solver, key in dict.fromkeys(ignored)
     ]
-    return Grid(document, axes, keys, settings, warnings)
+    return Grid(document, axes, keys, settings, warnings, optional)
 
 
 def _block(document: Document) -> Sweep:
@@ -211,6 +216,8 @@ def value_at(values: Any, key: str) -> Any:
     for part in key.split("."):
         if part == "rule" and isinstance(values, str):  # the short form of `quadrature`
             break
+        if isinstance(values, list):
+            values = {str(index): item for index, item in enumerate(values)}
         values = values.get(part) if isinstance(values, dict) else None
     return values
 
@@ -234,4 +241,4 @@ def _setting(draft: _Draft, run: Document, config: Config, seeds: int, varies_no
     drawn: range | tuple[None] = (None,)
     if noise and (not config.problem.is_measured or noise.operator):
         drawn = range(noise.seed, noise.seed + seeds)
-    return Setting(draft.label, draft.values, run, claims, drawn, config.problem.runs_code)
+    return Setting(draft.label, draft.values, run, claims, drawn, config.runs_code)

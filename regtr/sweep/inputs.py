@@ -8,8 +8,7 @@ from typing import Any
 from regtr.errors import InputError
 from regtr.store.read import reading
 
-DATA_KEYS = ("problem.data.file", "problem.known_depths.file")
-CODE_KEYS = ("problem.forward", "problem.jacobian")
+CODE_KEYS = ("problem.forward", "problem.jacobian", "method.solver")  # each file.py:function
 INDEX = "inputs.json"  # each path of the folder's config.yaml, and the path that the user wrote
 
 
@@ -47,14 +46,28 @@ class Inputs:
 
 def renamed(value: Any, names: Mapping[str, str], key: str = "") -> Any:
     """A config, or its value at `key`, with other paths; also within the `sweep:` block."""
-    if not names:
+    if not names or key.startswith("method.options"):
         return value
     key = "" if key in ("sweep.vary", "sweep.cases") else key
     if isinstance(value, dict):
         return {name: renamed(item, names, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
     if isinstance(value, list):
         return [renamed(item, names, key) for item in value]
-    return names.get(str(value), value) if key in DATA_KEYS + CODE_KEYS else value
+    return names.get(str(value), value) if _names_file(key) else value
+
+
+def _names_file(key: str) -> bool:
+    return key.endswith(".file") or key in CODE_KEYS
+
+
+def named_files(value: Any, key: str = "") -> dict[str, str]:
+    """The paths that a config writes, by key."""
+    value = dict(enumerate(value)) if isinstance(value, list) else value
+    if isinstance(value, dict) and key != "method.options":
+        inner = (named_files(item, f"{key}.{name}".lstrip(".")) for name, item in value.items())
+        return {place: path for each in inner for place, path in each.items()}
+    path = str(value).rpartition(":")[0] if key in CODE_KEYS else str(value)
+    return {key: path} if _names_file(key) and value is not None and path else {}
 
 
 def written_paths(folder: Path) -> dict[str, str]:

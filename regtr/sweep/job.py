@@ -10,7 +10,6 @@ from regtr.config.document import Document
 from regtr.errors import InputError
 from regtr.experiment.preparation import prepare
 from regtr.experiment.run import Watcher, execute
-from regtr.problems.registry import find_type, type_name
 from regtr.store.result import Result, is_success
 from regtr.store.sweep import save_run
 
@@ -27,6 +26,7 @@ class Job:
     git_commit: str | None  # of the config that the sweep came from
     rows: int = 1  # of sweep.csv: settings that resolve alike share their runs
     is_light: bool = False  # no user's code and little memory, so that it cannot take its process down
+    runs_user_code: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +38,7 @@ class Receipt:
 def perform(job: Job, folder: Path, watcher: Watcher | None = None) -> Result | str:
     """The result, or why there is none. `folder` holds the job's files."""
     try:
-        with _lock if find_type(str(type_name(job.values["problem"]))).keys.runs_code else ExitStack():
+        with _lock if job.runs_user_code else ExitStack():
             experiment = prepare(Document(job.values, folder))
         outcome = execute(experiment, watcher, job.appraise)
     except Exception as error:

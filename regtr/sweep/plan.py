@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,9 @@ from regtr.errors import InputError
 from regtr.problems.base import Context
 from regtr.problems.measured import file_hash, find_file
 from regtr.sweep.grid import Grid, Setting, value_at, within
-from regtr.sweep.inputs import CODE_KEYS, DATA_KEYS, Inputs
+from regtr.sweep.inputs import CODE_KEYS, Inputs, named_files
 from regtr.sweep.local import Lost, Workers
-from regtr.sweep.trial import Trial, try_config, try_model
+from regtr.sweep.trial import Trial, try_code, try_config
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +25,7 @@ class Entry:
     files: tuple[str, ...]  # the copies that it reads
     memory: int  # bytes, estimated
     failure: str | None  # why the user's model could not be set up
+    fault: str | None  # what its runs will meet at their start
 
     def run_id(self, seed: int | None) -> str:
         return hashlib.sha256(f"{self.digest} {seed}".encode()).hexdigest()[:16]
@@ -42,49 +43,78 @@ def make_plan(
 ) -> Plan:
     """Each setting is set up once, with its first seed. `advance` hears of each."""
     hash_of = cache(file_hash)
-    entries, raised = {}, []
+    entries, faults, refusals = {}, [], {}
     for index, trial in _trials(grid.settings, workers):
         setting, failure = grid.settings[index], None
+        fault = trial.fault if isinstance(trial, Trial) else trial if isinstance(trial, InputError) else None
+        is_codes = fault and (fault is not trial or fault.message.startswith("your code raised"))
+        advance()
+        if fault and not is_codes and setting.values.get("method.solver") in grid.optional:
+            refusals[index] = fault
+            continue
         with within(setting.label, setting.document):
-            if isinstance(trial, InputError):
-                # A model that breaks at one of the starts is a failed run, and at all of them bad input.
-                raised.append(trial)
-                if not trial.message.startswith("your code raised") or len(raised) == len(grid.settings):
-                    raise trial
+            if fault:
+                # Code that breaks at one of the starts makes failed runs, and at all of them is bad input.
+                faults.append(fault)
+                if not is_codes or len(faults) + len(refusals) == len(grid.settings):
+                    raise fault
             if not isinstance(trial, Trial):
                 failure, trial = str(trial), Trial(setting.document.values, _named_files(setting.document))
             files = _files(setting.document, trial, inputs)
-        entries[index] = Entry(
-            setting, _digest(setting, trial, inputs, hash_of), files, trial.memory, failure
-        )
-        advance()
-    return Plan(grid, [entries[index] for index in sorted(entries)], inputs)
+        digest = _digest(setting, trial, inputs, hash_of)
+        entries[index] = Entry(setting, digest, files, trial.memory, failure, fault and str(fault))
+    return Plan(_without(grid, refusals), [entries[index] for index in sorted(entries)], inputs)
+
+
+def _without(grid: Grid, refusals: dict[int, InputError]) -> Grid:
+    """Leave out the solvers that cannot serve a problem, if another solver can."""
+
+    def problem(setting: Setting) -> tuple[str, ...]:
+        return tuple(str(value) for key, value in setting.values.items() if key != "method.solver")
+
+    kept = [setting for index, setting in enumerate(grid.settings) if index not in refusals]
+    served, warnings = set(map(problem, kept)), {}
+    for index, error in sorted(refusals.items()):
+        setting = grid.settings[index]
+        if problem(setting) not in served or _is_in_stated_key(error, setting):
+            with within(setting.label, setting.document):
+                raise error
+        solver = setting.values["method.solver"]
+        warnings[solver] = f"{solver} is left out where it cannot serve: {error.message.partition('. ')[0]}."
+    return replace(grid, settings=kept, warnings=[*grid.warnings, *warnings.values()])
+
+
+def _is_in_stated_key(error: InputError, setting: Setting) -> bool:
+    """Whether a value that the user gave is at fault, such as a misspelt formula, and not the solver."""
+    key = error.key or ""
+    is_tuning = key.startswith("method.") and key not in ("method.solver", "method.metric", "method.rule")
+    return is_tuning and value_at(setting.document.values, key) is not None
 
 
 def _trials(settings: list[Setting], workers: Workers) -> Iterator[tuple[int, Trial | InputError | Lost]]:
-    """Setting up calls a user's model, which may take its process down, so that is left to a worker."""
+    """Setting up calls a user's code, which may take its process down, so that is left to a worker."""
     for index, setting in enumerate(settings):
         if not setting.runs_user_code:
-            with within(setting.label, setting.document):
-                trial = try_config(setting.document)
-            yield index, trial
-    models = ((index, setting.document) for index, setting in enumerate(settings) if setting.runs_user_code)
-    for (index, _), outcome in workers.map(_try_numbered, models):
-        yield index, outcome
+            yield _try_numbered((index, setting))
+    coded = (each for each in enumerate(settings) if each[1].runs_user_code)
+    for (index, _), outcome in workers.map(_try_numbered, coded):
+        yield (index, outcome) if isinstance(outcome, Lost) else outcome
 
 
-def _try_numbered(numbered: tuple[int, Document]) -> Trial | InputError:
+def _try_numbered(numbered: tuple[int, Setting]) -> tuple[int, Trial | InputError]:
+    index, setting = numbered
     try:
-        return try_model(numbered[1])
+        if setting.runs_user_code:
+            return index, try_code(setting.document, setting.seeds)
+        return index, try_config(setting.document)
     except InputError as error:
-        return error
+        return index, error
 
 
 def _named_files(document: Document) -> dict[str, Path]:
     context = Context(document.folder)
-    for key in DATA_KEYS + CODE_KEYS:
-        if (text := value_at(document.values, key)) is not None:
-            find_file(str(text).rpartition(":")[0] if key in CODE_KEYS else str(text), context, key)
+    for key, name in named_files(document.values).items():
+        find_file(name, context, key)
     return context.inputs
 
 

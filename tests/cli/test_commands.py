@@ -116,7 +116,7 @@ def test_list_and_schema(regtr_cli):
     assert all(name in listed for name in [*SOLVERS, *examples(), "gravity_surface", "hammerstein"])
     schema = json.loads(regtr_cli("schema").stdout)
     assert schema["required"] == ["problem"]
-    assert schema["$defs"]["Method"]["properties"]["solver"]["enum"] == list(SOLVERS)
+    assert schema["$defs"]["Method"]["properties"]["solver"]["anyOf"][0]["enum"] == list(SOLVERS)
     assert regtr_cli("--version").stdout == f"regtr {regtr.__version__}\n"
 
 

@@ -45,6 +45,10 @@ def test_a_killed_worker_changes_no_number_and_a_deadly_run_fails_alone(lab, und
     config = lab.config(sweep={"n": [12, 200]})
     assert lab.numbers(lab.sweep(config, *on_cluster)) == lab.numbers(lab.sweep(config))
 
+    (lab.folder / "mine.py").write_text("def halfway(task):\n    yield task.start / 2\n")
+    config = lab.config(method={"solver": "mine.py:halfway", "stop": "iterations", "max_iterations": 1})
+    assert lab.sweep(config, "--seeds", 2, *on_cluster).history["solution_max"].tolist() == [0.15, 0.15]
+
     def kill_the_worker_of_the_third_run():
         (worker,) = lab.until(lambda: [worker for start, worker in lab.solves() if start == 3])
         os.kill(worker, signal.SIGKILL)
