@@ -85,6 +85,8 @@ class Problem:
     metric: tuple[str, str] | None = None  # one that suits it better than the usual one, and why
     # More arrays to store, which depend on the solution.
     derive: Callable[[Array], dict[str, Array]] = lambda solution: {}
+    # Warnings about the discretization, which depend on the solution; that is None where the run found none.
+    review: Callable[[Array | None], list[str]] = lambda solution: []
 
     def nearer_truth(self, x: Array) -> Array | None:
         """What errors are measured to: the true solution, or its mirror image where that is nearer."""

@@ -40,7 +40,7 @@ def synthesize(clean: Array, noise: Noise | None, **layout: Any) -> Block:
     if not np.all(np.abs(clean) < 1e150):
         raise InputError(
             "the data that it gives are not finite; keep it away from the kernel's singularity. If the "
-            "kernel itself is infinite at t = s, `quadrature: gauss` avoids those points",
+            "kernel itself is infinite at t = s, use `quadrature: product`",
             key="problem.true_solution",
         )
     if noise is None:

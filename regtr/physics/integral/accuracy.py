@@ -16,6 +16,7 @@ _ENTRIES = 2**13
 _FEWEST_ROWS = 7
 _MOST_SPLITS = 32  # enough to bring the error of a jump away from s = t down a hundredfold
 _MOST_CELLS = 2**14
+_JUMP = 1e-3  # of the kernel's size, within 1e-5 of a cell: steeper than anything that the grid resolves
 _DAMPINGS = 10.0 ** -np.arange(7)  # of the sum of J's squared singular values
 
 
@@ -53,6 +54,30 @@ class Gauge:
             if (least := min(least, error)) <= enough:  # min passes over NaN
                 break
         return least
+
+    def is_finite(self, rule: Rule, x: Array) -> bool:
+        return bool(np.isfinite(self._equation.integrals(rule, self._curve(x))).all())
+
+    def breaks_at_t(self, x: Array) -> bool:
+        """Whether the kernel jumps or is infinite at s = t."""
+        grid, t = self._equation.grid, self._equation.t[:, None]
+        centre = grid.coordinate(t)
+        inside = ((grid.nodes[0] < centre) & (centre < grid.nodes[-1]))[:, 0]
+        u = centre[inside] + grid.step * np.array([-1e-6, 1e-6, 1e-5])
+        at = t[inside], grid.position(u), self._curve(x)(u)
+        with np.errstate(all="ignore"):
+            near = np.concatenate([part.value(*at) for part in self._equation.parts])
+            # A kink through zero changes as much as it is large, so the size is taken from the nodes.
+            away = [np.abs(part.value(t, grid.position(grid.nodes), x)) for part in self._equation.parts]
+            size = np.max(away, where=np.isfinite(away), initial=0)
+            return bool(np.ptp(near, axis=1).max(initial=0) > _JUMP * size)
+
+    def misses_an_end(self, x: Array) -> bool:
+        """Whether no datum depends on the kernel at the first node, or none on that at the last."""
+        grid = self._equation.grid
+        t, ends = grid.snapped(self._equation.t, grid.nodes)[:, None], grid.position(grid.nodes[[0, -1]])
+        slopes = np.concatenate([part.slope(t, ends, x[[0, -1]]) for part in self._equation.parts])
+        return not slopes.any(axis=0).all()
 
     def finest_needed(self, x: Array, enough: float) -> tuple[Rule, float]:
         """The first product rule with an error below `enough`, or else the finest; and its error."""

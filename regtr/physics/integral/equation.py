@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regtr.core.compose import Interpolated
+from regtr.core.compose import Interpolated, Stacked
 from regtr.core.interpolation import linear_basis, spline_basis
-from regtr.core.operator import Array, Jacobian, MatrixFree, Operator, to_dense
+from regtr.core.operator import Array, Operator
 from regtr.physics.integral.grid import Grid
 from regtr.physics.integral.operator import Integrand, integral_operator
 from regtr.physics.integral.product import CELL_POINTS, ProductRule, ProductSum
@@ -62,8 +62,8 @@ class Equation:
         return quadrature("trapezoid", nodes)[1]
 
     def splits(self, rule: Rule) -> int:
-        """Into how many cells the product rule cuts each interval, to have at least the rule's points."""
-        return -(-(rule.points or 1) // (CELL_POINTS * (self.grid.nodes.size - 1)))
+        """Into how many cells the product rule cuts each interval, to have about the rule's points."""
+        return max(1, round((rule.points or 1) / (CELL_POINTS * (self.grid.nodes.size - 1))))
 
     def product_rule(self, splits: int) -> Rule:
         return Rule("product", None if splits == 1 else splits * CELL_POINTS * (self.grid.nodes.size - 1))
@@ -97,33 +97,4 @@ class Equation:
 
 
 def _stacked(parts: list[Operator]) -> Operator:
-    return parts[0] if len(parts) == 1 else _Pair(*parts)
-
-
-class _Pair(Operator):
-    """One operator's values, and then another's."""
-
-    def __init__(self, first: Operator, second: Operator) -> None:
-        self._parts, self.shape = (first, second), (2 * first.shape[0], first.shape[1])
-        self.is_separable = first.is_separable
-
-    def forward(self, x: Array) -> Array:
-        return np.concatenate([part.forward(x) for part in self._parts])
-
-    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
-        first, second = (part.jacobian(x, accuracy) for part in self._parts)
-        if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
-            return np.vstack([first, second])
-        m = first.shape[0]
-        return MatrixFree(
-            self.shape,
-            lambda v: np.concatenate([first @ v, second @ v]),
-            lambda r: first.T @ r[:m] + second.T @ r[m:],
-            lambda: np.vstack([to_dense(first), to_dense(second)]),
-        )
-
-    def memory(self) -> int:
-        return 2 * sum(part.memory() for part in self._parts)
-
-    def describe(self) -> str:
-        return self._parts[0].describe()
+    return parts[0] if len(parts) == 1 else Stacked(*parts)
