@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import math
+import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cache, reduce
@@ -85,7 +86,12 @@ class Formula:
         steps = Steps()
         if not isinstance(source, str):
             return cls(steps, steps.number(source))
-        names = {name: steps.number(value) for name, value in {**CONSTANTS, **(parameters or {})}.items()}
+        numbers = {as_parsed(name): value for name, value in (parameters or {}).items()}
+        if len(numbers) < len(parameters or {}):
+            raise InputError(
+                "two names differ only in how a letter is encoded; keep one", key="problem.parameters"
+            )
+        names = {name: steps.number(value) for name, value in {**CONSTANTS, **numbers}.items()}
         names |= {name: steps.variable(name) for name in variables}
         if IMAGINARY_UNIT in names:
             names = dict.fromkeys("ij", names[IMAGINARY_UNIT]) | names
@@ -168,6 +174,11 @@ class Formula:
         return rates[self._result] == 0
 
 
+def as_parsed(name: str) -> str:
+    """Python's parser makes one letter of look-alikes, such as the micro sign and the Greek μ."""
+    return unicodedata.normalize("NFKC", name)
+
+
 def _syntax_tree(source: str) -> ast.expr:
     if len(source) > limits.FORMULA_CHARACTERS:
         raise InputError(f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
@@ -177,7 +188,11 @@ def _syntax_tree(source: str) -> ast.expr:
             raise SyntaxError("'#' is no operator")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return ast.parse(text, mode="eval").body
+            tree = ast.parse(text, mode="eval").body
+            if any(_is_logical(node) and not _joins_conditions(node) for node in ast.walk(tree)):
+                # Python binds & more tightly than a comparison, but a > b & c < d means two comparisons.
+                tree = ast.parse(text.replace("&", " and ").replace("|", " or "), mode="eval").body
+            return tree
     except (RecursionError, MemoryError):
         raise _too_deep() from None
     except (SyntaxError, ValueError) as error:
@@ -186,6 +201,14 @@ def _syntax_tree(source: str) -> ast.expr:
             f"cannot read the formula {_shorten(source)} ({reason}). "
             "Write arithmetic such as 2*s^2 + sin(pi*s), with * in every product"
         ) from None
+
+
+def _is_logical(node: ast.AST) -> bool:
+    return isinstance(node, ast.BinOp) and type(node.op) in _LOGICAL
+
+
+def _joins_conditions(node: Any) -> bool:
+    return all(isinstance(side, ast.Compare) or _is_logical(side) for side in (node.left, node.right))
 
 
 _rule_tree = cache(_syntax_tree)
@@ -230,9 +253,7 @@ def _translate(node: ast.expr, steps: Steps, names: Mapping[str, int], depth: in
             return steps.apply("neg" if isinstance(sign, ast.USub) else "not", inner(operand))
         case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _BINARY:
             return steps.apply(_BINARY[type(sign)], inner(left), inner(right))
-        case ast.BinOp(
-            left=ast.Compare() | ast.BinOp() as left, op=sign, right=ast.Compare() | ast.BinOp() as right
-        ) if type(sign) in _LOGICAL:
+        case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _LOGICAL:
             return steps.apply(_LOGICAL[type(sign)], inner(left), inner(right))
         case ast.BoolOp(op=word, values=values):
             return chain(_LOGICAL[type(word)], map(inner, values))

@@ -121,3 +121,22 @@ def test_linearity_is_proven_or_denied():
         assert Formula.parse(text, "sx").is_linear_in("x")
     for text in ("x*x", "s/x", "x + (x > 1)", "where(x, x, 1)", "x + floor(x)"):
         assert not Formula.parse(text, "sx").is_linear_in("x")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("s > 2 - 1 & s - 1 < 2", [0, 0, 1, 0]),
+        ("s < 1 | s > 1 & s < 3", [1, 0, 1, 0]),
+        ("(s > 0) & s + 1 < 3", [0, 1, 0, 0]),
+        ("(s > 0) & (s < 3) == 0", [1, 0, 0, 1]),
+    ],
+)
+def test_signs_for_and_and_or_join_whole_comparisons(text, expected):
+    assert Formula.parse(text, ["s"])(s=np.arange(4.0)).tolist() == expected
+
+
+def test_the_micro_sign_is_the_greek_letter():
+    assert Formula.parse("\u00b5 + \u03bc", [], {"\u00b5": 2})() == 4
+    with pytest.raises(InputError, match="keep one"):
+        Formula.parse("1 + 1", [], {"\u00b5": 2, "\u03bc": 3})
