@@ -1,6 +1,7 @@
 """`regtr list`, `init` and `schema`: what there is to choose from."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -35,24 +36,35 @@ def list_all() -> None:
 
 def init(
     example: Annotated[
-        str,
+        str | None,
         typer.Argument(
-            help="A bundled example; `regtr list` shows them.", autocompletion=options.example_names
+            help="A bundled example; `regtr list` shows them. Not with --from.",
+            autocompletion=options.example_names,
         ),
-    ],
-    file: Annotated[Path | None, typer.Argument(help="The file to write. Default: EXAMPLE.yaml.")] = None,
+    ] = None,
+    file: Annotated[
+        Path | None, typer.Argument(help="The file to write. Default: EXAMPLE.yaml, or the data's name.")
+    ] = None,
+    data: Annotated[
+        Path | None, typer.Option("--from", metavar="DATA", help="Your gravity file, to write a config for.")
+    ] = None,
 ) -> None:
-    """Write a commented copy of an example to start from, with the files that it reads.
+    """Write a commented config to start from: a copy of an example, or one for your gravity file.
 
     \b
     Examples:
       regtr init gravity_basin
       regtr init p2 mine.yaml
+      regtr init --from stations.csv
     """
     with console.command():
         from regtr.config.examples import companions, find_example
         from regtr.store.files import atomic, writing
 
+        if data is not None and file is None:
+            return _init_from(data, Path(example or "."))
+        if data is not None or example is None:
+            raise InputError("write `regtr init EXAMPLE [FILE]`, or `regtr init --from DATA [FILE]`")
         source = find_example(example)
         target = file / source.name if file and file.is_dir() else file or Path(source.name)
         copies = {target: source} | {
@@ -70,6 +82,25 @@ def init(
                 stream.write(original.read_bytes())
             console.say(f"Wrote {path}")
         console.say(f"Edit it, then: regtr run {target}")
+
+
+def _init_from(data: Path, target: Path) -> None:
+    from regtr.problems.gravity.draft import draft
+    from regtr.store.files import write_text, writing
+
+    target = target / f"{Path(data.name.removesuffix('.gz')).stem}.yaml" if target.is_dir() else target
+    if target.exists() or target.is_symlink():
+        raise InputError("this file exists already; move it, or name another place", file=target)
+    try:
+        place = os.path.relpath(data.parent.resolve() / data.name, target.parent.resolve())
+    except ValueError:  # on another drive
+        place = str(data.resolve())
+    text = draft(data, Path(data if data.is_absolute() else place).as_posix())
+    with writing(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+    write_text(target, text)
+    console.say(f"Wrote {target}")
+    console.say(f"State the density contrast in it, then: regtr check {target}")
 
 
 def schema() -> None:
