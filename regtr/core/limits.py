@@ -3,7 +3,7 @@
 CONFIG_BYTES = 4 * 2**20
 YAML_DEPTH = 32
 YAML_VALUES = 200_000  # counted with every alias expanded
-YAML_CHARACTERS = 2 * CONFIG_BYTES  # of keys and values, likewise
+YAML_CHARACTERS = 4 * CONFIG_BYTES  # of keys and values, likewise
 FORMULA_CHARACTERS = 10_000
 FORMULA_DEPTH = 200
 DATA_FILE_BYTES = 2 * 2**30

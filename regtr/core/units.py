@@ -102,7 +102,7 @@ _DATUM = re.compile(
 # What stands in brackets after a name to describe the column, and is no unit: a figure, several words, a
 # single letter, an abbreviation in capitals, a participle, or one of the words that geophysicists put there.
 _REMARK = re.compile(
-    r"[^/]*\d[^/]*|[^/]*\w[\s,-]+\w[^/]*|\W*\w?\W*|[A-Z.]{2,}|(?i:\w{3,}ed|raw|final|new|old|total|complete"
+    r"[^/]*\d[^/]*|.*\d\s*k?g/.*|[^/]*\w[\s,-]+\w[^/]*|\W*\w?\W*|[A-Z.]{2,}|(?i:\w{3,}ed|raw|final|new|old|total|complete"
     r"|simple|residual|regional|local|bouguer|isostatic|absolute|relative|mean|average|obs|calc|corr|model"
     r"|east(?:ing)?|north(?:ing)?|lon(?:g|gitude)?|lat(?:itude)?|up|down|ground|grid|utm|a?m?sl|gps|geoid"
     r"|ellipsoid(?:al)?|orthometric|vertical|horizontal|decimal|profile|line|station|anomaly|gravity"
@@ -149,13 +149,23 @@ def is_placeholder(text: str) -> bool:
 
 
 def within(text: str) -> str:
-    """The unit in a phrase such as 'm, UTM 11N', 'in mGal' or 'm above sea level'; else ""."""
+    """The unit in a phrase such as 'm, UTM 11N', 'in mGal' or 'm above sea level'; else "".
+
+    A quantity is none: the 2.67 g/cc or the 5 km that a column was reduced with or continued to.
+    """
     for part in (text, *re.split(r"[,;]", text)[:5]):
         words = part.split()[:8]
-        spans = [words[:count] for count in range(len(words), 0, -1)] + [words[1:], words[-1:]]
-        if found := next((span for span in map(" ".join, spans) if parse(span)), None):
-            return found
+        spans = [words[:count] for count in range(len(words), 0, -1)]
+        if len(words) > 1 and not re.search(r"\d", words[-2]) and words[-2].lower() != "per":
+            spans.append(words[-1:])
+        for span in map(" ".join, spans):
+            if parse(span) and not _is_quantity(span):
+                return span
     return ""
+
+
+def _is_quantity(text: str) -> bool:
+    return text[0].isdigit() and not re.match(r"1e-|10\s*[\^*⁻-]|0\.0*1\s*[a-zµμ]*gal", text, re.IGNORECASE)
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -172,8 +182,6 @@ def split_name(name: str) -> tuple[str, str]:
     short = _DATUM.sub("", bare)
     for start in (found.start() for found in _WORD_START.finditer(short)):
         text = short[start:]
-        # A figure is part of the name, as in bouguer_2.67_mgal and bouguer_up_5km, unless a power of ten.
-        is_figure = text[0].isdigit() and not re.match(r"1e-|10[\^⁻-]", text)
-        if len(text) <= _SUFFIX_CHARACTERS and not is_figure and parse(text):
-            return re.sub(r"[\s_]in$", "", short[:start].rstrip(" _,/.:-")), text.strip("_")
+        if len(text) <= _SUFFIX_CHARACTERS and not _is_quantity(text) and parse(text):
+            return re.sub(r"[\s_]in$", "", short[:start].rstrip(" _,/.:-")), text.strip("_.")
     return bare, next((text for text in brackets if not _REMARK.fullmatch(text)), "")

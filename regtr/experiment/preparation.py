@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from regtr.config.document import Document
+from regtr.config.formula import as_parsed
 from regtr.core.compose import Wrapper
 from regtr.core.metrics import make_metric
 from regtr.core.operator import Operator
@@ -103,7 +104,9 @@ def prepare(document: Document) -> Experiment:
             if delta == 0:
                 raise InputError("exact data have no noise to resample; add `noise`", key="uncertainty")
             needed = experiment.memory + 16 * config.uncertainty.samples * n
-            require_memory(needed, m, n, "uncertainty.samples", advice="take fewer samples")
+            require_memory(
+                needed, m, n, "uncertainty.samples", culprit=(config.uncertainty.samples, "samples")
+            )
     return replace(experiment, config=config, seconds=time.perf_counter() - began)
 
 
@@ -162,9 +165,9 @@ def _warn_of_unused(config: Config, context: Context) -> None:
     texts = [
         value for block in (config.problem, config.method) for _, value in block if isinstance(value, str)
     ]
-    used = context.constants.union(re.findall(r"\w+", " ".join(texts)))
+    used = context.constants.union(re.findall(r"\w+", as_parsed(" ".join(texts))))
     for name in config.problem.parameters:
-        if name not in used:
+        if as_parsed(name) not in used:
             context.warnings.append(f"No formula uses the parameter '{name}'.")
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from regtr.config.document import Document
 from regtr.experiment.preparation import Experiment
+from regtr.formats import sidecars
 from regtr.problems.measured import file_hash
 from regtr.store.files import safe_name
 
@@ -40,5 +41,7 @@ def portable_config(experiment: Experiment) -> tuple[dict[str, Any], dict[str, P
         while not copies.setdefault(name, path).samefile(path):
             name = name.replace("inputs/", "inputs/other_", 1)
         block, _, last = key.partition(".")
+        if key.endswith(".file"):
+            copies |= {Path(name).with_suffix(end).as_posix(): file for end, file in sidecars(path).items()}
         changes[key] = name if is_data else f"{name}:{values[block][last].rpartition(':')[2]}"
     return Document(values, Path()).with_values(changes).values, copies

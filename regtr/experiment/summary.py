@@ -100,6 +100,7 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
             key: {"label": label, "unit": unit}
             for key, (label, unit) in experiment.problem.quantities.items()
         },
+        "crs": context.crs,
         "notes": list(context.notes),
         "warnings": list(context.warnings),
         "published": dict(config.published) if config else {},

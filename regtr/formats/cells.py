@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from regtr.errors import InputError
 
@@ -40,6 +41,7 @@ def tidy(cell: str) -> str:
     return cell.strip().lower()
 
 
+@lru_cache(maxsize=2**13)  # a table's sample is looked at many times
 def spelled(text: str, mark: str) -> float | None:
     """The number that a tidy cell spells if `mark` is the decimal mark."""
     plain, grouped = _SPELLINGS[mark]

@@ -1,10 +1,12 @@
 """Coordinate reference systems, and the files beside a grid that hold them. All of it needs rasterio."""
 
 import json
+import logging
 import math
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -38,9 +40,15 @@ def opened(raw: bytes, driver: str, kind: str, beside: Mapping[str, bytes], **se
     """A raster from memory and by one driver, so that it can lead GDAL to no other file or address."""
     rasterio, folder = _rasterio(kind), uuid.uuid4().hex
     with rasterio.Env(**settings), ExitStack() as stack:
+        # GDAL only logs that a cut TIFF has lost the tags that place it.
+        log, complaints = logging.getLogger("rasterio"), BufferingHandler(capacity=10_000)
+        log.addHandler(complaints)
+        stack.callback(log.removeHandler, complaints)
         for suffix, content in {**beside, ".tif" if driver == "GTiff" else ".dat": raw}.items():
             file = stack.enter_context(rasterio.MemoryFile(content, dirname=folder, filename=f"grid{suffix}"))
         yield stack.enter_context(file.open(driver=driver))
+        if any("IO error" in record.getMessage() for record in complaints.buffer):
+            raise ValueError("some of its tags lie beyond its end")
 
 
 def place(dataset: Dataset, prj: Path | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from regtr.config import yaml_text
-from regtr.formats import write_grid
+from regtr.formats import write_geotiff, write_grid
 from regtr.store.files import atomic, write_json, write_text, writing
 from regtr.store.labelled import CF_UNITS
 from regtr.store.result import Result
@@ -72,5 +72,11 @@ def _save_grid(folder: Path, result: Result) -> None:
     for axis in "xy":
         label, unit = quantities[axis]["label"], quantities[axis]["unit"]
         attributes[axis] = {"long_name": label, "units": CF_UNITS.get(unit, unit)}
+    x, y, crs = result.arrays["x"], result.arrays["y"], result.summary.get("crs") or {}
     with atomic(folder / "solution.nc") as stream:
-        write_grid(stream, result.arrays["x"], result.arrays["y"], grids, attributes, result.summary["name"])
+        write_grid(stream, x, y, grids, attributes, result.summary["name"], crs.get("result_wkt"))
+    if crs.get("is_geotiff"):  # in the input's own system and unit, so that it lies on the input
+        with atomic(folder / "solution.tif") as stream:
+            write_geotiff(
+                stream, x / crs["unit"], y / crs["unit"], grids, quantities["solution"]["unit"], crs["wkt"]
+            )

@@ -10,6 +10,7 @@ from typing import Any
 
 from regtr.config.document import CLAIMS, Document
 from regtr.errors import InputError
+from regtr.formats import sidecars
 from regtr.problems.base import Context
 from regtr.problems.measured import file_hash, find_file
 from regtr.sweep.grid import Grid, Setting, value_at, within
@@ -123,6 +124,13 @@ def _files(document: Document, trial: Trial, inputs: Inputs) -> tuple[str, ...]:
         inputs.add_named(key, str(value_at(document.values, key)), path) for key, path in trial.inputs.items()
     ]
     names += [inputs.add(path.parents[name.count("/")], name) for name, path in trial.modules.items()]
+    placing = [
+        file
+        for key, path in trial.inputs.items()
+        if key.endswith(".file")
+        for file in sidecars(path).values()
+    ]
+    names += [inputs.add(file.parent.resolve(), file.name) for file in placing]
     names += [inputs.add(folder, name) for folder, name in trial.beside]
     return tuple(sorted(set(names)))
 

@@ -52,6 +52,18 @@ CASES = {
     ),
     "unknown expectation": (GOOD + "expect: {residuals: 1}\n", ["line 8", "'residual'"]),
     "missing file": (PROFILE % "gone.csv", ["line 4", "gone.csv"]),
+    "a long text by alias": (
+        f"name: &a {'x' * 10**5}\nb: [{', '.join(['*a'] * 200)}]\n",
+        ["aliases", "characters"],
+    ),
+    "too many data": (
+        yaml.dump({"problem": {**BLUR, "grid": {"n": 16, "m": 10**12}}}),
+        ["000 data need", "data would"],
+    ),
+    "too many points": (
+        yaml.dump({"problem": {**BLUR, "quadrature": {"points": 10**12}}}),
+        ["000 quadrature points need", "points would fit"],
+    ),
     "too large": (yaml.dump({"problem": {**VASIN, "grid": {"nx": 10**6}}}), ["memory", "would fit"]),
     "too deep": ("problem: " + "[" * 50 + "]" * 50, ["line 1", str(limits.YAML_DEPTH)]),
     "far too deep": ("problem: " + "[" * 100_000, ["line 1"]),

@@ -145,3 +145,11 @@ def test_a_missing_extra_gives_the_install_command(regtr_cli, monkeypatch):
     done = regtr_cli("sweep", "p3", "--seeds", 2, "--scheduler", "tcp://127.0.0.1:1")
     assert done.exit_code == 2
     assert "pip install '.[cluster]'" in done.stderr
+
+
+def test_a_name_outside_the_locale_still_gets_its_folder(regtr_cli, monkeypatch):
+    monkeypatch.setattr(sys, "getfilesystemencoding", lambda: "ascii")
+    assert regtr_cli("run", "p3", "--no-plots", "--set", "name=Bassin d'été").exit_code == 0
+    (folder,) = Path("results").iterdir()
+    assert folder.name.isascii()
+    assert regtr.load(folder).summary["name"] == "Bassin d'été"

@@ -4,9 +4,13 @@ import gzip
 import io
 import os
 import random
+import re
 import struct
+import tempfile
+import zipfile
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from regtr.core import limits
 from regtr.core.units import parse
 from regtr.errors import InputError
-from regtr.formats import as_grid, read_data
+from regtr.formats import as_grid, read_data, write_geotiff
 
 X, Y = np.array([10.0, 12, 14]), np.array([20.0, 22])
 Z = np.array([[1, 2, 3], [4, np.nan, 6.5]])
@@ -67,12 +71,19 @@ def old_gmt():
     return classic(variables, side=2, xysize=6)
 
 
-def netcdf4(buffer):
-    with pytest.importorskip("h5netcdf").File(buffer, "w") as file:
-        file.dimensions = {"x": 3, "y": 2}
-        file.create_variable("x", ("x",), data=X)
-        file.create_variable("y", ("y",), data=Y)
-        file.create_variable("z", ("y", "x"), data=Z, compression="gzip")
+def netcdf4(form="NETCDF4"):
+    with tempfile.TemporaryDirectory() as folder:
+        with pytest.importorskip("netCDF4").Dataset(Path(folder, "made"), "w", format=form) as file:
+            for name, nodes in (("x", X), ("y", Y)):
+                file.createDimension(name, nodes.size)
+                file.createVariable(name, "f8", (name,))[:] = nodes
+            file.createVariable("z", "f8", ("y", "x"), compression="zlib")[:] = Z
+        return Path(folder, "made").read_bytes()
+
+
+def geotiff(buffer):
+    pytest.importorskip("rasterio")
+    write_geotiff(buffer, X, Y, {"z": Z}, "mGal", None)
 
 
 def mat73():
@@ -114,7 +125,9 @@ FILES = {
     "gzip": lambda: gzip.compress(ESRI.encode(), mtime=0),
     "netcdf": packed_netcdf,
     "gmt 3": old_gmt,
-    "netcdf 4": partial(saved, netcdf4),
+    "netcdf 4": netcdf4,
+    "cdf 5": partial(netcdf4, "NETCDF3_64BIT_DATA"),
+    "geotiff": partial(saved, geotiff),
     "npy": partial(saved, np.save, TABLE),
     "npy records": partial(saved, np.save, np.rec.fromarrays(TABLE.T[::-1], names="value,y,x")),
     "npz": partial(saved, np.savez_compressed, z=Z.T, y=Y, x=X),
@@ -126,7 +139,7 @@ FILES = {
     "xlsx": lambda: workbook(Notes=[["A survey"]], Data=[["Basin"], [], ["x", "y", "g"], *TABLE.tolist()]),
 }
 TEXT = ("surfer ascii", "esri", "icgem", "xyz", "csv")
-SLOW = ("netcdf 4", "mat 7.3", "xlsx")
+SLOW = ("geotiff", "netcdf 4", "mat 7.3", "xlsx")
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -243,3 +256,21 @@ def test_sheets(read):
         read(raw, sheet=2)
     with pytest.raises(InputError, match="'A', 'B'"):
         read(raw, sheet="C")
+
+
+def test_a_zero_that_stands_in_for_a_formula_is_no_value(read):
+    def stored(*values, wants_computing=True):
+        raw = workbook(A=[["x", "value"], [0, 0], [1, "=A3-1"], [2, "=A4-1"]])
+        buffer, values = io.BytesIO(), iter(values)
+        with zipfile.ZipFile(io.BytesIO(raw)) as source, zipfile.ZipFile(buffer, "w") as target:
+            for name in source.namelist():
+                text = re.sub(
+                    r"<v ?/>|<v></v>", lambda _: f"<v>{next(values)}</v>", source.read(name).decode()
+                )
+                target.writestr(name, text if wants_computing else text.replace('fullCalcOnLoad="1"', ""))
+        return buffer.getvalue()
+
+    with pytest.raises(InputError, match=r"line 3.*never computed"):
+        read(stored(0, 0))
+    assert read(stored(0, 1)).columns["value"].tolist() == [0, 0, 1]
+    assert read(stored(0, 0, wants_computing=False)).columns["value"].tolist() == [0, 0, 0]

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from regtr.core.units import parse
 from regtr.errors import InputError
 
 X, VALUE = [0, 950, 1200], [1.5, -2.25, 1234.5]
@@ -186,3 +187,78 @@ def test_lines_stay_true_across_blocks(read):
     lines[39_000] = "39000,1,oops"
     with pytest.raises(InputError, match="line 39001"):
         read("\n".join(lines), "x y value")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "x,value\nft,uGal\n",
+        "x,value\n(ft),[µGal]\n---,---\n",
+        "# x value\n# ft uGal\n",
+        "# x,value\n# units: ft, uGal\n# by\n# the\n# survey\n",
+        "ft,uGal\n",
+        "x/ft,value/uGal\n",
+        "Distance (ft),Gravity (uGal)\n,Bouguer\n",
+        "Distance,Gravity\n,Bouguer\nft,uGal\n",
+    ],
+)
+def test_a_header_states_units(read, header):
+    data = read(header + ROWS)
+    assert {role: parse(unit.text).name for role, unit in data.units.items()} == {"x": "ft", "value": "uGal"}
+    assert_array_equal(data.columns["value"], VALUE)
+
+
+def test_units_between_spaces_pass_over_labels(read):
+    assert read("id x value\n   ft uGal\nA 0 1\nB 1 2\n").units["x"].text == "ft"
+    assert "not used" in read("x value h\n# ft uGal\n0 1 5\n1 2 5\n").warnings[0]
+
+
+def test_a_heading_gives_its_unit_to_the_columns_under_it(read):
+    data = read("Distance (m);Gravity (gu);\n;Raw;Bouguer\n0;5;1\n1;6;2\n")
+    assert (data.columns["value"].tolist(), data.units["value"].text) == ([1, 2], "gu")
+
+
+@pytest.mark.parametrize("delimiter", ["\t", " ", ","])
+@pytest.mark.parametrize("last", ['"S"', "7"])
+def test_r_leaves_its_row_names_without_a_heading(read, delimiter, last):
+    text = '"x" "air" "value" "last"\n' + "".join(f'"{i + 1}" {X[i]} 9 {VALUE[i]} {last}\n' for i in range(3))
+    data = read(text.replace(" ", delimiter))
+    assert (data.columns["x"].tolist(), data.columns["value"].tolist()) == (X, VALUE)
+
+
+def test_a_short_header_over_counted_rows(read):
+    assert read("x,value\n1,5,ok\n2,6,ok\n3,7,ok\n").columns["value"].tolist() == [5, 6, 7]
+    with pytest.raises(InputError, match="R's row names"):
+        read("x,value,id\n1,0,5,a\n2,2,6,b\n3,4,7,c\n")
+
+
+def test_stations_whose_labels_start_with_a_hash(read):
+    for labels in (["#1", "S2", "#3"], ["#1", "#2", "#3"]):
+        text = "id,x,value\n" + "".join(f"{labels[i]},{X[i]},{VALUE[i]}\n" for i in range(3))
+        assert_array_equal(read(text).columns["x"], X)
+    assert "from line 3" in read("id,x,value\nA,0,1\n#B,1,2\nC,2,3\n").warnings[0]
+    for aside in ("id,x,value\nA,0,1\n# B,1,2\nC,2,3\n", "id,x,value\n1,0,1\n#2,1,2\n3,2,3\n"):
+        data = read(aside)
+        assert (data.columns["x"].tolist(), data.warnings) == ([0, 2], [])
+
+
+def test_geosoft_line_records(read):
+    data = read("/ X Y Grav\n/=== === ===\nLine 10\n 0 0 1\n 1 0 *\nTie  L20.1\n 0 1 3\n", "x y value")
+    assert_array_equal([data.columns["value"], data.lines], [[1, np.nan, 3], [4, 5, 7]])
+
+
+def test_one_of_several_tables(read):
+    text = 'x,value\n0,1\n1,2\n\nWells, 5" wide\nx;depth;id\n4;0,5;A\n6;0,7;B\nEnd of file\n'
+    assert read(text, rows=(1, 3)).columns["value"].tolist() == [1, 2]
+    wells = read(text, "x depth", rows=(6, 8))
+    assert (wells.columns["depth"].tolist(), wells.lines.tolist()) == ([0.5, 0.7], [7, 8])
+    with pytest.raises(InputError, match="has only 9"):
+        read(text, rows=(10, 12))
+
+
+def test_yes_and_no(read):
+    roles = {"x": None, "minimum": "dry"}
+    assert read("x,dry\n0,TRUE\n1,\n2,no\n3,1\n4,x\n", roles).columns["minimum"].tolist() == [1, 0, 0, 1, 1]
+    for cell in ("2", "perhaps"):
+        with pytest.raises(InputError, match=r"line 3.*true or false"):
+            read(f"x,dry\n0,1\n1,{cell}\n", roles)

@@ -58,7 +58,8 @@ class Stored:
         for key in ("units", "unit", "Units"):
             if not units.is_placeholder(text := self.text(key)):
                 return Stated(
-                    units.within(text) or units.split_name(text)[1] or text, f"the `{key}` of '{name}'"
+                    text if units.parse(text) else units.split_name(text)[1] or units.within(text) or text,
+                    f"the `{key}` of '{name}'",
                 )
         text = units.split_name(self.text("long_name"))[1]
         if units.parse(text) and self.text("long_name").endswith((f"({text})", f"[{text}]")):

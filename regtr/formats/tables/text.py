@@ -146,13 +146,15 @@ class _Parser:
             start = text.index("\n", start) + 1
         first = self.layout.first_line
         for block in rows.blocks(text, start):
-            lines = block.split("\n")
-            numbers = np.arange(first, first + len(lines), dtype=np.int64)
-            first += len(lines)
-            if "" in lines or any(mark in block for mark in rows.COMMENT_MARKS):
+            has_marks = any(mark in block for mark in rows.COMMENT_MARKS)
+            values = None if has_marks else self._quickly(block)
+            lines = block.split("\n") if values is None else []
+            count = len(lines) if values is None else values.shape[1]
+            numbers = np.arange(first, first + count, dtype=np.int64)
+            first += count
+            if has_marks or "" in lines:
                 lines, numbers = self._content(lines, numbers)
-                block = "\n".join(lines)
-            values = self._quickly(block, lines) if lines else None
+                values = self._quickly("\n".join(lines)) if lines else None
             yield self._carefully(lines, numbers) if values is None else (values, numbers)
 
     def _content(self, lines: list[str], numbers: NDArray[np.int64]) -> tuple[list[str], NDArray[np.int64]]:
@@ -164,17 +166,20 @@ class _Parser:
                 self.comments.append(int(numbers[i]))
         return [lines[i] for i in kept], numbers[kept]
 
-    def _quickly(self, block: str, lines: list[str]) -> Floats | None:
+    def _quickly(self, block: str) -> Floats | None:
         """The block through NumPy, or None if anything in it needs a closer look."""
         plain = block
         if self.any_reader.mark == ",":
             if self.layout.delimiter == ",":
                 return None
             plain = block.replace(".", "_").replace(",", ".")  # a point must now fail to parse
-        values = self._load(lines if plain is block else plain.split("\n"))
+        cut = plain.split("\n")
+        values = self._load(cut)
+        if values is None and self.layout.delimiter != rows.SPACE:
+            values = self._load(cut := self._gaps_filled(plain, cut))
         if values is None:
-            values = self._load(self._respelled(plain).split("\n"))
-        if values is None or values.shape[1] != len(lines):
+            values = self._load(self._respelled("\n".join(cut)).split("\n"))
+        if values is None or values.shape[1] != len(cut):
             return None
         if np.isfinite(values).all():
             return values
@@ -182,14 +187,25 @@ class _Parser:
         usable = self.any_reader.nan_is_blank and not np.isnan(values).all(axis=0).any()
         return values if usable and not np.isinf(values).any() else None
 
+    def _gaps_filled(self, block: str, lines: list[str]) -> list[str]:
+        """The lines with nan in each empty cell. NumPy finds the few that have one."""
+        delimiter, lines = self.layout.delimiter, lines.copy()
+        codes = np.frombuffer(f"\n{block}\n".encode(), np.uint8)
+        is_end = codes == ord("\n")
+        is_edge = is_end | (codes == delimiter.encode()[0])
+        gaps = np.flatnonzero(is_edge[:-1] & is_edge[1:])
+        for i in set((np.flatnonzero(is_end).searchsorted(gaps, "right") - 1).tolist()):
+            lines[i] = lines[i] and delimiter.join([cell or "nan" for cell in lines[i].split(delimiter)])
+        return lines
+
     def _respelled(self, block: str) -> str:
         """The commonest departures from NumPy's spelling, undone."""
         for old, new in (("−", "-"), ("D+", "E+"), ("D-", "E-")):
             block = block.replace(old, new)
         delimiter = self.layout.delimiter
         block = f"\n{block}\n"
-        for word in ("", "NA", "N/A", "#N/A", "null", "-", "*"):
-            if (word and word in block) or (not word and delimiter != rows.SPACE):
+        for word in ("NA", "N/A", "#N/A", "null", "-", "*"):
+            if word in block:
                 for left, right in ((delimiter, "\n"), (delimiter, delimiter), ("\n", delimiter)):
                     block = block.replace(f"{left}{word}{right}", f"{left}nan{right}")
         return block[1:-1]

@@ -62,7 +62,9 @@ class Converter:
                 file=self.file,
             )
         self.dataset.columns[role] = self.dataset.columns[role] * unit.factor
-        self.context.notes.append(f"{self.file}: {role} is in {unit.name}, {source}.")
+        notes, lead = self.context.notes, f"Units of {self.file}:"
+        so_far = notes.pop().removesuffix(".") + ";" if notes and notes[-1].startswith(lead) else lead
+        notes.append(f"{so_far} {role} in {unit.name}, {source}.")
         return unit
 
     def key(self, name: str) -> str:
