@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from regtr.core.operator import Array, norm
-from regtr.experiment.bound import BoundTracker
+from regtr.diagnostics.tracker import BoundTracker
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Iterate
 from regtr.solvers.task import Task

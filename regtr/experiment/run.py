@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from regtr.core import machine
-from regtr.experiment.bound import BoundTracker, ErrorBoundRule
+from regtr.diagnostics.tracker import BoundTracker, ErrorBoundRule
 from regtr.experiment.noise import reviewed, settle_noise, uncertainty_band
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Recorder, Row
