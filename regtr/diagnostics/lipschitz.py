@@ -3,7 +3,7 @@
 On a convex set M is the largest ‖F″(u)[d, d]‖ over unit d, because F″ is symmetric. At each u a power
 iteration finds d; u runs over levels from the box's floor to its ceiling, which is enough where each
 unknown acts alone, and otherwise over corners too. Like any search it gives a lower estimate, so
-an exact M is better stated in the config.
+the bound's tracker tests what the proof needs of M.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from regtr.core.operator import Array, Operator, norm
 
 _LEVELS = 13
 _CORNERS = 12
-_MOST_FLIPS = 200
+_MOST_FLIPS = 32  # nodes, those that the steepest direction moves most; it is local for any usual basis
 
 
 def lipschitz_constant(operator: Operator, metric: Metric, low: Array, high: Array) -> float:
@@ -48,14 +48,14 @@ def lipschitz_constant(operator: Operator, metric: Metric, low: Array, high: Arr
             near = np.clip([best[2] - spread, best[2] + spread], 0, 1)
             best = max(best, *map(at_level, near), key=lambda found: found[0])
         size, d, u = best[0], best[1], low + best[2] * width
-        if operator.is_separable or u.size > _MOST_FLIPS:
+        if operator.is_separable:
             return float(size)
         # An interpolated unknown overshoots between nodes that sit at opposite faces of the box.
         for _ in range(_CORNERS):
             corner = np.where(random.random(u.size) < 0.5, low, high)
             found, direction = bend(corner, random.standard_normal(u.size), 8)
             size, d, u = (found, direction, corner) if found > size else (size, d, u)
-        for node in [*range(u.size)] * 2:
+        for node in sorted(np.argsort(-np.abs(d))[:_MOST_FLIPS].tolist()) * 2:
             moved = u.copy()
             moved[node] = low[node] if u[node] > (low[node] + high[node]) / 2 else high[node]
             found, direction = bend(moved, d, 3)

@@ -11,9 +11,10 @@ from regtr.config.formula import as_parsed
 from regtr.core.compose import Wrapper
 from regtr.core.metrics import make_metric
 from regtr.core.operator import Operator
+from regtr.diagnostics.error_bound import ErrorBound
 from regtr.errors import InputError, suggest
 from regtr.experiment.method import Plan, check_keys, make_plan, solver_arguments
-from regtr.experiment.schema import Config, ErrorBound, Uncertainty, read_config
+from regtr.experiment.schema import Config, Uncertainty, read_config
 from regtr.experiment.solvers import Method, is_users
 from regtr.experiment.user_solver import load_solver
 from regtr.physics.function import FunctionOperator

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from regtr.core import machine
-from regtr.diagnostics.tracker import BoundTracker, ErrorBoundRule
+from regtr.diagnostics.bound_rule import ErrorBoundRule
+from regtr.diagnostics.tracker import BoundTracker
 from regtr.experiment.noise import reviewed, settle_noise, uncertainty_band
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Recorder, Row
@@ -63,7 +64,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         seconds += time.perf_counter() - began
         if experiment.error_bound:
             watcher.stage("setting up the error bound")
-            tracker = BoundTracker(experiment.error_bound, problem, task)
+            tracker = BoundTracker(experiment.error_bound, task, problem.nearer_truth)
     except (KeyboardInterrupt, Exception) as early:
         recorder = Recorder(problem, task, None, watcher.row)
         ending = abandon(task, early, recorder)
@@ -73,6 +74,8 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         began = time.perf_counter()
         ending = solve(task, plan, problem.unknowns, recorder, rule)
         seconds += time.perf_counter() - began - recorder.seconds
+        if tracker:
+            tracker.conclude(recorder.rows)
 
     ending = replace(ending, verdict=reviewed(experiment, task, ending.verdict))
     verdict, error = ending.verdict, ending.error

@@ -18,33 +18,18 @@ from regtr.config.document import Document
 from regtr.config.messages import explain
 from regtr.config.problem import AnyProblem
 from regtr.config.values import (
-    AutoOrNumber,
     Count,
     Fraction,
     Index,
-    NonNegative,
-    Positive,
     Section,
     Size,
     Text,
     number,
     shown,
 )
+from regtr.diagnostics.error_bound import ErrorBound
 from regtr.experiment.solvers import Method, is_users
 from regtr.problems.registry import PROBLEM_TYPES, find_type, type_name
-
-
-class ErrorBound(Section):
-    lipschitz: AutoOrNumber = "auto"
-    """M, the Lipschitz constant of J. `auto` maximizes over the bounds, or around start and solution."""
-    source_norm: NonNegative | None = None
-    """Without a true solution: your limit on ‖v‖ in x* − ξ = Jᵀv + Δ."""
-    kernel_norm: NonNegative | None = None
-    """Without a true solution: your limit on ‖Δ‖."""
-    q: Fraction | None = None
-    """Without a true solution: your lower limit on 1 − 2Mβ‖x − x*‖."""
-    distance: Positive | None = None
-    """For `stop: error_bound`: your limit on the start's error. Default: its true error."""
 
 
 class Uncertainty(Section):

@@ -5,6 +5,7 @@ from numpy.linalg import norm
 
 import regtr
 from regtr.core.metrics import DiagonalMetric
+from regtr.diagnostics import spectrum
 from regtr.diagnostics.lipschitz import lipschitz_constant
 from regtr.physics.function import FunctionOperator
 
@@ -68,8 +69,9 @@ def test_the_lipschitz_constant_of_a_cubic():
     assert found == pytest.approx(6 * 5 * 2, rel=0.01)
 
 
-def test_the_bound_holds_without_a_matrix():
-    problem = {**VASIN, "grid": {"nx": 30, "dx": 3}, "noise": {"relative": 0.01}}
+def test_the_bound_holds_without_a_matrix(monkeypatch):
+    monkeypatch.setattr(spectrum, "SVD_SIZE", 0)
+    problem = {**VASIN, "grid": {"nx": 20, "dx": 4.5}, "noise": {"relative": 0.01}}
     history = run(problem, BOUND, solver="irgn", alpha="1e7*0.1^k").history
     assert history["bound_valid"].any()
     assert np.all((history["sharp_bound"] >= history["error"])[history["bound_valid"]])
