@@ -143,6 +143,35 @@ def decay(random: np.random.Generator) -> None:
     )
 
 
+def projection(random: np.random.Generator) -> None:
+    """(1 − r²)ᵏ projects to cₖ(1 − t²)^(k + ½), and the flame is 6r²(1 − r²)² + 0.3(1 − r²)²."""
+    offset = np.linspace(0, 1, 101)
+    signal = 6.3 * 16 / 15 * (1 - offset**2) ** 2.5 - 6 * 32 / 35 * (1 - offset**2) ** 3.5
+    columns: dict[str, ArrayLike] = {"offset": offset, "signal": signal + random.normal(0, 0.005, 101)}
+    save("projection.csv", "a hollow flame seen from the side, with noise of 0.005", columns, "%.2f,%.4f")
+
+
+def echoes(random: np.random.Generator) -> None:
+    """Log-normal peaks: 40% of the signal at 10 ms and 60% at 200 ms, each with a σ of 0.15 decade."""
+    times = np.round(np.geomspace(2e-4, 3, 200), 7)
+    roots, shares = np.polynomial.hermite_e.hermegauss(40)
+    signal = sum(
+        part * np.exp(-times[:, None] / (peak * 10 ** (0.15 * roots))) @ shares / shares.sum()
+        for part, peak in ((0.4, 0.01), (0.6, 0.2))
+    )
+    columns: dict[str, ArrayLike] = {"time_s": times, "echo": signal + random.normal(0, 0.005, 200)}
+    save("echoes.csv", "an NMR decay with T2 near 10 and 200 ms, with noise of 0.005", columns, "%.7f,%.4f")
+
+
+def impedance(random: np.random.Generator) -> None:
+    """Two Cole–Cole arcs, of 30 Ω at 1 ms and 50 Ω at 0.1 s."""
+    frequency = np.logspace(-2, 5, 71)
+    z = sum(r / (1 + (2j * np.pi * frequency * tau) ** 0.8) for r, tau in ((30, 1e-3), (50, 0.1)))
+    real, imaginary = np.array([np.real(z), np.imag(z)]) + random.normal(0, 0.1, (2, 71))
+    columns: dict[str, ArrayLike] = {"frequency_hz": frequency, "real_ohm": real, "imaginary_ohm": imaginary}
+    save("impedance.csv", "two arcs at 1 ms and 0.1 s, with noise of 0.1 ohm", columns, "%.6g,%.3f,%.3f")
+
+
 if __name__ == "__main__":
-    for make in (basin, moho, valley, rays, decay):
+    for make in (basin, moho, valley, rays, decay, projection, echoes, impedance):
         make(np.random.default_rng(0))

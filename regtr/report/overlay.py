@@ -16,6 +16,7 @@ from regtr.report.plots.reading import (
     is_image,
     is_list,
     is_surface,
+    log_axis,
     reference,
     require_consistent,
     target_residual,
@@ -127,7 +128,7 @@ def _groups(runs: Sequence[_Run], key: Callable[[Result], Hashable]) -> Iterator
 def _solutions(runs: Sequence[_Run]) -> Iterator[Plot]:
     lines = [run for run in runs if not is_surface(run.result)]
     for suffix, group in _groups(
-        lines, lambda result: (axis_label(result, "s"), axis_label(result, "solution"))
+        lines, lambda result: (axis_label(result, "s"), axis_label(result, "solution"), log_axis(result, "s"))
     ):
         yield _lines(f"solutions{suffix}", group)
     maps = [run for run in runs if is_surface(run.result)]

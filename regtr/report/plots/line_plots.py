@@ -14,6 +14,7 @@ from regtr.report.plots.reading import (
     band_name,
     is_depth,
     is_list,
+    log_axis,
     misfit,
     noise_sigma,
     reference,
@@ -28,8 +29,8 @@ _MOST_POINTS = 5000  # more would make a vector file slow to open
 
 
 def solution_panel(plot: Plot, result: Result) -> Axes:
-    whole = "x" if is_list(result) else ""
-    axes = plot.panel(axis_label(result, "s"), axis_label(result, "solution"), whole=whole)
+    whole, log = "x" if is_list(result) else "", log_axis(result, "s")
+    axes = plot.panel(axis_label(result, "s"), axis_label(result, "solution"), log=log, whole=whole)
     if is_depth(result):
         axes.invert_yaxis()
     return axes
@@ -97,11 +98,14 @@ def _fit(result: Result, order: Any, name: str, part: str) -> Plot:
         plot.caption += " The regional field has been subtracted."
     dots = {"color": BLACK, "markersize": 2.6 if t.size <= 300 else 1.0, "rasterized": t.size > _MOST_POINTS}
     dots |= {"markeredgewidth": 0}
-    upper = plot.panel(label, axis_label(result, "data", None if part == "data" else part), shape=0.42)
+    log = log_axis(result, "t")
+    upper = plot.panel(
+        label, axis_label(result, "data", None if part == "data" else part), log=log, shape=0.42
+    )
     upper.plot(t, finite(arrays["data"])[order], "o", label="data", **dots)  # type: ignore[arg-type]
     look = "-" if t.size > 2 else "x"
     upper.plot(t, finite(arrays["fitted"])[order], look, color=RED, linewidth=1.1, label="prediction")
-    lower = plot.panel(label, axis_label(result, "data", "residual"), shape=0.22, sharex=upper)
+    lower = plot.panel(label, axis_label(result, "data", "residual"), log=log, shape=0.22, sharex=upper)
     lower.axhline(0, color=GREY, linewidth=0.7)
     lower.plot(t, misfit(result)[order], "o", **dots)  # type: ignore[arg-type]
     if sigma := noise_sigma(result):
@@ -126,7 +130,10 @@ def resolution_plots(result: Result) -> Iterator[Plot]:
         return
     plot, s = Plot("resolution", "Resolution", resolution_caption(result)), finite(result.arrays["s"])
     axes = plot.panel(
-        axis_label(result, "s"), "response to a unit spike", whole="x" if is_list(result) else ""
+        axis_label(result, "s"),
+        "response to a unit spike",
+        log=log_axis(result, "s"),
+        whole="x" if is_list(result) else "",
     )
     response = finite(result.arrays["spike_response"])
     axes.plot(s, response, "o" if is_list(result) else "-", color=BLUE, label="response")

@@ -55,6 +55,12 @@ def is_list(result: Result) -> bool:
     return not is_surface(result) and result.summary["quantities"]["s"]["label"] == "unknown"
 
 
+def log_axis(result: Result, quantity: str) -> str:
+    """A panel's `log` for a plot along s or t."""
+    is_log = result.config.get("problem", {}).get("grid", {}).get("spacing") == "log"
+    return "x" if is_log and result.arrays[quantity].min() > 0 else ""
+
+
 def is_depth(result: Result) -> bool:
     return result.summary["quantities"]["solution"]["label"] == "depth"
 
