@@ -41,7 +41,7 @@ class SurfaceGrid(Section):
 
 
 class Gravity(AnyProblem):
-    initial_guess: ValuesOrFile | None = None
+    initial_guess: ValuesOrFile | None = None  # type: ignore[assignment]
     """A number, formula, list or file. Default: the reference depth."""
     bounds: BoundsOrFiles = [None, None]
     """The least and greatest depth, each a number or a file; null is no bound. The ground always is one."""
