@@ -95,6 +95,8 @@ _PLACEHOLDER = re.compile(
 
 _BRACKETS = re.compile(r"[(\[{]([^(\[{]*?)(?:[)\]}]|$)")
 _WORD_START = re.compile(r"(?<=[\s_,/.:-])(?=\S)|(?<=[a-z])(?=[A-Z°])")
+# 'mGal x 10' may mean tens of mGal or tenths, so it is no known unit.
+_SCALED = re.compile(r"(?:gal|\bk?m|ft)\s*(?:[x×/]|\*(?!\*))\s*10", re.IGNORECASE)
 _SUFFIX_CHARACTERS = 30
 _DATUM = re.compile(
     r"[\s_,-]+(?:a?m?sl|ahd|agl|bg[ls]|bsl|tvd(?:ss)?|(?:wgs|nad|navd|grs)_?\d\d)$", re.IGNORECASE
@@ -106,7 +108,7 @@ _REMARK = re.compile(
     r"|simple|residual|regional|local|bouguer|isostatic|absolute|relative|mean|average|obs|calc|corr|model"
     r"|east(?:ing)?|north(?:ing)?|lon(?:g|gitude)?|lat(?:itude)?|up|down|ground|grid|utm|a?m?sl|gps|geoid"
     r"|ellipsoid(?:al)?|orthometric|vertical|horizontal|decimal|profile|line|station|anomaly|gravity"
-    r"|synthetic|noisy|true|data|value|error|sigma|std|depth|height|distance|approx|optional)\.?"
+    r"|g[zo]|dg|synthetic|noisy|true|data|value|error|sigma|std|depth|height|distance|approx|optional)\.?"
 )
 
 
@@ -177,6 +179,8 @@ def split_name(name: str) -> tuple[str, str]:
     name = unicodedata.normalize("NFC", name[:200]).strip()
     brackets = [text.strip() for text in _BRACKETS.findall(name)]
     bare = re.split(r"[(\[{]", name)[0].rstrip(" _,/.:-") if brackets else name
+    if scaled := next((text for text in brackets if _SCALED.search(text)), ""):
+        return bare, scaled
     if known := next(filter(None, map(within, brackets)), ""):
         return bare, known
     short = _DATUM.sub("", bare)

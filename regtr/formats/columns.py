@@ -91,13 +91,21 @@ def describe(dataset: Dataset, role: str, name: str, stated: Stated | None) -> N
 
 
 def unit_in_name(name: str, role: str) -> Stated | None:
-    text = units.split_name(name)[1]
+    bare, text = units.split_name(name)
     is_place = role in COORDINATES
     if is_place and stem(name) in LONGITUDE | LATITUDE and not units.parse(text):
-        text = "degree"
-    elif not text and (unit := units.parse(name)):
-        # A column may be called 'km' or 'mGal', but a letter such as m may also be a symbol.
-        text = name if unit.dimension == (units.LENGTH if is_place else units.ACCELERATION) else ""
+        text = f"degree{found[1]}" if (found := re.search(r"[(\[]([WS])", name)) else "degree"
+    elif role == "value" and re.search(r"[ _]\d+$", bare) and text in ("m", "km"):
+        text = ""  # the height in bouguer_up_5_km
+    elif not text:
+        # A column called 'km', or x_m_utm and 'x (100 m)', shows a unit only if one of that kind is expected.
+        expected = units.ACCELERATION if role in ("value", "sigma") else units.LENGTH
+        parts = [name, *re.findall(r"[(\[]([^)\]]*)", name), *re.split(r"[_ ]", bare)[1:-1]]
+        text = next(
+            (part for part in parts if (unit := units.parse(part)) and unit.dimension == expected), ""
+        )
+        if not text and (found := re.search(r"\w [(\[]([sg]|[GE])[)\]]$", name)):
+            text = "" if is_place and found[1] == "E" else found[1]  # seconds, g or Eötvös, but not east
     return Stated(text, f"the name '{name[:60]}'") if text else None
 
 

@@ -52,6 +52,8 @@ class Dataset:
     """The names of the other columns that hold numbers."""
     units: dict[str, Stated] = field(default_factory=dict)
     """What the file says of each role's unit. No value has been converted."""
+    hints: list[Stated] = field(default_factory=list)
+    """Units that the text above a table mentions, but for no one column."""
     crs: str | None = None
     """The map's coordinate reference system, as WKT."""
     height: float | None = None

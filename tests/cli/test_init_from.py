@@ -12,11 +12,11 @@ SCATTER = np.random.default_rng(0).uniform(0, [[20], [10]], (2, 50))
 NODES = [axis.ravel() for axis in np.meshgrid(np.arange(5.0), np.arange(4.0))]
 FILES = {
     "profile": (
-        {"Distance (ft)": 3000 * LINE, "elev_m": 100 + LINE, "Free air": LINE, "Bouguer, #2 (gu)": -LINE},
+        {"Distance (ft)": 3000 * LINE, "elev_m": 100 + LINE, "Free air": LINE, "Bouguer: 2,67 (gu)": -LINE},
         {"type": "gravity_profile"},
         {
             "x": "Distance (ft)",
-            "value": "Bouguer, #2 (gu)",
+            "value": "Bouguer: 2,67 (gu)",
             "unit": "ft",
             "value_unit": "gu",
             "height": "elev_m",

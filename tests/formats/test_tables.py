@@ -197,6 +197,10 @@ def test_lines_stay_true_across_blocks(read):
         "# x value\n# ft uGal\n",
         "# x,value\n# units: ft, uGal\n# by\n# the\n# survey\n",
         "ft,uGal\n",
+        "# x value\nft,uGal\n",
+        "x_ft_local,g_ugal_corrected\n",
+        "# column 1: distance (ft)\n# column 2: anomaly in uGal\n",
+        "A survey\n# x: feet; value: microgal\nx,value\n",
         "x/ft,value/uGal\n",
         "Distance (ft),Gravity (uGal)\n,Bouguer\n",
         "Distance,Gravity\n,Bouguer\nft,uGal\n",
@@ -210,7 +214,14 @@ def test_a_header_states_units(read, header):
 
 def test_units_between_spaces_pass_over_labels(read):
     assert read("id x value\n   ft uGal\nA 0 1\nB 1 2\n").units["x"].text == "ft"
-    assert "not used" in read("x value h\n# ft uGal\n0 1 5\n1 2 5\n").warnings[0]
+    data = read("x value h\n# ft uGal\n0 1 5\n1 2 5\n")
+    assert (data.units, [hint.text for hint in data.hints]) == ({}, ["ft", "uGal"])
+
+
+@pytest.mark.parametrize("header", ["s,v", "x (East),g_up_5_km", "x (UTM),g (2.67)", "# read to 5 uGal\nx,g"])
+def test_what_only_looks_like_a_unit(read, header):
+    data = read(f"{header}\n{ROWS}")
+    assert (data.units, data.hints) == ({}, [])
 
 
 def test_a_heading_gives_its_unit_to_the_columns_under_it(read):

@@ -127,6 +127,8 @@ def test_the_config_outranks_the_file_with_a_warning(solve):
         ("x (furlongs),g", "'furlongs', which is no known unit.*data.unit"),
         ("x,geoid_m", "a length, not an acceleration"),
         ("x,g\nkm,nT", "line 2.*magnetic"),
+        ("x,g (mGal x 10)", "no known unit"),
+        ("x,g (E)", "no known unit"),
         ("x_mgal,g", "an acceleration, not a length"),
         ("longitude,g", "no distance along a profile"),
     ],
@@ -134,6 +136,12 @@ def test_the_config_outranks_the_file_with_a_warning(solve):
 def test_a_unit_that_cannot_be_is_refused(solve, header, words):
     with pytest.raises(regtr.InputError, match=words):
         solve(f"{header}\n0,-1\n1,-2\n", PROFILE)
+
+
+def test_a_unit_that_the_header_only_mentions(solve):
+    content = table({"x": X, "g": ANOMALY[2]})
+    assert warned(solve("# Units: uGal\n" + content, PROFILE), "line 1 mentions uGal")
+    assert not warned(solve("# Units: mGal\n# Ground level in m\n" + content, PROFILE), "mentions")
 
 
 def test_coordinates_that_cannot_be_km(solve):

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from regtr.core import units
 from regtr.core.units import Stated
 from regtr.formats.cells import is_number, tidy
+from regtr.formats.columns import matches
 from regtr.formats.tables import rows
 from regtr.formats.tables.shape import Line, Shape
 
 UNITS_LEAD_IN = re.compile(rf"^[{rows.COMMENT_MARKS}\s]*units?\s*[:=](?![,;|\t])", re.IGNORECASE)
+_OF_PLACES = re.compile(r"coord|distance|position|easting|^units?$", re.IGNORECASE)
 # What else stands in a row of units, or in a rule under the names.
 _OTHER = re.compile(r"[(\[].*[)\]]|units?:?|[-=_+ ]*|#|[mμ]?[vak]|[tsh]|hz|k?pa|min")
 
@@ -53,9 +55,9 @@ def joined_header(top: list[Line], shape: Shape, stated: list[str]) -> tuple[lis
     return [*top[: last - 1], (top[last][0], joined), *top[last + 1 :]], said
 
 
-def stated_units(lines: list[Line], shape: Shape) -> tuple[dict[int, Stated], list[str]]:
-    """The units in these lines, by column, and a warning of those that belong to no one column."""
-    said, warnings = {}, []
+def stated_units(lines: list[Line], shape: Shape) -> dict[int, Stated]:
+    """The units in those of these lines that have one for each column."""
+    said = {}
     for number, line in lines:
         is_comment = rows.is_comment(line)
         line = UNITS_LEAD_IN.sub("", line)
@@ -72,6 +74,25 @@ def stated_units(lines: list[Line], shape: Shape) -> tuple[dict[int, Stated], li
             for i, text in texts.items():
                 if not units.is_placeholder(text):
                     said[i] = Stated(units.within(text) or text, f"the units in line {number}")
-        elif any(_has_units(cut) and any(map(units.parse, cut)) for cut in cuts):
-            warnings.append(f"Line {number} holds units, but not one for each column, so they were not used.")
-    return said, warnings
+    return said
+
+
+def mentioned_units(lines: list[Line], names: list[str]) -> tuple[dict[int, Stated], list[Stated]]:
+    """Units in the text above a table: by column, as in 'column 2: g (mGal)' or 'x in m', and the others."""
+    said, loose = {}, []
+    for number, line in lines:
+        words = line.lstrip(rows.COMMENT_MARKS + " ")[:300]
+        is_row = _has_units(words.split())
+        for phrase in words.split() if is_row else re.split(r"[,;]", words)[:20]:
+            name, text = ("", phrase) if is_row else units.split_name(phrase.strip(" ."))
+            counted = re.match(r"col(?:umn)?\.?\s*(\d+)", name, re.IGNORECASE)
+            if not (unit := units.parse(text)) or (name[-1:].isdigit() and not counted):
+                continue
+            stated = Stated(text, f"line {number}")
+            columns = [int(counted[1]) - 1] if counted else matches(name, names)
+            if len(columns) == 1 and 0 <= columns[0] < len(names):
+                if not units.split_name(names[columns[0]])[1]:
+                    said[columns[0]] = stated
+            elif unit.dimension != units.LENGTH or not name or _OF_PLACES.search(name):
+                loose.append(stated)
+    return said, loose

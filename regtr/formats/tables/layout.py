@@ -10,10 +10,17 @@ from regtr.formats.cells import MISSING_WORDS, is_number, missing_words, tidy
 from regtr.formats.columns import is_plain
 from regtr.formats.dataset import ReadOptions, Wanted, counted
 from regtr.formats.tables import rows
-from regtr.formats.tables.headings import UNITS_LEAD_IN, is_units, joined_header, stated_units
+from regtr.formats.tables.headings import (
+    UNITS_LEAD_IN,
+    is_units,
+    joined_header,
+    mentioned_units,
+    stated_units,
+)
 from regtr.formats.tables.shape import Line, Shape, count_named
 
 _SAMPLE_ROWS = 300  # from the top, and as many again from all over the file
+_HEADER_LINES = 200
 _SAMPLE_CHARACTERS = 100_000
 _PROSE = re.compile(r"\s(?:by|of|from|the|for|with|on|at|and)\s")
 _LEAD_IN = re.compile(r"^\s*(?:columns?|fields?|variables?|format)\s*[:=]", re.IGNORECASE)
@@ -33,7 +40,7 @@ class Layout:
     notes: list[str]
     units: dict[int, Stated]
     """What the header says apart from the names, by column."""
-    warnings: list[str]
+    hints: list[Stated]
 
     def fits(self, line: str) -> bool:
         """Whether a line has the shape of a row of data."""
@@ -67,10 +74,12 @@ def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
     stated = [name for name in wanted.values() if isinstance(name, str) and not name.strip().isdigit()]
     top, headings = joined_header(top, shape, stated)
     names, first_line, notes, unit_lines = _header(top, comments, shape, stated)
-    said, warnings = stated_units(unit_lines, shape)
     names = names + [""] * (shape.width - len(names))
+    above = sorted(line for line in comments + top if line[0] < first_line)
+    mentioned, hints = mentioned_units(above[-_HEADER_LINES:], names)
+    said = mentioned | headings | stated_units(unit_lines, shape)
     data = [row for row in sample if row[0] >= first_line]
-    return Layout(delimiter, names, shape.numeric, first_line, data, notes, headings | said, warnings)
+    return Layout(delimiter, names, shape.numeric, first_line, data, notes, said, hints)
 
 
 def _sample(text: str, skip: int) -> tuple[list[Line], list[Line], list[Line]]:
@@ -146,6 +155,7 @@ def _header(
             break
         start += 1
 
+    commented = None
     if not count_named(stated, names) and not any(map(is_plain, names)):
         above = [line for number, line in comments if number < top[start][0]]
         commented = _commented_names(above, shape, stated)
@@ -157,9 +167,7 @@ def _header(
     # Units stand under the names, in their place, or in a comment: one that says so, or one near the data.
     leading = [comment for comment in comments if comment[0] < top[start][0]]
     near = [comment for comment in leading[:-3] if UNITS_LEAD_IN.match(comment[1])] + leading[-3:]
-    first = (
-        start if header is None else header + (any(map(is_plain, cut[header])) or not is_units(cut[header]))
-    )
+    first = start if header is None else header + (names is not commented)
     return names, top[start][0], notes, near + top[first:start]
 
 
@@ -177,7 +185,7 @@ def _is_faulty_row(cells: list[str], shape: Shape) -> bool:
 def _commented_names(comments: Sequence[str], shape: Shape, stated: Sequence[str]) -> list[str]:
     """The comment that names the columns best: by stated names, then by plain ones, then the last."""
     best: tuple[tuple[int, int], list[str]] = ((0, 0), [])
-    recent = comments[-200:]
+    recent = comments[-_HEADER_LINES:]
     for distance, comment in enumerate(reversed(recent)):
         line = _LEAD_IN.sub("", comment.lstrip(rows.COMMENT_MARKS + " "))
         names = shape.names(line, loosely=True)

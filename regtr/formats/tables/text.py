@@ -72,9 +72,10 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
         layout.notes,
         layout.units,
         lines=lines,
+        hints=layout.hints,
     )
     dataset.notes += notes
-    dataset.warnings += layout.warnings + doubtful_comments(text, layout)
+    dataset.warnings += doubtful_comments(text, layout)
     return dataset
 
 

@@ -34,6 +34,7 @@ _LIKELIEST = {
     ),
 }
 _THIN = 0.05  # a survey that is this narrow for its length is a line
+_HIGHEST_GROUND = 9.0  # km
 _MOST_CELLS = 40_000  # under scattered stations, so that a first run is quick
 
 
@@ -70,7 +71,7 @@ def draft(data: Path, written_as: str) -> str:
         ("  density_contrast:", "STATE THIS: kg/m³, below minus above; 400 is usual for a basin"),
         ("  reference_depth: 0", "km; where the interface gives no anomaly: 0 for a basin, 35 for a Moho"),
     ]
-    if stations.spare_height:
+    if stations.spare_height and np.nanmin(h := stations.spare_height[1]) < np.nanmax(h) < _HIGHEST_GROUND:
         lines[-1:] = [
             ("  reference_follows_ground: true", "no anomaly where the basement crops out at the stations"),
             ("  # reference_depth: 35", "km; in place of the line above, for a deep interface"),

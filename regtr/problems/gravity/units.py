@@ -52,6 +52,7 @@ class Converter:
                 )
         elif stated is None:
             unit, source = usual, why
+            self._mind_hints(role, usual, key)
         elif own and own.dimension in dimensions:
             unit, source = own, f"from {stated.source}"
         else:
@@ -66,6 +67,15 @@ class Converter:
         so_far = notes.pop().removesuffix(".") + ";" if notes and notes[-1].startswith(lead) else lead
         notes.append(f"{so_far} {role} in {unit.name}, {source}.")
         return unit
+
+    def _mind_hints(self, role: str, usual: Unit, key: str) -> None:
+        mentioned = [(unit_named(hint.text), hint.source) for hint in self.dataset.hints]
+        others = [(unit, source) for unit, source in mentioned if unit.dimension == usual.dimension]
+        if role in ("x", "value") and others and not any(unit.equals(usual) for unit, _ in others):
+            self.context.warnings.append(
+                f"{self.file}: {others[0][1]} mentions {others[0][0].name}, but not for which column, "
+                f"so {role} was taken to be in {usual.name}. Set `{key}`."
+            )
 
     def key(self, name: str) -> str:
         return f"{self.block.removeprefix('problem.')}.{name}"
