@@ -8,7 +8,7 @@ import numpy as np
 
 from regtr.config.problem import FieldFile
 from regtr.core.interpolation import grid_interpolation
-from regtr.core.operator import Array
+from regtr.core.operator import Array, Index
 from regtr.errors import InputError
 from regtr.formats import as_grid
 from regtr.problems.base import Context
@@ -95,7 +95,7 @@ def interpolation_error(points: Array, values: Array, targets: Array) -> Array:
     return np.minimum(rate * _nearest(points, targets)[0], values.std())
 
 
-def _nearest(points: Array, targets: Array) -> tuple[Array, Array]:
+def _nearest(points: Array, targets: Array) -> tuple[Array, Index]:
     from scipy.spatial import KDTree
 
     return KDTree(points).query(targets)

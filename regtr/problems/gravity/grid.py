@@ -17,6 +17,7 @@ from regtr.problems.gravity.stations import Stations, check_overlap, stations_of
 from regtr.problems.measured import Columns, tidy
 
 _NARROW = 0.02  # a survey's width over its length, below which it is a line
+_STRAY = 5.0  # times the radius of nearly all stations: cells that span such a one would resolve nothing
 _FINEST = 1.5  # cells to one station spacing: a shallow interface needs more cells than stations
 _FEWEST = 12  # cells along the longer side
 _MOST = 8  # cells for each station, where the survey fills little of its rectangle
@@ -79,9 +80,19 @@ def _suitable_steps(config: GravitySurface, stations: Stations, columns: Columns
     from scipy.spatial import ConvexHull
 
     scales = np.ones(2)
-    if stations.source and stations.source.unit == "degree":
+    if stations.is_in_degrees:
         scales = KM_PER_DEGREE * np.array([math.cos(math.radians(columns["y"].mean())), 1])
     points = np.column_stack([columns[axis] - columns[axis].mean() for axis in "xy"]) * scales
+    radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    if radii.max() > _STRAY * np.percentile(radii, 95, method="lower") and radii.size >= _FEWEST:
+        far = radii.argmax()
+        where = f" on line {columns['line'][far]:.0f}" if "line" in columns else ""
+        raise InputError(
+            f"the station{where} lies {radii[far]:,.0f} km from the middle of the others, at x "
+            f"{columns['x'][far]:.7g}, y {columns['y'][far]:.7g}. Correct it, leave it out with `window`, or "
+            "state the cells with `grid`",
+            key="problem.data",
+        )
     narrow, long = np.linalg.eigvalsh(points.T @ points)
     if narrow <= _NARROW**2 * long:
         raise InputError(
@@ -117,17 +128,14 @@ def _stated_cells(grid: SurfaceGrid, stations: Stations, context: Context) -> Ce
                 f"lies beyond the data, which end at {high:g}; it is in km or degrees",
                 key=f"problem.grid.{axis}0",
             )
-        if count is None:
-            step = step or grid.dx
-            count = max(2, math.ceil(min((high - start) / step, 1e18) - 1e-9) + 1)
-            if first is None:  # as much to spare on each side, but not beyond a pole
-                start = round((low + high - step * (count - 1)) / 2, 9)
-                if stations.source and stations.source.unit == "degree" and axis == "y":
-                    step = min(step, 180 / (count - 1))
-                    start = float(np.clip(start, -90, 90 - step * (count - 1)))
-                elif stations.source and stations.source.unit == "degree" and step * count > 360:
-                    step, start = 360 / count, low
-        plans[axis] = count, step or (high - start) / (count - 1), start
+        if count is not None:
+            plans[axis] = count, step or (high - start) / (count - 1), start
+            continue
+        step = step or grid.dx or 1.0
+        count = max(2, math.ceil(min((high - start) / step, 1e18) - 1e-9) + 1)
+        if first is None:  # as much to spare on each side
+            start = round((low + high - step * (count - 1)) / 2, 9)
+        plans[axis] = _on_globe(axis, count, step, start) if stations.is_in_degrees else (count, step, start)
     size = plans["x"][0] * plans["y"][0]
     require_vectors(size, size)
     nodes = {}
@@ -142,3 +150,11 @@ def _stated_cells(grid: SurfaceGrid, stations: Stations, context: Context) -> Ce
             "reaches past a pole or around the globe; its spacing is in degrees", key="problem.grid"
         )
     return cells
+
+
+def _on_globe(axis: str, count: int, step: float, start: float) -> tuple[int, float, float]:
+    """No farther than the poles, or than once around."""
+    if axis == "x":
+        return count, min(step, 360 / count), start
+    step = min(step, 180 / (count - 1))
+    return count, step, float(np.clip(start, -90, 90 - step * (count - 1)))

@@ -43,7 +43,7 @@ class SurfaceGrid(Section):
 class Gravity(AnyProblem):
     initial_guess: ValuesOrFile | None = None  # type: ignore[assignment]
     """A number, formula, list or file. Default: the reference depth."""
-    bounds: BoundsOrFiles = [None, None]
+    bounds: BoundsOrFiles = Field([None, None])  # type: ignore[assignment]
     """The least and greatest depth, each a number or a file; null is no bound. The ground always is one."""
     density_contrast: FormulaOrFile
     """The density below the interface minus that above, in kg/m³: a number, a file, or a formula in depth

@@ -55,12 +55,12 @@ def _along_a_line(
 ) -> tuple[Stations, Traverse | None]:
     """Sorted by their distance, which is x. Map points are projected first."""
     columns, line = stations.columns, None
-    if columns is None or stations.source is None:
+    if columns is None:
         return stations, None
     if "y" in columns:
         used = select(columns, complete_rows(columns))
         used = used if used["x"].size else columns
-        line = Traverse.through(used["x"], used["y"], stations.source.unit == "degree")
+        line = Traverse.through(used["x"], used["y"], stations.is_in_degrees)
         _describe(line, used, context)
         along = line.project(columns["x"], columns["y"])[0].round(_DIGITS) + 0.0
         columns = {role: column for role, column in columns.items() if role != "y"} | {"x": along}

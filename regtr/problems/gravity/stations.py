@@ -21,6 +21,10 @@ class Stations:
     level: float  # the height of all, unless the columns have one for each
 
     @property
+    def is_in_degrees(self) -> bool:
+        return self.source is not None and self.source.unit == "degree"
+
+    @property
     def heights(self) -> Array | float:
         return self.level if self.columns is None else self.columns.get("height", self.level)
 
@@ -44,7 +48,7 @@ def stations_of(config: GravityProfile | GravitySurface, context: Context) -> St
     ):
         columns, level = {role: column for role, column in columns.items() if role != "height"}, common
     stations = Stations(source, columns, level or 0.0)
-    extent = np.ptp(columns["x"]) * (KM_PER_DEGREE if source.unit == "degree" else 1)
+    extent = np.ptp(columns["x"]) * (KM_PER_DEGREE if stations.is_in_degrees else 1)
     if (highest := np.fmax.reduce(np.atleast_1d(stations.heights))) > min(max(10, extent), 1000):
         context.warnings.append(f"The stations are up to {highest:,.0f} km high. Is that figure in metres?")
     return stations

@@ -33,7 +33,8 @@ def build(config: GravitySurface, context: Context) -> Problem:
         model = _clear_of_stations(model, min(dx, dy), context)
     areas = np.cos(np.radians(np.clip(y, -89.9, 89.9))) if cells.is_spherical else np.ones(y.size)
     sizes = np.repeat(areas[:, None], x.size, axis=1)
-    space = Space.of(np.arange(y.size) * dy, np.arange(x.size) * dx, weights=sizes)
+    axes: list[Array] = [np.arange(y.size, dtype=float) * dy, np.arange(x.size, dtype=float) * dx]
+    space = Space.of(*axes, weights=sizes)
     arrays = {"x": x, "y": y}
     layout: dict[str, Any] = {"slots": survey.slots, "form": space.shape}
     if columns is not None and survey.is_scattered:

@@ -73,6 +73,12 @@ def test_stations_along_a_line_are_sent_to_a_profile(table, built):
         built({**BURIED, "data": table("d.csv", x=along, y=2 * along, value=-along)})
 
 
+def test_a_mistyped_coordinate_does_not_set_the_grid(table, built, hills):
+    stations = {**hills.stations, "x": np.where(np.arange(150) == 7, 190, hills.stations["x"])}
+    with pytest.raises(InputError, match="station on line 9"):
+        built({**BURIED, "data": table("d.csv", **stations)})
+
+
 @pytest.fixture(scope="module")
 def line():
     return run({**BASIN, "noise": {"sigma": 0.1}}).arrays
