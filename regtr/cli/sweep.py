@@ -155,6 +155,7 @@ def _print_sweep(summary: dict[str, Any], has_report: bool) -> None:
     console.say(f"\n{summary['name']}", "bold")
     for table in (
         sweep_tables.settings_table(summary, _MOST_ROWS),
+        sweep_tables.ranking_table(summary),
         sweep_tables.rates_table(summary, _MOST_ROWS),
         sweep_tables.failures_table(summary, _MOST_MISSES),
         sweep_tables.misses_table(summary, _MOST_MISSES),

@@ -61,16 +61,13 @@ class Gauge:
     def breaks_at_t(self, x: Array) -> bool:
         """Whether the kernel jumps or is infinite at s = t."""
         grid, t = self._equation.grid, self._equation.t[:, None]
-        centre = grid.coordinate(t)
-        inside = ((grid.nodes[0] < centre) & (centre < grid.nodes[-1]))[:, 0]
-        u = centre[inside] + grid.step * np.array([-1e-6, 1e-6, 1e-5])
-        at = t[inside], grid.position(u), self._curve(x)(u)
+        # A kink through zero changes by as much as it is large, so the size is also taken half a cell away.
+        u = grid.coordinate(t) + grid.step * np.array([-1e-6, 1e-6, 1e-5, -0.5, 0.5])
+        inside = np.all((grid.nodes[0] < u) & (u < grid.nodes[-1]), axis=1)
+        at = t[inside], grid.position(u[inside]), self._curve(x)(u[inside])
         with np.errstate(all="ignore"):
-            near = np.concatenate([part.value(*at) for part in self._equation.parts])
-            # A kink through zero changes as much as it is large, so the size is taken from the nodes.
-            away = [np.abs(part.value(t, grid.position(grid.nodes), x)) for part in self._equation.parts]
-            size = np.max(away, where=np.isfinite(away), initial=0)
-            return bool(np.ptp(near, axis=1).max(initial=0) > _JUMP * size)
+            values = np.concatenate([part.value(*at) for part in self._equation.parts])
+            return bool(np.ptp(values[:, :3], axis=1).max(initial=0) > _JUMP * np.abs(values).max(initial=0))
 
     def misses_an_end(self, x: Array) -> bool:
         """Whether no datum depends on the kernel at the first node, or none on that at the last."""

@@ -1,10 +1,11 @@
 """Performance profiles, after Dolan and Moré.
 
 A problem is a setting without its solver, with one seed. A solver's curve gives the share of problems that it
-solves within a factor of the best solver's figure. A run that misses its stopping rule solves nothing.
+solves within a factor of the best solver's figure. A run that misses its stopping rule solves nothing,
+and nor does a solver that was left out.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,13 +18,16 @@ from regtr.report.sweep.groups import Runs
 from regtr.report.wording import figure_label
 from regtr.store.sweep import value_text
 
+_LEFT_OUT = -1  # in place of a row
+
 
 def profile_plots(runs: Runs) -> Iterator[Plot]:
     solvers, rows = _contest(runs)
     if len(solvers) < 2 or not rows.size:
         return
     for stem, figure in (("evaluations", "evaluations"), ("time", "seconds"), ("error", runs.quality)):
-        ratios = ratios_to_best(np.where(runs.is_good, finite(runs.table[figure]), np.nan)[rows])
+        costs = np.where(runs.is_good, finite(runs.table[figure]), np.nan)
+        ratios = ratios_to_best(np.where(rows == _LEFT_OUT, np.nan, costs[rows]))
         if not np.isfinite(ratios).any():
             continue
         caption = (
@@ -72,5 +76,11 @@ def _contest(runs: Runs) -> tuple[list[str], NDArray[np.int_]]:
         for row in rows:
             problems[*place, str(runs.table["seed"][row])][rival] = row
     solvers = [rival for rival in dict.fromkeys(rivals) if rival]
-    whole = [entries for entries in problems.values() if all(solver in entries for solver in solvers)]
-    return solvers, np.array([[entries[solver] for solver in solvers] for entries in whole], dtype=int)
+    entered = Counter(place for place, rival in set(zip(places, rivals, strict=True)) if rival)
+    is_varied = "method.solver" in runs.axes  # only then does a missing setting mean a refusal
+    whole = [
+        [entries.get(solver, _LEFT_OUT) for solver in solvers]
+        for key, entries in problems.items()
+        if len(entries.keys() & solvers) == (entered[key[:-1]] if is_varied else len(solvers))
+    ]
+    return solvers, np.array(whole, dtype=int)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import geometric_mean
 from typing import Any
 
 from regtr.report.table import TextTable
@@ -29,6 +30,7 @@ _MOST_COLUMNS = 8  # of a cross table
 def sweep_tables(summary: Summary) -> list[TextTable]:
     tables = [
         failures_table(summary),
+        ranking_table(summary),
         *_cross_tables(summary),
         rates_table(summary),
         settings_table(summary),
@@ -103,6 +105,47 @@ def settings_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
     ]
     title = "Medians over the seeds" if any(each["runs"] > 1 for each in settings) else "Figures"
     return TextTable("settings", _titled(title, len(settings), most), headings, rows, len(axes))
+
+
+def ranking_table(summary: Summary) -> TextTable:
+    """The solvers by how many problems they solve, and then by their errors; empty unless both vary."""
+    problems = defaultdict[tuple[str, ...], dict[str, Mapping[str, Any]]](dict)
+    solvers: dict[str, list[list[float]]] = {}
+    others = [key for key in summary["axes"] if key != "method.solver"]
+    figures = ("relative_error", "evaluations", "seconds")
+    for each in summary["settings"] if "method.solver" in summary["axes"] else ():
+        if each["runs"] and all(each["median"].get(key) for key in figures):
+            solver, place = (
+                value_text(each["values"]["method.solver"]),
+                (value_text(each["values"][key]) for key in others),
+            )
+            solvers[solver], entries = [], problems[*place,]
+            if each["succeeded"] == each["runs"]:
+                entries[solver] = each["median"]
+    for entries in problems.values():
+        for solver, own in entries.items():
+            solvers[solver].append(
+                [own[key] / min(rival[key] for rival in entries.values()) for key in figures]
+            )
+    means = {
+        solver: [geometric_mean(column) for column in zip(*rows, strict=True)]
+        for solver, rows in solvers.items()
+    }
+    rows = [
+        [
+            shortened(solver, 60),
+            f"{len(solvers[solver])}/{len(problems)}",
+            *([f"{mean:.2f}" for mean in means[solver]] or [""] * 3),
+        ]
+        for solver in sorted(solvers, key=lambda solver: (-len(solvers[solver]), means[solver]))
+    ]
+    return TextTable(
+        "ranking",
+        "Ranking: each figure over the best solver's, in geometric mean over the solved problems",
+        ["solver", "Solved", "Error", "Evaluations of F", "Time"],
+        rows if min(len(solvers), len(problems)) > 1 else [],
+        1,
+    )
 
 
 def _cross_tables(summary: Summary) -> Iterator[TextTable]:
