@@ -94,7 +94,10 @@ _PLACEHOLDER = re.compile(
 )
 
 _BRACKETS = re.compile(r"[(\[{]([^(\[{]*?)(?:[)\]}]|$)")
-_WORD_START = re.compile(r"(?<=[\s_,/.:-])(?=\S)|(?<=[a-z])(?=[A-Z°])")
+_WORD_START = re.compile(
+    r"(?<=[\s_,/.:-])(?=\S)|(?<=[a-z])(?=[A-Z°])(?!Gal)|(?<=\w)(?=(?:[muµμ]|milli|micro)Gal)"
+)
+_WIDE_SIGNS = str.maketrans("（）［］＿／", "()[]_/")
 # 'mGal x 10' may mean tens of mGal or tenths, so it is no known unit.
 _SCALED = re.compile(r"(?:gal|\bk?m|ft)\s*(?:[x×/]|\*(?!\*))\s*10", re.IGNORECASE)
 _SUFFIX_CHARACTERS = 30
@@ -126,6 +129,8 @@ def parse(text: str) -> Unit | None:
 
 
 def _simple(text: str) -> Unit | None:
+    if re.fullmatch(r"[a-z][\s_-]+[a-z]", text):
+        return None  # the end of well_d_m is no decimetre
     text = re.sub(r"[\s_.*^·⋅(){}\[\]]|-(?!\d)", "", text)
     for dimension, units in _TABLE.items():
         for name, factor, spellings in units:
@@ -176,7 +181,9 @@ def split_name(name: str) -> tuple[str, str]:
     'Distance (m)', 'distance_m', 'distance/m', 'distanceM' and 'distance in m' all give 'distance' and 'm'.
     Brackets may hold a unit that is unknown. After a name's last word only a known one is recognized.
     """
-    name = unicodedata.normalize("NFC", name[:200]).strip()
+    name = unicodedata.normalize("NFC", name[:200]).translate(_WIDE_SIGNS).strip()
+    if not _BRACKETS.search(name) and parse(name):
+        return name, ""  # and not the s2 of m/s2
     brackets = [text.strip() for text in _BRACKETS.findall(name)]
     bare = re.split(r"[(\[{]", name)[0].rstrip(" _,/.:-") if brackets else name
     if scaled := next((text for text in brackets if _SCALED.search(text)), ""):

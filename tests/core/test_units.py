@@ -41,6 +41,10 @@ def test_what_is_no_known_unit(text):
     ("name", "stem", "unit"),
     [
         *((name, "distance", "m") for name in ("distance_m", "distance/m", "distance [m]", "distance in m")),
+        ("well_d_m", "well_d", "m"),
+        ("Distance（m）", "Distance", "m"),
+        ("bouguermGal", "bouguer", "mGal"),
+        ("bouguerMicroGal", "bouguer", "uGal"),
         ("distanceKm", "distance", "km"),
         ("Distance..m.", "Distance", "m"),
         ("anomaly_m_s2", "anomaly", "m/s2"),
@@ -57,7 +61,7 @@ def test_what_is_no_known_unit(text):
         ("Gravity (upward continued 5 km)", "Gravity", ""),
         ("Easting (UTM)", "Easting", ""),
         ("g(x)", "g", ""),
-        *((name, name, "") for name in ("bouguer_up_5km", "utm", "free_air", "gravity_s", "UTM")),
+        *((name, name, "") for name in ("bouguer_up_5km", "utm", "free_air", "gravity_s", "UTM", "mGal")),
     ],
 )
 def test_units_in_names(name, stem, unit):

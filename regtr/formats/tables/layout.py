@@ -65,6 +65,8 @@ def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
 
     shape = Shape([line for _, line in top + spread], delimiter, missing_words(options.missing))
     sample = [(number, cells) for (number, _), cells in zip(top + spread, shape.rows, strict=True)]
+    if not shape.numeric and len(top) == 1 and not top[0][1].strip()[:1].isdigit():
+        raise InputError("the table is empty: it has a header and no rows.", line=top[0][0])
     if not shape.numeric:
         raise InputError(
             f"found no column of numbers; the rows look like '{top[min(1, len(top) - 1)][1][:60]}'. "
