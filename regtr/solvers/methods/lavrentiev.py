@@ -61,7 +61,7 @@ def lavrentiev_newton(
     exact = task.exactly() if alpha or beta else task
     beta = beta or alpha or geometric(size)
     prior = anchor(task, prior, alpha)
-    point, solve, source = task.first, None, None
+    point, solve, source = task.first, None, task
     for k in count():
         a = alpha(k) if alpha else 0.0
         residual, b = sign * point.residual, beta(k)
