@@ -41,6 +41,13 @@ BASIN = {
     "true_solution": "2*exp(-((x - 10)/4)^2)",
 }
 PDE = {"type": "elliptic_coefficient", "true_solution": "1.1 - sin(pi*y)^2", "initial_guess": 1.1}
+WELL_POSED = {
+    "kernel": "(x + 0.05*x^2)*exp(-30*abs(t - s))*10",
+    "grid": {"n": 6},
+    "true_solution": "1 + s",
+    "initial_guess": "1.2 + s",
+    "noise": {"delta": 1e-3},
+}
 BLUR = {"kernel": "gaussian_blur", "true_solution": "sin(pi*s)^2", "grid": {"n": 40}}
 
 

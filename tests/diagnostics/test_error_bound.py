@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import BLUR, VASIN, run, slides
+from cases import BLUR, VASIN, WELL_POSED, run, slides
 from numpy.linalg import norm
 
 import regtr
@@ -16,13 +16,6 @@ HAMMERSTEIN = {
     "true_solution": "1 - s^2",
     "initial_guess": 0.5,
     "bounds": [0, 4],
-    "noise": {"delta": 1e-3},
-}
-WELL_POSED = {
-    "kernel": "(x + 0.05*x^2)*exp(-30*abs(t - s))*10",
-    "grid": {"n": 6},
-    "true_solution": "1 + s",
-    "initial_guess": "1.2 + s",
     "noise": {"delta": 1e-3},
 }
 

@@ -4,17 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from cases import run
+from cases import WELL_POSED, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-WELL_POSED = {
-    "kernel": "(x + 0.05*x^2)*exp(-30*abs(t - s))*10",
-    "grid": {"n": 6},
-    "true_solution": "1 + s",
-    "initial_guess": "1.2 + s",
-    "noise": {"delta": 1e-3},
-}
 LIMITS = {"source_norm": 1, "kernel_norm": 0, "q": 0.5}
 GAUSS_NEWTON = {"solver": "irgn", "alpha": 0}
 
