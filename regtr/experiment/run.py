@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -158,8 +158,15 @@ def execute_into(experiment: Experiment, out: Path, watcher: Watcher | None = No
     with removed_on_failure(folder, unless=history):
         config, inputs = portable_config(experiment)
         save_config(folder, config, inputs)
+        bundles = [set(bundle) for bundle in experiment.context.bundles]
         outcome = execute(experiment, Watcher(watcher.stage, on_row), appraise=True)
-    outcome.result.config = config
     with uninterrupted():
+        if experiment.context.bundles != bundles:  # the user's code has read more as the run went
+            with suppress(OSError):
+                config, used = portable_config(experiment)
+                save_config(
+                    folder, config, {name: path for name, path in used.items() if inputs.get(name) != path}
+                )
+        outcome.result.config = config
         save_result(folder, outcome.result)
     return outcome

@@ -18,6 +18,8 @@ from regtr.core.version import __version__
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Row, errors_of
 from regtr.experiment.user_solver import shown_name
+from regtr.problems.base import Context
+from regtr.problems.bundles import places
 from regtr.problems.measured import file_hash
 from regtr.solvers.loop import Ending
 from regtr.solvers.task import Task
@@ -107,7 +109,7 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
         "provenance": provenance(context.folder if config else None)
         | {
             "seed": noise.seed if noise and not experiment.is_measured else None,
-            "inputs": {key: file_hash(path) for key, path in context.inputs.items()},
+            "inputs": _hashes(context),
         },
     }
     summary = strict(summary)
@@ -116,6 +118,18 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
         for key, expected in (config.expect if config else {}).items()
     ]
     return summary
+
+
+def _hashes(context: Context) -> dict[str, str]:
+    """By the key that names each file, or else by its place among the user's code."""
+    named = set(context.inputs.values())
+    others = {
+        name: path
+        for bundle in context.bundles
+        for path, name in places(bundle)[1].items()
+        if path not in named and path.is_file()
+    }
+    return {key: file_hash(path) for key, path in (context.inputs | others).items()}
 
 
 def meets(value: Any, expected: Any) -> bool:

@@ -28,6 +28,7 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     inputs: dict[str, Path] = field(default_factory=dict)  # files read, by the config key that names each
     modules: dict[str, Path] = field(default_factory=dict)  # what a user's model imports, by relative path
+    bundles: list[set[Path]] = field(default_factory=list)  # each a user's code, with the files that it needs
     constants: set[str] = field(default_factory=set)  # the parameters of a built-in formula
     defaults: dict[str, Any] = field(default_factory=dict)  # values that keys left out took, by dotted key
     crs: dict[str, Any] | None = None  # of a map's data, for the files that other programs open
@@ -45,9 +46,7 @@ class Unknowns:
     def values(self, given: float | str | list[float] | FieldFile | dict[str, Any], key: str) -> Array:
         if isinstance(given, FieldFile | dict):
             if self.read is None:
-                raise InputError(
-                    "only a gravity problem takes a file here; give a formula or a list", key=key
-                )
+                raise InputError("this problem type takes no file here; give a formula or a list", key=key)
             return self.read(FieldFile.model_validate(given), key)
         if not isinstance(given, list):
             values = evaluate(given, self.variables, self.parameters, key)

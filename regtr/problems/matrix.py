@@ -59,7 +59,7 @@ def build(config: MatrixProblem, context: Context) -> Problem:
             context.notes.append("The matrix takes an image column by column, as MATLAB's X(:) does.")
     elif config.order:
         raise InputError("only an image has an order; give `shape`, or remove this key", key="problem.order")
-    unknowns = unknowns_of(config, n)
+    unknowns = unknowns_of(config, n, context, is_by_columns=is_by_columns)
     model = Model(MatrixOperator(matrix), np.iscomplexobj(matrix), is_by_columns=is_by_columns)
     return vector_problem(config, model, unknowns, start_and_bounds(config, unknowns, context), context)
 

@@ -16,6 +16,7 @@ from regtr.core.operator import Array, norm
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.function import FunctionOperator
+from regtr.physics.matrix import in_parts
 from regtr.problems.base import (
     Context,
     Problem,
@@ -44,6 +45,8 @@ class PythonModel(VectorProblem):
     """`file.py:function`, which maps the unknowns to the data, real or complex."""
     jacobian: Text | None = None
     """`file.py:function`, which returns a matrix or a LinearOperator. Default: finite differences."""
+    files: list[Text] | None = None
+    """Files that the code reads, to copy and hash. Those that it opens through Python nearby are found."""
 
 
 def build(config: PythonModel, context: Context) -> Problem:
@@ -54,9 +57,11 @@ def build(config: PythonModel, context: Context) -> Problem:
             "list a value for each unknown, or give their number as `grid.n`, or an image's `shape`",
             key="problem.initial_guess",
         )
-    unknowns = unknowns_of(config, n, is_ordered=bool(config.grid.n or config.grid.s))
+    unknowns = unknowns_of(config, n, context, is_ordered=bool(config.grid.n or config.grid.s))
     start = start_and_bounds(config, unknowns, context)
     code = UserCode(context)
+    for index, name in enumerate(config.files or []):
+        code.declare(name, f"problem.files.{index}")
     forward = code.function(config.forward, "problem.forward")
     jacobian = code.function(config.jacobian, "problem.jacobian") if config.jacobian else None
     x, lower, upper = start
@@ -85,7 +90,11 @@ def from_functions(
     bounds: Any,
 ) -> Problem:
     """The problem of `regtr.solve`. A 2-D start is a grid; any other shape is a line."""
-    start, values = np.atleast_1d(_finite(x0, "x0")), np.atleast_1d(_finite(data, "data"))
+    start, values = (
+        np.atleast_1d(_finite(x0, "x0")),
+        np.atleast_1d(_finite(data, "data", may_be_complex=True)),
+    )
+    is_complex = np.iscomplexobj(values)
     if not callable(forward):
         raise InputError("must be a function of x", key="forward")
     if isinstance(jacobian, str):
@@ -98,9 +107,11 @@ def from_functions(
     start = np.clip(start.ravel(), lower, upper).reshape(start.shape)
     is_constant = jacobian is not None and (hasattr(jacobian, "shape") or not callable(jacobian))
     operator = FunctionOperator(
-        forward, (lambda x: jacobian) if is_constant else jacobian, start, lower, upper
+        forward, (lambda x: jacobian) if is_constant else jacobian, start, lower, upper, is_complex=is_complex
     )
-    require_sizes_agree(operator.shape[0], values.size, "data")
+    if operator.is_complex and not is_complex:
+        raise InputError("are real, but the function returns complex numbers; return `.real`", key="data")
+    require_sizes_agree(Model(operator, is_complex).rows, values.size, "data")
     returned, given = ([size for size in shape if size > 1] for shape in (operator.data_form, values.shape))
     if min(len(returned), len(given)) > 1 and returned != given:
         raise InputError(
@@ -113,6 +124,10 @@ def from_functions(
         s = np.linspace(0, 1, start.size)
         unknowns = Unknowns(Space.of(s), {"s": s})
     observations = Block(values.ravel(), None if delta is None else float(delta), form=values.shape)
+    arrays: dict[str, Any] = {}
+    if is_complex:
+        arrays["is_imaginary"] = np.arange(2 * values.size) >= values.size
+        observations = Block(in_parts(values.ravel()), observations.delta, **arrays)
     return Problem(
         operator,
         Observations(observations),
@@ -120,6 +135,7 @@ def from_functions(
         start.ravel(),
         lower,
         upper,
+        arrays=arrays,
         quantities=LINE,
         has_ordered_data=False,
     )
@@ -133,7 +149,7 @@ def with_sigma(problem: Problem, sigma: Any) -> Problem:
     m = block.values.size
     parts = 1 if block.is_imaginary is None else 2
     if given.size != 1 and (
-        given.size * parts != m or (given.squeeze().ndim > 1 and given.shape != block.form)
+        given.size * parts != m or (given.squeeze().ndim > 1 and block.form not in (None, given.shape))
     ):
         raise InputError(
             f"must be one number, or one for each of the {m // parts:,} data, in their shape", key="sigma"
@@ -151,14 +167,14 @@ def with_sigma(problem: Problem, sigma: Any) -> Problem:
     return replace(problem, operator=operator, observations=Observations(block))
 
 
-def _finite(given: Any, key: str) -> Array:
+def _finite(given: Any, key: str, may_be_complex: bool = False) -> Array:
     if np.ma.is_masked(given):
         raise InputError("has masked values; leave them out, here and in the forward function", key=key)
     try:
-        values = None if np.iscomplexobj(given) else np.array(given, dtype=float)
+        values = np.array(given, dtype=complex if np.iscomplexobj(given) else float)
     except (TypeError, ValueError):
         values = None
-    if values is None or values.size == 0:
+    if values is None or values.size == 0 or (np.iscomplexobj(values) and not may_be_complex):
         raise InputError("must be an array of real numbers", key=key)
     if not np.isfinite(values).all():
         raise InputError(f"holds NaN or infinity, first at index {np.argmin(np.isfinite(values))}", key=key)

@@ -9,6 +9,7 @@ from typing import Any
 
 from regtr.errors import InputError, suggest
 from regtr.problems.base import Context
+from regtr.problems.bundles import is_users_own, normal, noting_reads
 from regtr.problems.measured import find_file
 
 
@@ -16,12 +17,28 @@ class UserCode:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._modules: dict[Path, ModuleType] = {}
+        self._bundle: set[Path] = set()
+        context.bundles.append(self._bundle)
+
+    def declare(self, name: str, key: str) -> None:
+        """A file that the code reads in some way that cannot be seen."""
+        path = find_file(name, self._context, key)
+        if path.is_relative_to(self._context.folder):
+            path = self._context.folder.resolve() / path.relative_to(self._context.folder)
+        self._context.inputs[key] = normal(path)
+        self._bundle.add(normal(path))
 
     def function(self, reference: str, key: str) -> Callable[..., Any]:
         file, _, name = reference.rpartition(":")
         if not file or not name.isidentifier():
             raise InputError("expected file.py:function, such as model.py:forward", key=key)
-        path = find_file(file, self._context, key).resolve()
+        path = self._context.inputs[key] = find_file(file, self._context, key).resolve()
+        bundles = self._context.bundles
+        if shared := next((each for each in bundles if path in each and each is not self._bundle), None):
+            bundles[:] = [each for each in bundles if each is not self._bundle]  # a solver in its model's file
+            shared |= self._bundle
+            self._bundle = shared
+        self._bundle.add(path)
         if path not in self._modules:
             self._load(path)
         functions = {word: value for word, value in vars(self._modules[path]).items() if callable(value)}
@@ -45,15 +62,24 @@ class UserCode:
                 top = path.parent / name.partition(".")[0]
                 if source == top.with_suffix(".py") or source.is_relative_to(top):
                     self._context.modules[source.relative_to(path.parent).as_posix()] = source
+                    self._bundle.add(source)
                     del sys.modules[name]  # another config's folder may hold another module of this name
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        opened: set[str] = set()
         try:
-            return function(*arguments)
+            with noting_reads(opened):
+                return function(*arguments)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
             raise self._as_theirs(error) from error
+        finally:
+            for path in set(map(normal, opened)) - self._bundle:
+                if is_users_own(
+                    path, [self._context.folder.resolve(), *(code.parent for code in self._modules)]
+                ):
+                    self._bundle.add(path)
 
     def _as_theirs(self, error: BaseException) -> InputError:
         what = f"your code raised {type(error).__name__}: {error}"

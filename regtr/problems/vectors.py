@@ -8,11 +8,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from regtr.config.problem import AnyProblem, CurveData, DataFile, LineGrid
+from regtr.config.problem import AnyProblem, CurveData, DataFile, FieldFile, LineGrid, ValuesOrFile
 from regtr.config.values import Size
 from regtr.core.compose import Sampled
 from regtr.core.interpolation import picking
-from regtr.core.operator import Operator
+from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.formats.matrices import Fits, Matrix, read_matrix
@@ -34,6 +34,10 @@ _WIDEST_TABLE = 4  # columns: t, value, imaginary and sigma. Anything wider may 
 
 
 class VectorProblem(AnyProblem):
+    true_solution: ValuesOrFile | None = None  # type: ignore[assignment]
+    """Also `{file: ...}`: a vector or an image, with `value` naming a variable or a column."""
+    initial_guess: ValuesOrFile | None = None  # type: ignore[assignment]
+    """Also such a file."""
     shape: Annotated[list[Size], Field(min_length=2, max_length=2)] | None = None
     """`[rows, columns]`: the unknowns form an image. Formulas then use column `x` and row `y`, from 0."""
     grid: LineGrid = Field(default_factory=LineGrid)
@@ -64,15 +68,40 @@ class Model:
         return self.operator.shape[0] // (1 + self.is_complex)
 
 
-def unknowns_of(config: VectorProblem, n: int, is_ordered: bool = True) -> Unknowns:
+def unknowns_of(
+    config: VectorProblem, n: int, context: Context, is_ordered: bool = True, is_by_columns: bool = False
+) -> Unknowns:
     require_vectors(0, n, "problem.shape" if config.shape else "problem.grid")
     s = nodes_between(config.grid.s or [0.0, 1.0], n, "problem.grid.s")
-    if config.shape is None:
-        return Unknowns(Space.of(s, is_ordered=is_ordered), {"s": s}, config.parameters)
-    y, x = (np.arange(float(size)) for size in config.shape)
-    return Unknowns(
-        Space.of(y, x), {"x": x, "y": y[:, None], "s": s.reshape(config.shape)}, config.parameters
-    )
+    space, variables = Space.of(s, is_ordered=is_ordered), {"s": s}
+    if config.shape:
+        y, x = (np.arange(float(size)) for size in config.shape)
+        space, variables = Space.of(y, x), {"x": x, "y": y[:, None], "s": s.reshape(config.shape)}
+    known: dict[str, Array] = {}
+
+    def read(block: FieldFile, key: str) -> Array:
+        if key not in known:
+            values = _read_unknowns(block, space.shape, context, key)
+            known[key] = values.reshape(space.shape, order="F" if is_by_columns else "C").ravel()
+        return known[key]
+
+    return Unknowns(space, variables, config.parameters, read)
+
+
+def _read_unknowns(block: FieldFile, shape: tuple[int, ...], context: Context, key: str) -> Array:
+    for name in sorted(block.model_fields_set & {"x", "y", "unit", "value_unit"}):
+        raise InputError(
+            "the values are taken in their order, and as they are; remove it", key=f"{key}.{name}"
+        )
+    n = math.prod(shape)
+    if whole := _whole_array(block, n, context, key, shape):
+        announce(whole, block, context)
+    values = whole.values.squeeze() if whole else read_block(block, ["value"], context, key).columns["value"]
+    if values.shape not in (shape, (n,)):
+        raise InputError(f"has the shape {values.shape}, but the unknowns have {shape}", key=key)
+    if np.iscomplexobj(values) or not np.all(np.abs(values) < 1e100):
+        raise InputError("every value must be a finite real number", key=key)
+    return values
 
 
 def read_array(block: DataFile, variable: str | None, fits: Fits, context: Context, key: str) -> Matrix:
@@ -89,7 +118,7 @@ def vector_problem(
     config: VectorProblem, model: Model, unknowns: Unknowns, start: Start, context: Context
 ) -> Problem:
     operator, m, space = model.operator, model.rows, unknowns.space
-    form = model.form if len(model.form) == 2 and min(model.form) > 1 else None
+    form: tuple[int, ...] | None = model.form if len(model.form) == 2 and min(model.form) > 1 else None
     t = np.linspace(*config.grid.t, m) if config.grid.t else np.arange(1.0, m + 1)  # type: ignore[call-overload]
     columns, rows = None, None
     if config.data is not None:
@@ -144,7 +173,11 @@ def _read(
     config: VectorProblem, block: CurveData, model: Model, form: tuple[int, ...] | None, context: Context
 ) -> tuple[Columns, tuple[int, ...] | None]:
     """The columns, and the shape that the data have in the file or the model."""
-    if (whole := _whole_array(block, model.rows, context)) is None:
+    expected = form or (
+        tuple(config.shape) if config.shape and model.rows == math.prod(config.shape) else None
+    )
+    is_table = (block.t, block.sigma, block.imaginary) != (None, None, None)
+    if is_table or (whole := _whole_array(block, model.rows, context, "problem.data", expected)) is None:
         columns = read_block(
             block, ["value"] if block.t is None else ["t", "value"], context, "problem.data"
         ).columns
@@ -152,9 +185,6 @@ def _read(
         return columns, form
     values = whole.values.squeeze()
     require_sizes_agree(model.rows, values.size, "problem.data")
-    expected = form or (
-        tuple(config.shape) if config.shape and model.rows == math.prod(config.shape) else None
-    )
     if values.ndim == 2 and expected and values.shape != expected and (form or values.T.shape == expected):
         raise InputError(f"has the shape {values.shape}, but the model's is {expected}", key="problem.data")
     if np.any(np.abs(values) > 1e100):
@@ -166,15 +196,19 @@ def _read(
     }, values.shape if values.ndim == 2 else form
 
 
-def _whole_array(block: CurveData, m: int, context: Context) -> Matrix | None:
+def _whole_array(
+    block: CurveData | FieldFile, m: int, context: Context, key: str, expected: tuple[int, ...] | None
+) -> Matrix | None:
     """An image or complex numbers, which no table holds. The table's reader words all other errors."""
-    if isinstance(block.value, int) or (block.t, block.sigma, block.imaginary, block.sheet) != (None,) * 4:
+    if isinstance(block.value, int) or block.sheet is not None:
         return None
     with suppress(InputError):
-        found = read_array(block, block.value, lambda shape: math.prod(shape) == m, context, "problem.data")
+        found = read_array(block, block.value, lambda shape: math.prod(shape) == m, context, key)
         if isinstance(found.values, np.ndarray):
             shape = found.values.squeeze().shape
-            is_image = len(shape) == 2 and min(shape) > _WIDEST_TABLE and m not in shape
+            is_image = len(shape) == 2 and (
+                shape == expected or (min(shape) > _WIDEST_TABLE and m not in shape)
+            )
             return found if is_image or np.iscomplexobj(found.values) else None
     return None
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from regtr.config.document import SHORT_FORMS
 from regtr.errors import InputError
 from regtr.store.read import reading
 
@@ -35,11 +36,11 @@ class Inputs:
         self.sources[f"{place}/{name}"] = folder / name
         return f"{place}/{name}"
 
-    def add_named(self, key: str, written: str, path: Path) -> str:
-        """The same for a file that the config names."""
+    def add_named(self, key: str, written: str, path: Path, root: Path | None) -> str:
+        """The same for a file that the config names. `root` is that of its bundle, if it is in one."""
         is_code = key in CODE_KEYS
         path = path.resolve() if is_code else path  # a linked model's neighbours are beside its target
-        copy = self.add(path.parent.resolve(), path.name)
+        copy = self.add(root or path.parent.resolve(), path.relative_to(root or path.parent).as_posix())
         self.renames[written] = f"{copy}:{written.rpartition(':')[2]}" if is_code else copy
         return copy
 
@@ -53,21 +54,27 @@ def renamed(value: Any, names: Mapping[str, str], key: str = "") -> Any:
         return {name: renamed(item, names, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
     if isinstance(value, list):
         return [renamed(item, names, key) for item in value]
-    return names.get(str(value), value) if _names_file(key) else value
+    return names.get(str(value), value) if _names_file(_in_full(key)) else value
+
+
+def _in_full(key: str) -> str:
+    """The key that a single value stands for, as `matrix: A.npy` does for `matrix.file`."""
+    short = SHORT_FORMS.get(key.rpartition(".")[2])
+    return f"{key}.{short}" if short else key
 
 
 def _names_file(key: str) -> bool:
-    return key.endswith(".file") or key in CODE_KEYS
+    return key.endswith(".file") or key in CODE_KEYS or key.startswith("problem.files")
 
 
 def named_files(value: Any, key: str = "") -> dict[str, str]:
-    """The paths that a config writes, by key."""
+    """The paths that a config writes, by key. Those of code end in their function."""
     value = dict(enumerate(value)) if isinstance(value, list) else value
     if isinstance(value, dict) and key != "method.options":
         inner = (named_files(item, f"{key}.{name}".lstrip(".")) for name, item in value.items())
         return {place: path for each in inner for place, path in each.items()}
-    path = str(value).rpartition(":")[0] if key in CODE_KEYS else str(value)
-    return {key: path} if _names_file(key) and value is not None and path else {}
+    key, is_built_in = _in_full(key), key in CODE_KEYS and ":" not in str(value)
+    return {key: str(value)} if _names_file(key) and value is not None and not is_built_in else {}
 
 
 def written_paths(folder: Path) -> dict[str, str]:

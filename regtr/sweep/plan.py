@@ -12,6 +12,7 @@ from regtr.config.document import CLAIMS, Document
 from regtr.errors import InputError
 from regtr.formats import sidecars
 from regtr.problems.base import Context
+from regtr.problems.bundles import places
 from regtr.problems.measured import file_hash, find_file
 from regtr.sweep.grid import Grid, Setting, value_at, within
 from regtr.sweep.inputs import CODE_KEYS, Inputs, named_files
@@ -115,15 +116,15 @@ def _try_numbered(numbered: tuple[int, Setting]) -> tuple[int, Trial | InputErro
 def _named_files(document: Document) -> dict[str, Path]:
     context = Context(document.folder)
     for key, name in named_files(document.values).items():
-        find_file(name, context, key)
+        find_file(name.rpartition(":")[0] if key in CODE_KEYS else name, context, key)
     return context.inputs
 
 
 def _files(document: Document, trial: Trial, inputs: Inputs) -> tuple[str, ...]:
-    names = [
-        inputs.add_named(key, str(value_at(document.values, key)), path) for key, path in trial.inputs.items()
-    ]
-    names += [inputs.add(path.parents[name.count("/")], name) for name, path in trial.modules.items()]
+    written = named_files(document.values)
+    roots = {path: root for bundle in trial.bundles for root in [places(bundle)[0]] for path in bundle}
+    names = [inputs.add_named(key, written[key], path, roots.get(path)) for key, path in trial.inputs.items()]
+    names += [inputs.add(root, path.relative_to(root).as_posix()) for path, root in roots.items()]
     placing = [
         file
         for key, path in trial.inputs.items()
@@ -131,7 +132,6 @@ def _files(document: Document, trial: Trial, inputs: Inputs) -> tuple[str, ...]:
         for file in sidecars(path).values()
     ]
     names += [inputs.add(file.parent.resolve(), file.name) for file in placing]
-    names += [inputs.add(folder, name) for folder, name in trial.beside]
     return tuple(sorted(set(names)))
 
 

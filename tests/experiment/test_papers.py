@@ -7,6 +7,7 @@ from cases import BASIN, BLUR, PDE, SIXTEEN, VASIN, error, run, san_jacinto, sli
 import regtr
 from regtr.config.document import Document
 from regtr.config.examples import examples
+from regtr.problems.registry import PROBLEM_TYPES, type_name
 from regtr.experiment.solvers import SOLVERS
 
 TRUST_REGION = [20, 29, 35, 40, 30, 25, 29, 37, 15, 17, 19, 22, 17, 20, 22, 26]
@@ -119,6 +120,12 @@ PROBLEMS = {
     "gravity_profile": BASIN,
     "gravity_surface": {**VASIN, "grid": {"nx": 36, "ny": 40, "dx": 2.5}, "cell": "prism"},
     "elliptic_coefficient": {**PDE, "grid": {"nx": 31, "ny": 11}},
+    "matrix": {
+        "type": "matrix",
+        "matrix": str(MODEL.parents[1] / "data" / "rays.npz"),
+        "shape": [20, 20],
+        "true_solution": "exp(-((x - 9)^2 + (y - 11)^2)/30)",
+    },
     "python": {
         "type": "python",
         "forward": f"{MODEL}:forward",
@@ -129,11 +136,15 @@ PROBLEMS = {
 }
 
 
+def test_each_registered_type_has_a_problem_here():
+    assert set(map(type_name, PROBLEMS.values())) == set(PROBLEM_TYPES)
+
+
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_every_solver_serves_every_problem_without_settings(solver, name):
     problem = {**PROBLEMS[name], "noise": {"relative": 0.01}}
-    if solver == "lavrentiev_newton" and name in ("elliptic_coefficient", "python"):
+    if solver == "lavrentiev_newton" and name in ("elliptic_coefficient", "matrix", "python"):
         with pytest.raises(regtr.InputError, match="one datum for each unknown"):
             run(problem, solver=solver)
     else:

@@ -201,6 +201,22 @@ def test_an_image_from_complex_data_is_saved_drawn_and_run_again():
     np.testing.assert_array_equal(regtr.run(result.folder / "config.yaml").x, result.x)
 
 
+def test_the_truth_and_the_start_may_be_files():
+    image = np.random.default_rng(0).random((3, 10))
+    np.savetxt("image.csv", image, delimiter=",")
+    scipy.io.savemat("all.mat", {"A": BLUR, "x": image.ravel("F")})
+    keys = {"true_solution": {"file": "image.csv"}, "initial_guess": {"file": "all.mat", "value": "x"}}
+    result = run(
+        {"type": "matrix", "matrix": "all.mat", "shape": [3, 10], **keys}, stop="iterations", max_iterations=1
+    )
+    np.testing.assert_array_equal(
+        [result.arrays["true_solution"], result.arrays["initial_guess"]], [image, image]
+    )
+    np.testing.assert_allclose(result.arrays["data"].ravel("F"), BLUR @ image.ravel("F"))
+    with pytest.raises(regtr.InputError, match="true_solution"):
+        run(matrix_problem(BLUR, shape=[10, 3], true_solution={"file": "image.csv"}))
+
+
 @pytest.mark.parametrize("jacobian", [None, WAVES, scipy.sparse.csr_array(WAVES), aslinearoperator(WAVES)])
 def test_solve_takes_complex_data(jacobian):
     data = WAVES @ TRUTH
