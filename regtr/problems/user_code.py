@@ -35,7 +35,9 @@ class UserCode:
         path = self._context.inputs[key] = find_file(file, self._context, key).resolve()
         bundles = self._context.bundles
         if shared := next((each for each in bundles if path in each and each is not self._bundle), None):
-            bundles[:] = [each for each in bundles if each is not self._bundle]  # a solver in its model's file
+            bundles[:] = [
+                each for each in bundles if each is not self._bundle
+            ]  # a solver in its model's file
             shared |= self._bundle
             self._bundle = shared
         self._bundle.add(path)

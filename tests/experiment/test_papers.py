@@ -7,8 +7,8 @@ from cases import BASIN, BLUR, PDE, SIXTEEN, VASIN, error, run, san_jacinto, sli
 import regtr
 from regtr.config.document import Document
 from regtr.config.examples import examples
-from regtr.problems.registry import PROBLEM_TYPES, type_name
 from regtr.experiment.solvers import SOLVERS
+from regtr.problems.registry import PROBLEM_TYPES, type_name
 
 TRUST_REGION = [20, 29, 35, 40, 30, 25, 29, 37, 15, 17, 19, 22, 17, 20, 22, 26]
 LEVENBERG_MARQUARDT = [17, 22, 24, 25, None, None, 22, 25, 12, 14, 15, 16, 10, None, 15, None]
