@@ -107,3 +107,13 @@ def test_units_and_heights(read, made):
     assert {role: unit.text for role, unit in data.units.items()} == {"y": "ft", "value": "uGal"}
     assert data.height == 2.5
     assert read(made(variables | {"upward": ("y x", Z, {})}), MAP).unused == ["upward"]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "compression", "note"), [("f8", "lzf", 1), ("f2", None, 1), ("f8", None, Z)]
+)
+def test_what_only_h5py_writes(read, tmp_path, dtype, compression, note):
+    with pytest.importorskip("h5py").File(tmp_path / "made.h5", "w") as file:
+        file["x"] = X
+        file.create_dataset("g", data=Z[0].astype(dtype), compression=compression).attrs["note"] = note
+    assert_array_equal(read((tmp_path / "made.h5").read_bytes()).columns["value"], Z[0])

@@ -25,6 +25,17 @@ def vet(raw: bytes, h5py: ModuleType) -> None:
             raise InputError("this file takes its values from other files. Save it as one file.")
 
 
+def exceeds_netcdf(raw: bytes, h5py: ModuleType) -> bool:
+    """Whether a file has what h5py can write and the netCDF library cannot read."""
+
+    def exceeds(_: str, item: Any) -> bool | None:
+        is_odd = isinstance(item, h5py.Dataset) and (item.compression == "lzf" or item.dtype.str[1:] == "f2")
+        return is_odd or any(len(item.attrs.get_id(key).shape or ()) > 1 for key in item.attrs) or None
+
+    with h5py.File(io.BytesIO(raw), "r") as file:
+        return bool(exceeds("/", file) or file.visititems(exceeds))
+
+
 def _check_heaps(raw: bytes) -> None:
     """Global heaps have no checksum, and one wrong size in them sends the library into an endless loop."""
     superblock = raw.index(SIGNATURE)

@@ -1,8 +1,8 @@
 """Opening a netCDF file, and what its attributes say of each variable's values and unit.
 
-SciPy opens classic files and netCDF4 the others. Both hand over the stored numbers, to which the CF rules
-are applied here: a file gives the same values with and without the extra, and is unpacked in double
-precision, where netCDF4 would use that of `scale_factor`.
+SciPy opens classic files, netCDF4 the others, and h5netcdf the few that only it can. Each hands over the
+stored numbers, to which the CF rules are applied here: a file gives the same values with and without the
+extra, and is unpacked in double precision, where netCDF4 would use that of `scale_factor`.
 """
 
 import io
@@ -126,7 +126,12 @@ def opened(raw: bytes) -> Iterator[tuple[str, Variables]]:
     with parsing(kind):
         library = import_extra("netCDF4", "geo", f"Reading a {kind}")
         if raw.startswith(hdf5.SIGNATURE):
-            hdf5.vet(raw, import_extra("h5py", "geo", f"Reading a {kind}"))
+            hdf5.vet(raw, h5py := import_extra("h5py", "geo", f"Reading a {kind}"))
+            if hdf5.exceeds_netcdf(raw, h5py):
+                h5netcdf = import_extra("h5netcdf", "geo", f"Reading this {kind}")
+                with h5netcdf.File(io.BytesIO(raw), "r", phony_dims="sort") as file:
+                    yield kind, {name: _from_h5netcdf(variable) for name, variable in file.variables.items()}
+                return
         with library.Dataset("data", memory=raw) as file:
             file.set_auto_maskandscale(False)
             yield kind, dict(_from_group(file))
@@ -139,6 +144,13 @@ def _utf8(name: str) -> str:
 def _from_scipy(variable: Any) -> Stored:
     data, dimensions = variable.data, tuple(map(_utf8, variable.dimensions))
     return Stored(dimensions, data.shape, variable._attributes, lambda: data, data.dtype.kind in "fiu")
+
+
+def _from_h5netcdf(variable: Any) -> Stored:
+    is_numeric = getattr(variable.dtype, "kind", "O") in "fiu"
+    return Stored(
+        variable.dimensions, variable.shape, dict(variable.attrs), lambda: variable[...], is_numeric
+    )
 
 
 def _from_group(group: Any) -> Iterator[tuple[str, Stored]]:
