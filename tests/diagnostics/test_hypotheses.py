@@ -65,7 +65,16 @@ def test_rounding_is_part_of_the_bound():
     problem = WELL_POSED | {"noise": {"delta": 0}}
     history = run(problem, {"error_bound": {}}, **GAUSS_NEWTON, stop="iterations", max_iterations=8).history
     assert history["bound_valid"][1:].all()
-    assert history["error"][-1] <= history["sharp_bound"][-1] < 1e-12
+    assert history["error"][-1] < history["sharp_bound"][-1] < 1e-12
+
+
+def test_so_is_the_error_of_an_inexact_solve():
+    """For exact data and a linear F the theorem promises no error, but Cholesky has to raise α above 0."""
+    problem = WELL_POSED | {"kernel": "x*exp(-0.5*(t - s)^2)", "true_solution": "1 + sin(20*s)"}
+    keys = {**GAUSS_NEWTON, "subproblem": "cholesky", "stop": "iterations", "max_iterations": 1}
+    history = run(problem | {"noise": {"delta": 0}}, {"error_bound": {"lipschitz": 0}}, **keys).history
+    assert history["bound_valid"][1]
+    assert 0.1 < history["error"][1] <= history["sharp_bound"][1]
 
 
 @pytest.fixture
@@ -76,7 +85,11 @@ def measured(tmp_path):
         made = run(WELL_POSED | {"grid": {"n": 6, "m": 11}}).arrays
         np.savetxt(tmp_path / "y.txt", np.column_stack([made["t"], made["data"]]))
         problem = {key: WELL_POSED[key] for key in ("kernel", "grid", "initial_guess")}
-        problem |= {"data": {"file": tmp_path / "y.txt"}, "noise": {"delta": delta}}
+        problem |= {
+            "data": {"file": tmp_path / "y.txt"},
+            "noise": {"delta": delta},
+            "quadrature": "trapezoid",
+        }
         bound = {**LIMITS, "distance": 0.6, **(bound or {})}
         result = run(problem, {"error_bound": bound}, **GAUSS_NEWTON, stop="error_bound", metric="euclidean")
         return result, np.linalg.norm(result.x - made["true_solution"])

@@ -7,7 +7,9 @@ from cases import BLUR, VASIN, run
 from regtr.core.metrics import DiagonalMetric
 from regtr.diagnostics import lipschitz, spectrum
 
-WELL_POSED = {
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of the coarse quadrature
+
+DIAGONAL = {
     "kernel": "(x + 0.01*x^2)*exp(-900*abs(t - s))*200",
     "grid": {"n": 300},
     "true_solution": "1 + s",
@@ -26,7 +28,7 @@ def both_sides(monkeypatch, problem, size, alpha):
 @pytest.mark.parametrize(
     ("problem", "alpha", "columns"),
     [
-        *((WELL_POSED, alpha, ["bound"]) for alpha in (0, 1e-8, 0.6, 100)),
+        *((DIAGONAL, alpha, ["bound"]) for alpha in (0, 1e-8, 0.6, 100)),
         *(({**BLUR, "grid": {"n": 300}, "noise": {"delta": 0.01}}, alpha, []) for alpha in (1e-6, 0.01, 10)),
     ],
 )
@@ -60,7 +62,7 @@ def test_one_small_singular_value_among_many_is_not_missed(monkeypatch, hidden):
 
 
 def test_flipping_only_the_steepest_nodes_finds_the_same_lipschitz_constant(monkeypatch):
-    problem = {**WELL_POSED, "kernel": "x^3*exp(-5*abs(t - s))", "grid": {"n": 40}, "bounds": [0, 2]}
+    problem = {**DIAGONAL, "kernel": "x^3*exp(-5*abs(t - s))", "grid": {"n": 40}, "bounds": [0, 2]}
     problem |= {"basis": "cubic_spline", "quadrature": {"rule": "trapezoid", "points": 79}}
     found = []
     for most in (lipschitz._MOST_FLIPS, 40):
