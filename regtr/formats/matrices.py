@@ -18,13 +18,15 @@ from regtr.core.text import decode
 from regtr.errors import InputError
 from regtr.formats.binary import matlab
 from regtr.formats.binary.arrays import Variable, npy_variables
+from regtr.formats.cells import is_number
 from regtr.formats.columns import matches
 from regtr.formats.dataset import ReadOptions, check_size, parsing
 from regtr.formats.read import load_bytes
 from regtr.formats.tables.layout import find_layout
 from regtr.formats.tables.text import read_table
 
-_PICTURES = (b"\x89PNG", b"II*\0", b"MM\0*")
+TEXT = "text table"
+_PICTURES = (b"\x89PNG", b"II*\0", b"MM\0*", b"\xff\xd8\xff")
 
 Fits = Callable[[tuple[int, ...]], bool]
 
@@ -45,6 +47,12 @@ def read_matrix(path: Path, variable: str | None, options: ReadOptions, fits: Fi
     except InputError as error:
         error.file = str(path)
         raise
+
+
+def is_picture(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(4).startswith(_PICTURES)
+    return False
 
 
 def _read(raw: bytes, variable: str | None, options: ReadOptions, fits: Fits) -> Matrix:
@@ -124,7 +132,7 @@ def _matrix_market(raw: bytes) -> Matrix:
 def _picture(raw: bytes) -> Matrix:
     from PIL import Image
 
-    with parsing("picture"), Image.open(io.BytesIO(raw), formats=["PNG", "TIFF"]) as picture:
+    with parsing("picture"), Image.open(io.BytesIO(raw), formats=["PNG", "TIFF", "JPEG"]) as picture:
         check_size(picture.width * picture.height)
         if getattr(picture, "n_frames", 1) > 1:
             raise InputError("this is a stack of pictures. Save the one that is meant.")
@@ -145,7 +153,10 @@ def _text(text: str, options: ReadOptions) -> Matrix:
         columns = range(layout.numeric[0], layout.numeric[-1] + 1)
         table = read_table(text, {f"column {i + 1}": i + 1 for i in columns}, options)
         values, notes = np.column_stack(list(table.columns.values())), table.notes
+        if len(columns) < len(layout.names):
+            notes = [*notes, "Columns without numbers were passed over."]
         if has_header := any(layout.names):
+            _require_plain_header([name for name in layout.names[1:] if name])
             notes = [*notes, "The first row holds the columns' names."]
         for marker in options.missing:
             with suppress(ValueError):
@@ -155,7 +166,14 @@ def _text(text: str, options: ReadOptions) -> Matrix:
         values, notes, has_header = values[1:], [*notes, "The first row only numbers the columns."], True
     if has_header and _are_labels(values[:, 0], values[:, 1:]):
         values, notes = values[:, 1:], [*notes, "The first column only numbers the rows."]
-    return Matrix(values, "text table", notes)
+    return Matrix(values, TEXT, notes)
+
+
+def _require_plain_header(names: list[str]) -> None:
+    if len(set(map(is_number, names))) > 1:
+        raise InputError("its first row holds both numbers and words. Correct it, or start it with #.")
+    if len(names) == 2 and names[0].casefold() in ("j", "col", "column"):
+        raise InputError("this looks like a list of entries. Save it as Matrix Market, or as a sparse .npz.")
 
 
 def _are_labels(line: np.ndarray, rest: np.ndarray) -> bool:

@@ -80,7 +80,7 @@ class Source:
         try:
             dataset = read_data(self.path, wanted, self.options)
         except InputError as error:
-            error.message = self._with_own_keys(error.message)
+            error.message = self.with_own_keys(error.message)
             raise
         for role, column in dataset.columns.items():
             is_bad = np.abs(column) > 1e100 if role != "sigma" else (column < 1e-100) | (column > 1e100)
@@ -98,14 +98,14 @@ class Source:
     def report(self, dataset: Dataset) -> None:
         """Tell the user of the reading that is used, and add the column `line` where the file has lines."""
         self.context.notes.append(f"Read {self.path.name}: {describe(dataset)}")
-        self.context.notes.extend(map(self._with_own_keys, dataset.notes))
+        self.context.notes.extend(map(self.with_own_keys, dataset.notes))
         self.context.warnings.extend(
-            f"{self.path.name}: {self._with_own_keys(text)}" for text in dataset.warnings
+            f"{self.path.name}: {self.with_own_keys(text)}" for text in dataset.warnings
         )
         if dataset.lines is not None:
             dataset.columns["line"] = dataset.lines.astype(float)
 
-    def _with_own_keys(self, text: str) -> str:
+    def with_own_keys(self, text: str) -> str:
         """The readers call every block `data`."""
         return re.sub(r"(?<=[`(])data\.", f"{self.key.removeprefix('problem.')}.", text)
 

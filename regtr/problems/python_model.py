@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from regtr.config.values import (
     Text,
+    shown,
 )
 from regtr.core.compose import Sampled
 from regtr.core.observations import Block, Observations
@@ -35,6 +37,12 @@ from regtr.problems.vectors import (
 )
 
 
+def _listed(value: Any) -> Any:
+    if not isinstance(value, list):
+        raise ValueError(f"expected a list of files, such as [A.csv], got {shown(value)}")
+    return value
+
+
 class PythonModel(VectorProblem):
     """Your own forward function: the one type that runs code."""
 
@@ -45,7 +53,7 @@ class PythonModel(VectorProblem):
     """`file.py:function`, which maps the unknowns to the data, real or complex."""
     jacobian: Text | None = None
     """`file.py:function`, which returns a matrix or a LinearOperator. Default: finite differences."""
-    files: list[Text] | None = None
+    files: Annotated[list[Text], BeforeValidator(_listed)] | None = None
     """Files that the code reads, to copy and hash. Those that it opens through Python nearby are found."""
 
 

@@ -1,21 +1,20 @@
 """What a matrix and a user's function share: a map from a vector or an image to data in its own order."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from regtr.config.problem import AnyProblem, CurveData, DataFile, FieldFile, LineGrid, ValuesOrFile
-from regtr.config.values import Size
+from regtr.config.values import Size, shown
 from regtr.core.compose import Sampled
 from regtr.core.interpolation import picking
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
-from regtr.formats.matrices import Fits, Matrix, read_matrix
+from regtr.formats.matrices import TEXT, Fits, Matrix, is_picture, read_matrix
 from regtr.problems.assembly import assemble
 from regtr.problems.base import Context, Problem, Start, Unknowns, nodes_between
 from regtr.problems.capacity import require_vectors
@@ -33,17 +32,35 @@ _IMAGE = {
 _WIDEST_TABLE = 4  # columns: t, value, imaginary and sigma. Anything wider may be an image
 
 
+def _two_sizes(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"expected an image's [rows, columns], got {shown(value)}")
+    return value
+
+
 class VectorProblem(AnyProblem):
     true_solution: ValuesOrFile | None = None  # type: ignore[assignment]
     """Also `{file: ...}`: a vector or an image, with `value` naming a variable or a column."""
     initial_guess: ValuesOrFile | None = None  # type: ignore[assignment]
     """Also such a file."""
-    shape: Annotated[list[Size], Field(min_length=2, max_length=2)] | None = None
+    shape: Annotated[list[Size], Field(min_length=2, max_length=2), BeforeValidator(_two_sizes)] | None = None
     """`[rows, columns]`: the unknowns form an image. Formulas then use column `x` and row `y`, from 0."""
     grid: LineGrid = Field(default_factory=LineGrid)
     """`n` and `s` place the unknowns, for formulas in `s`; `t` places synthetic data."""
     data: CurveData | None = None
-    """Measured data, in the model's order: a table, or an image (.npy, .mat, CSV, PNG, TIFF)."""
+    """Measured data, in the model's order: a table, or an image (.npy, .mat, CSV, PNG, TIFF, JPEG)."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rows_joined(cls, block: Any) -> Any:
+        """An image may be written as a list of its rows."""
+        for key in ("true_solution", "initial_guess") if isinstance(block, dict) else ():
+            rows = block.get(key)
+            if isinstance(rows, list) and rows and all(isinstance(row, list) for row in rows):
+                if any([len(rows), len(row)] != block.get("shape") for row in rows):
+                    raise InputError("is a list of rows, whose number and length `shape` must state", key=key)
+                block = {**block, key: [value for row in rows for value in row]}
+        return block
 
     @model_validator(mode="after")
     def _sizes_are_the_models(self) -> Self:
@@ -106,7 +123,11 @@ def _read_unknowns(block: FieldFile, shape: tuple[int, ...], context: Context, k
 
 def read_array(block: DataFile, variable: str | None, fits: Fits, context: Context, key: str) -> Matrix:
     source = Source(block, context, key)
-    return read_matrix(source.path, variable, source.options, fits)
+    try:
+        return read_matrix(source.path, variable, source.options, fits)
+    except InputError as error:
+        error.message = source.with_own_keys(error.message)
+        raise
 
 
 def announce(matrix: Matrix, block: DataFile, context: Context) -> None:
@@ -202,15 +223,18 @@ def _whole_array(
     """An image or complex numbers, which no table holds. The table's reader words all other errors."""
     if isinstance(block.value, int) or block.sheet is not None:
         return None
-    with suppress(InputError):
+    try:
         found = read_array(block, block.value, lambda shape: math.prod(shape) == m, context, key)
-        if isinstance(found.values, np.ndarray):
-            shape = found.values.squeeze().shape
-            is_image = len(shape) == 2 and (
-                shape == expected or (min(shape) > _WIDEST_TABLE and m not in shape)
-            )
-            return found if is_image or np.iscomplexobj(found.values) else None
-    return None
+    except InputError:
+        if (path := context.inputs.get(f"{key}.file")) and not is_picture(path):
+            return None
+        raise
+    if not isinstance(found.values, np.ndarray):
+        return None
+    shape = found.values.shape
+    is_image = shape == expected or (len(shape) == 2 and min(shape) > _WIDEST_TABLE and m not in shape)
+    is_one_line = shape == (1, m) and found.format == TEXT and m > 1
+    return found if is_image or is_one_line or np.iscomplexobj(found.values) else None
 
 
 def require_sizes_agree(returned: int, measured: int, key: str) -> None:

@@ -91,6 +91,21 @@ def test_labels_and_dialects_are_no_entries(tmp_path, text):
     np.testing.assert_array_equal(read(tmp_path / "a.csv"), REAL)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2,x\n4,5,6\n7,8,9", "numbers and words"),
+        ("1,2,3\n4,x,6\n7,8,9", "line 2"),
+        ("1,2,3\n4,5\n7,8,9", "line 2"),
+        ("row,col,value\n0,0,1.5\n1,1,2.5", "list of entries"),
+    ],
+)
+def test_text_that_is_no_matrix_is_refused(tmp_path, text, message):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.csv")
+
+
 def test_matlabs_imaginary_unit(tmp_path):
     (tmp_path / "a.csv").write_text("1+2i,3-0.5i\n0+0i,1e-3+1e2i\n")
     np.testing.assert_array_equal(read(tmp_path / "a.csv"), [[1 + 2j, 3 - 0.5j], [0, 1e-3 + 100j]])

@@ -7,6 +7,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 from cases import run
+from PIL import Image
 from scipy.sparse.linalg import aslinearoperator
 
 import regtr
@@ -182,6 +183,7 @@ def test_a_large_image_needs_no_matrix():
     ("matrix", "keys", "message"),
     [
         (BLUR, {"shape": [5, 5]}, "25 unknowns, but the matrix has 30 columns"),
+        (BLUR, {"shape": [5, 6], "initial_guess": [[0] * 5] * 6}, "list of rows"),
         (BLUR, {"order": "rows"}, "only an image"),
         (BLUR, {"window": {"t": [0, 1]}}, "measured"),
         (BLUR[0], {}, "at least 2 columns"),
@@ -199,6 +201,16 @@ def test_an_image_from_complex_data_is_saved_drawn_and_run_again():
     assert {"solution_row.png", "fit_imaginary.png"} <= {path.name for path in result.folder.glob("plots/*")}
     np.save("A.npy", 0 * WAVES)
     np.testing.assert_array_equal(regtr.run(result.folder / "config.yaml").x, result.x)
+
+
+def test_data_may_stand_in_one_line_and_a_picture_is_no_table():
+    np.savetxt("b.csv", TRUTH[None], delimiter=",")
+    np.testing.assert_array_equal(
+        run(matrix_problem(BLUR, data={"file": "b.csv"}), **TIKHONOV).arrays["data"], TRUTH
+    )
+    Image.new("RGB", (6, 5), "red").save("b.png")
+    with pytest.raises(regtr.InputError, match="colours"):
+        run(matrix_problem(BLUR, data={"file": "b.png"}))
 
 
 def test_the_truth_and_the_start_may_be_files():
