@@ -50,7 +50,7 @@ class KernelSum(Operator):
 
     is_separable = True
 
-    def __init__(self, layout: Layout, direct: DirectSum, weights: Array | None = None) -> None:
+    def __init__(self, layout: Layout, direct: Operator, weights: Array | None = None) -> None:
         self.shape = direct.shape
         self._layout = layout
         self._direct = direct
@@ -73,8 +73,8 @@ class KernelSum(Operator):
         """ρ(u)."""
         return 1.0
 
-    def _fallback(self) -> Operator | None:
-        """What serves where no series does; None leaves F undefined there."""
+    def _fallback(self) -> Operator:
+        """What serves where no series does."""
         return self._direct
 
     def expect(self, low: float, high: float) -> None:
@@ -83,8 +83,7 @@ class KernelSum(Operator):
     def forward(self, x: Array) -> Array:
         series = self._series(x)
         if series is None:
-            fallback = self._fallback()
-            return fallback.forward(x) if fallback else np.full(self.shape[0], np.nan)
+            return self._fallback().forward(x)
         return series.base + self._sum(series, x)
 
     def _sum(self, series: Series, x: Array) -> Array:
@@ -111,7 +110,7 @@ class KernelSum(Operator):
             return self._linear_map(x, factor, convolutions, size * factor[None])
         series = self._series(x)
         if series is None:
-            return self._direct.jacobian(x) if self._fallback() else _undefined(self.shape)
+            return self._fallback().jacobian(x)
         self._kept = series
         basis, convolutions = series.expansion.within(accuracy)
         # Scaled to about 1, because the problem's own units may overflow single precision.
@@ -192,8 +191,18 @@ class KernelSum(Operator):
         circulant = None
         if self._layout.symmetric:
             circulant = partial(self._layout.circulant, float(x.mean()), float(factor.mean()))
-        return MatrixFree(self.shape, apply, adjoint, partial(self._direct.matrix, x), circulant)
+        dense = partial(self._direct.matrix, x) if isinstance(self._direct, DirectSum) else None
+        return MatrixFree(self.shape, apply, adjoint, dense, circulant)
 
 
-def _undefined(shape: tuple[int, int]) -> MatrixFree:
-    return MatrixFree(shape, lambda _: np.full(shape[0], np.nan), lambda _: np.full(shape[1], np.nan))
+class Undefined(Operator):
+    """A fallback that gives up."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.shape = shape
+
+    def forward(self, x: Array) -> Array:
+        return np.full(self.shape[0], np.nan)
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> MatrixFree:
+        return MatrixFree(self.shape, self.forward, lambda _: np.full(self.shape[1], np.nan))

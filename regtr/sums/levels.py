@@ -81,12 +81,20 @@ class Levels(Layout):
     is_convolution = False
 
     def __init__(
-        self, layout: Layout, stencils: Stencils, heights: Array, below: Callable[[Array, Array], Array]
+        self,
+        layout: Layout,
+        stencils: Stencils,
+        heights: Array,
+        below: Callable[[Array, Array], Array],
+        levels: int,
     ) -> None:
-        """`layout` has the stencils' extent and a kernel of d = below(u, h), which grows with both."""
+        """`layout` has the stencils' extent and a kernel of d = below(u, h), which grows with both.
+
+        `levels` is a guess, for the estimate of memory.
+        """
         self._layout, self._stencils, self._heights, self._below = layout, stencils, heights, below
         self._ends = float(heights.min()), float(heights.max())
-        self.levels = 1  # for estimates of memory
+        self.levels = levels
 
     def probe(self, u: Array) -> Array:
         return self._layout.probe(self._below(u, np.array(np.mean(self._ends))))
@@ -110,7 +118,7 @@ class Levels(Layout):
 
         def probe(u: Array, h: Array) -> Array:
             values = by_distance.sizes[:, None, None] * terms(u, h)
-            return values.reshape(-1, values.shape[-1])
+            return values.reshape(-1, values.shape[-1]) / values.shape[1]
 
         samples = nodes(low, high, _HEIGHTS) if high > low else np.array([low])
         if (by_depth := search(lambda u: probe(u, samples[:, None]), breaks, 1.0)) is None:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +24,7 @@ from regtr.sums.offsets import condensed, even_offsets, half_period, sparse_offs
 
 _TILE = 16  # stations' latitudes in a tile
 _SHORT = 3 * _TILE  # latitudes, up to which the band is the whole matrix
+_SINGLE = 2.0**-24  # the rounding of single precision
 _GROWTH = 1.6  # from a tile's first wavenumber to its last
 
 
@@ -103,53 +104,45 @@ class Sphere(Layout):
         sines, transform = condensed(
             sines, np.sin(np.arcsin(needed / room) / 2) if room > needed else 1, tolerance
         )
-        sources, found = slice(0, len(self._latitudes)), []
-        values = self._sample(stations, sources, 2 * np.arcsin(np.minimum(sines, 1)), u)
+        everywhere = slice(0, len(self._latitudes))
+        values = self._sample(stations, everywhere, 2 * np.arcsin(np.minimum(sines, 1)), u)
         kernels = product(mix.reshape(-1, len(u)), values.reshape(len(u), -1)).reshape(-1, *values.shape[1:])
         del values
-        steps = int(np.log(len(transform)) / np.log(_GROWTH))
-        edges = [
-            0,
-            *(
-                k
-                for k in np.unique(np.geomspace(1, len(transform), steps + 1).round().astype(int))
-                if k > 3 or k == len(transform)
-            ),
-        ]
-        for first, last in pairwise(edges):
-            reached = None
-            for index, kernel in enumerate(kernels):
-                # (stations, wavenumbers, sources)
-                spectra = transform[first:last] @ kernel[:, sources].swapaxes(1, 2)
-                level, term = divmod(index, mix.shape[-2])
-                sizes = np.abs(spectra).max(axis=0)
+        found: list[_Tile] = []
+        for index, kernel in enumerate(kernels):
+            (level, term), sources = divmod(index, mix.shape[-2]), everywhere
+            for first, last in _octaves(len(transform)):
+                spectra = (transform[first:last] @ kernel[:, sources].swapaxes(1, 2)).swapaxes(0, 1)
+                sizes = np.abs(spectra).max(axis=1)
                 tile = _Tile(
-                    level,
-                    term,
-                    first,
-                    stations,
-                    sources,
-                    spectra.swapaxes(0, 1),
-                    sizes.sum(axis=1),
-                    sizes.max(axis=0),
+                    level, term, first, stations, sources, spectra, sizes.sum(axis=1), sizes.max(axis=0)
                 )
-                if kept := tile.reduced(tolerance, np.float64):
+                # Small entries need few digits. They are still multiplied in double precision.
+                if kept := tile.reduced(
+                    tolerance, np.float32 if _SINGLE * tile.peaks.max() < tolerance else float
+                ):
                     found.append(kept)
-                    ends = kept.sources.start, kept.sources.stop
-                    reached = (
-                        ends if reached is None else (min(reached[0], ends[0]), max(reached[1], ends[1]))
-                    )
-            if reached is None:
-                break
-            sources = slice(*reached)  # shorter waves reach no farther
+                # Shorter waves reach no farther, unless these happened to be small: hence the margin.
+                if (wider := tile.span(tolerance / 30)) is None:
+                    break
+                sources = slice(sources.start + wider.start, sources.start + wider.stop)
         return found
 
     def memory(self) -> int:
         # Measured: on average the band is about two tiles wide.
         count = len(self._latitudes)
-        tiles = (self._half + 1) * count * min(count, 2 * _TILE) * (1.3 if count > _SHORT else 3)
+        tiles = (self._half + 1) * count * min(count, 2 * _TILE) * (0.9 if count > _SHORT else 3)
         samples = machine.threads() * 2 * _TILE * count * min(self._half + 1, 50)
         return int(8 * self.terms * (tiles + samples))
+
+
+@cache
+def _octaves(count: int) -> list[tuple[int, int]]:
+    """Ranges of wavenumbers, within each of which the band is about equally wide."""
+    edges = [count]
+    while edges[-1] > 5:
+        edges.append(int(edges[-1] / _GROWTH))
+    return list(pairwise([0, *edges[::-1]]))
 
 
 @dataclass(frozen=True)
@@ -167,18 +160,26 @@ class _Tile:
     def waves(self) -> slice:
         return slice(self.first, self.first + len(self.peaks))
 
+    def span(self, tolerance: float) -> slice | None:
+        """The tile's own columns, less those at either end that add up to nothing."""
+        start, stop = 0, self.matrices.shape[2]
+        if self.shares is not None:
+            start = int(np.count_nonzero(np.cumsum(self.shares) <= tolerance / 2))
+            stop -= int(np.count_nonzero(np.cumsum(self.shares[::-1]) <= tolerance / 2))
+        return slice(start, stop) if start < stop else None
+
     def reduced(self, tolerance: float, dtype: type) -> _Tile | None:
-        band, start, stop = band_above(self.peaks, tolerance), 0, self.matrices.shape[2]
-        shares = self.shares
-        if shares is not None:
-            start = np.count_nonzero(np.cumsum(shares) <= tolerance / 2)
-            stop -= np.count_nonzero(np.cumsum(shares[::-1]) <= tolerance / 2)
-            shares = shares[start:stop]
-        if not band or start >= stop:
+        band, span = band_above(self.peaks, tolerance), self.span(tolerance)
+        if not band or span is None:
             return None
-        sources = slice(self.sources.start + start, self.sources.start + stop)
-        matrices = np.ascontiguousarray(self.matrices[:band, :, start:stop], dtype)
-        return replace(self, sources=sources, matrices=matrices, peaks=self.peaks[:band], shares=shares)
+        matrices = self.matrices[:band, :, span]
+        return replace(
+            self,
+            sources=slice(self.sources.start + span.start, self.sources.start + span.stop),
+            matrices=np.ascontiguousarray(matrices, min(np.dtype(dtype), matrices.dtype)),
+            peaks=self.peaks[:band],
+            shares=None if self.shares is None else self.shares[span],
+        )
 
 
 class _Tiles(Coupling):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from regtr.core.operator import norm
+from regtr.core.operator import norm, to_dense
+from regtr.diagnostics.derivatives import derivative_error
 from regtr.physics.gravity.contrast import Varying
 from regtr.physics.gravity.operators import profile_operator, surface_operator
 
@@ -88,3 +89,71 @@ def test_each_station_on_a_sphere_sees_a_shell_from_its_own_height():
     op = surface(x, y, stations=stations, height=heights, reference_depth=30, sphere=True)
     mass = 400 * 4 / 3 * np.pi * ((radius - 30) ** 3 - (radius - 50) ** 3)
     np.testing.assert_allclose(op.forward(np.full(648, 50.0)), -G * mass / (radius + heights) ** 2, rtol=2e-5)
+
+
+def compacting(z):
+    return 80 + 420 * np.exp(-0.522 * z)
+
+
+def assert_close(fast, direct, u, limit=5e-5):
+    rng = np.random.default_rng(1)
+    h, r = rng.normal(size=u.size), rng.normal(size=fast.shape[0])
+    assert "FFT" in fast.describe()
+    assert gap(fast.forward(u), direct.forward(u)) < limit
+    exact, jacobian = direct.jacobian(u), fast.jacobian(u)
+    assert (jacobian @ h) @ r == pytest.approx(h @ (jacobian.T @ r), rel=1e-10)
+    assert norm(jacobian @ h - exact @ h) < 10 * limit * norm(exact @ h)
+    assert norm(fast.jacobian(u, 1e-2).T @ r - exact.T @ r) < 2e-2 * norm(exact.T @ r)
+    assert norm(to_dense(jacobian) - exact) < 1e-4 * norm(exact)
+
+
+@pytest.mark.parametrize(
+    ("cover", "options"),
+    [
+        pytest.param(0, {"contrast": compacting}, id="compacting"),
+        pytest.param(0, {"contrast": Varying(lambda cells, z: dipping(EAST[cells], z))}, id="dipping"),
+        pytest.param(-0.6, {}, id="through the stations"),
+        pytest.param(1.4, {}, id="clear of the stations"),
+        pytest.param(0.4, {"cell": "line"}, id="lines"),
+    ],
+)
+def test_the_fast_sum_under_hills_matches_the_direct_sum(cover, options):
+    top, stations = cover - hills(EAST, NORTH), tuple(axis[:40] for axis in STATIONS)
+    options = {"stations": stations, "height": hills(*stations), "reference_depth": top, **options}
+    assert_close(surface(fast=True, **options), surface(fast=False, **options), top + FILL)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "reference", "relief"),
+    [
+        pytest.param(20 + X, Y - 50, 35, 0, id="level"),
+        pytest.param(20 + X, Y - 50, 35, 4, id="Moho"),
+        pytest.param(179.95 + X / 100, 60 + Y / 100, 0, 0.3, id="basin across 180°"),
+        pytest.param(np.linspace(0, 360, 22), np.linspace(-90, 90, 17), 100, 300, id="globe"),
+    ],
+)
+def test_scattered_stations_on_a_sphere_match_the_direct_sum(x, y, reference, relief):
+    rng = np.random.default_rng(3)
+    east, north = rng.uniform(x[0], x[-1], 12), np.r_[y[0], y[-1], rng.uniform(y[0], y[-1], 10)]
+    stations, height = ((east + 180) % 360 - 180, north), relief * rng.uniform(size=12)
+    options = {"stations": stations, "height": height, "reference_depth": reference, "sphere": True}
+    u = reference + FILL * (reference / 5 or 1)
+    assert_close(*(surface(x, y, fast=fast, **options) for fast in (True, False)), u)
+
+
+def test_heights_on_some_nodes_of_a_sphere_match_the_direct_sum():
+    some = np.arange(0, EAST.size, 23)
+    stations, height = (EAST[some], 40 + NORTH[some]), 3 * hills(EAST, NORTH)[some]
+    options = {"stations": stations, "height": height, "reference_depth": 35, "sphere": True}
+    assert_close(*(surface(X, 40 + Y, fast=fast, **options) for fast in (True, False)), 35 - 8 * FILL)
+
+
+def test_under_hills_the_jacobian_is_the_derivative_and_wild_depths_do_no_harm():
+    top = -hills(EAST, NORTH)
+    op = surface(stations=STATIONS, height=hills(*STATIONS), reference_depth=top, fast=True)
+    u = top + FILL + 0.05
+    before = op.forward(u)
+    assert derivative_error(op, u, top, np.inf) < 1e-6
+    assert np.isnan(op.forward(np.where(FILL > 1, np.nan, u))).all()
+    op.forward(1e200 * FILL)
+    assert gap(op.forward(u), before) < 1e-5

@@ -16,7 +16,7 @@ from regtr.sums.chebyshev import Piecewise
 from regtr.sums.convolution import Fields, Layout
 from regtr.sums.direct import DirectSum
 from regtr.sums.expansion import expand
-from regtr.sums.kernel_sum import KernelSum, Series
+from regtr.sums.kernel_sum import KernelSum, Series, Undefined
 from regtr.sums.levels import Levels
 
 TOLERANCE = 1e-8  # a worst case, for the slope: the anomaly's error comes out 10 to 100 times smaller
@@ -28,7 +28,7 @@ class FastLayer(KernelSum):
     def __init__(
         self,
         layout: Layout,
-        direct: DirectSum,
+        direct: Operator,
         layer: Layer,
         weights: Array | None,
         *,
@@ -37,14 +37,10 @@ class FastLayer(KernelSum):
         clearance: float,
         tolerance: float = TOLERANCE,
         dtype: type = np.float64,
-        is_whole: bool = True,
     ) -> None:
-        """The kernel jumps or is infinite at the depth `level`, and is smooth within `clearance` of it.
-
-        Unless it `is_whole`, it is only a part of the direct sum's, which then cannot stand in for it.
-        """
+        """The kernel jumps or is infinite at the depth `level`, and is smooth within `clearance` of it."""
         super().__init__(layout, direct, weights)
-        self._layer, self._tolerance, self._dtype, self._is_whole = layer, tolerance, dtype, is_whole
+        self._layer, self._tolerance, self._dtype = layer, tolerance, dtype
         self._cells, self._level, self._clearance = cells, level, clearance
 
     def describe(self) -> str:
@@ -53,9 +49,10 @@ class FastLayer(KernelSum):
     def _density(self, u: Array) -> Array | float:
         return self._layer.density(u) if self._layer.defined(u) else np.nan
 
-    def _fallback(self) -> Operator | None:
+    def _fallback(self) -> Operator:
         # Only absurd depths defeat the expansion, and a trial step to them does not deserve hours.
-        return self._direct if self._is_whole and self.shape[0] * self.shape[1] <= _LARGEST_FALLBACK else None
+        is_slow = isinstance(self._direct, DirectSum) and self.shape[0] * self.shape[1] > _LARGEST_FALLBACK
+        return Undefined(self.shape) if is_slow else self._direct
 
     def _stretched(self, low: float, high: float) -> tuple[float, float]:
         """The range and the reference depth, on a scale where equal lengths cost equally many terms."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -109,25 +110,23 @@ class Geometry:
         angle = 2 * np.arcsin(min(1.0, reach / (2 * EARTH_RADIUS)))
         return Sphere(sheets, y, nx, dx, max(angle, self.cell.reach))
 
-    def neighbours(self, reach: float) -> Callable[[slice], tuple[Index, Index, Array]]:
-        """For some stations, in their order, the pairs with a cell within `reach` km, and their distances."""
+    def neighbours(self, stations: Index, reach: float) -> tuple[Index, Index, Array]:
+        """The pairs of one of these stations and a cell within `reach` km, in order, and their distances."""
+        found = self._tree(*self.station(stations)).sparse_distance_matrix(
+            self._centres, reach, output_type="ndarray"
+        )
+        order = np.argsort(found["i"].astype(np.min_scalar_type(len(stations))), kind="stable")
+        return stations[found["i"][order]], found["j"][order], found["v"][order]
+
+    @cached_property
+    def _centres(self) -> Any:
+        return self._tree(np.tile(self.x, len(self.y)), np.repeat(self.y, len(self.x)))
+
+    def _tree(self, x: Array, y: Array) -> Any:
         from scipy.spatial import KDTree
 
-        def points(x: Array, y: Array) -> Array:
-            if not self.is_spherical:
-                return np.column_stack([x, y])
-            return EARTH_RADIUS * np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
-
-        ny, nx = self.grid
-        centres = KDTree(points(np.tile(self.x, ny), np.repeat(self.y, nx)), balanced_tree=False)
-
-        def find(some: slice) -> tuple[Index, Index, Array]:
-            stations = KDTree(points(*self.station(np.arange(some.start, some.stop))))
-            found = stations.sparse_distance_matrix(centres, reach, output_type="ndarray")
-            order = np.argsort(found["i"].astype(np.min_scalar_type(stations.n)), kind="stable")
-            return found["i"][order] + some.start, found["j"][order], found["v"][order]
-
-        return find
+        axes = [np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)] if self.is_spherical else [x, y]
+        return KDTree(np.column_stack(axes) * (EARTH_RADIUS if self.is_spherical else 1), balanced_tree=False)
 
     def ceiling(self) -> float | Array:
         """The depth at which each cell's attraction becomes infinite: a line's, at a station on the cell."""

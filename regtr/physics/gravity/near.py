@@ -9,26 +9,32 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from regtr.core.operator import Apply, Array, Index
+from regtr.core.operator import Apply, Array, Index, MatrixFree, Operator
 from regtr.physics.gravity.geometry import Geometry
 from regtr.physics.gravity.layer import Layer, Pairs
-from regtr.sums.blocks import BLOCK, cut, each
+from regtr.sums.blocks import BLOCK, cut, each, product
+from regtr.sums.convolution import Convolutions, Layout
+from regtr.sums.sparse_terms import SparseTerms
 
-# Up to so many of a cell's longer sides away: its exact attraction, a 3×3 Gauss rule, a 2×2 one. Each then
-# errs by about 1e-6 of the attraction of a slab as thick as the layer.
-_RULES = ((1.7, 0), (4.0, 3), (np.inf, 2))
+# For each order of Gauss rule, the distance in a cell's longer sides from which its error is under 1e-5 of
+# the attraction of a slab as thick as the layer. Nearer cells count as order 0, and take their exact shape.
+_SERVES_FROM = {3: 1.7, 2: 2.8, 1: 11.0}
+_PROBED = 48  # stations whose pairs stand for all
 DENSE_ACCURACY = 1e-4  # of `QuickMatrix`, in the norm of a row
 
 
 @dataclass(frozen=True)
 class _Group:
-    pairs: Pairs
+    order: int
     stations: Index  # ascending
-    weights: Array
+    cells: Index
+    shares: Array
 
 
-class NearField:
+class NearField(Operator):
     """Σ share(distance)·(a cell's anomaly), over the cells within `reach` km of each station."""
+
+    is_separable = True
 
     def __init__(
         self,
@@ -38,83 +44,139 @@ class NearField:
         reach: float,
         share: Apply = np.ones_like,
     ) -> None:
-        self._geometry, self._layer, self._weights = geometry, layer, weights
+        self.shape, self._geometry, self._layer, self._weights = geometry.shape, geometry, layer, weights
         self._reach, self._share = reach, share
+        self.neighbours = int(min(self.shape[1], 1 + np.pi * reach**2 / np.prod(geometry.sides)))
 
-    def forward(self, u: Array) -> Array:
+    def forward(self, x: Array) -> Array:
         if self._layer.is_uniform and self._geometry.cell.closed_form:
             return self._layer.density(np.zeros(())) * (
-                self._sum(lambda pairs: pairs.column(u)) - self._at_reference
+                self._sum(lambda pairs: pairs.column(x)) - self._at_reference
             )
-        return self._sum(self._layer.values(u))
+        return self._sum(self._layer.values(x))
 
-    def matrix(self, u: Array) -> sparse.csr_matrix:
-        if not self._groups:
-            return sparse.csr_matrix(self._geometry.shape)
-        slopes = self._layer.slopes(u)
-        values = np.concatenate(each(lambda group: group.weights * slopes(group.pairs), self._groups))
-        order, columns, starts = self._pattern
-        return sparse.csr_matrix((values[order], columns, starts), shape=self._geometry.shape)
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> MatrixFree:
+        matrix = self.matrix(x)
+        return MatrixFree(self.shape, matrix.dot, matrix.T.dot)
+
+    def matrix(self, x: Array) -> sparse.csr_matrix:
+        if not self.groups:
+            return sparse.csr_matrix(self.shape)
+        slopes = self._layer.slopes(x)
+        values = np.concatenate(each(lambda ready: ready[1] * slopes(ready[0]), self._ready))
+        pattern = self._pattern
+        return sparse.csr_matrix((values[pattern.data], pattern.indices, pattern.indptr), shape=self.shape)
 
     def memory(self) -> int:
         # Measured: bytes for each pair, and on a sphere for the outlines of a station's nearest cells.
-        pair, station = (190, 8000) if self._geometry.is_spherical else (90, 0)
-        return self._geometry.shape[0] * (pair * self._neighbours + station)
+        pair, station = (170, 6000) if self._geometry.is_spherical else (100, 0)
+        return self.shape[0] * (pair * self.neighbours + station)
 
-    @property
-    def _neighbours(self) -> int:
-        geometry = self._geometry
-        return int(min(geometry.shape[1], 1 + np.pi * self._reach**2 / np.prod(geometry.sides)))
+    @cached_property
+    def groups(self) -> list[_Group]:
+        parts = each(
+            lambda some: self.around(np.arange(some.start, some.stop)),
+            cut(self.shape[0], self.neighbours, 4 * BLOCK),
+        )
+        return [group for part in parts for group in part]
+
+    def around(self, some: Index) -> list[_Group]:
+        """The pairs of these stations, by the rule that they need."""
+        stations, cells, distances = self._geometry.neighbours(some, self._reach)
+        shares, sides = self._share(distances), distances / max(self._geometry.sides)
+        orders = np.zeros(len(cells), np.int8)
+        for order, least in _SERVES_FROM.items():
+            orders[(sides / least) ** (2 * order + 2) > np.maximum(shares, 1e-3)] = order
+        groups = []
+        for order in (0, *_SERVES_FROM):
+            chosen = np.flatnonzero(orders == order)
+            for part in cut(len(chosen), 1, BLOCK // (2 if order else 8)):
+                groups.append(_Group(order, *(array[chosen[part]] for array in (stations, cells, shares))))
+        return groups
+
+    def pairs(self, group: _Group) -> Pairs:
+        geometry, (row, column) = self._geometry, np.divmod(group.cells, len(self._geometry.x))
+        place = geometry.place(group.stations, geometry.x[column], geometry.y[row])
+        heights = np.broadcast_to(geometry.height, self.shape[0])[group.stations]
+        # Three points on a panel do for a far cell's attraction; a curved contrast takes five.
+        points = (3 if group.order else 4) if self._layer.is_uniform else 5
+        return Pairs(*geometry.cell.rough(place, group.order), heights, group.cells, points)
+
+    @cached_property
+    def _ready(self) -> list[tuple[Pairs, Array]]:
+        def ready(group: _Group) -> tuple[Pairs, Array]:
+            weights = self._weights
+            return self.pairs(group), group.shares if weights is None else group.shares * weights[group.cells]
+
+        return each(ready, self.groups)
 
     @cached_property
     def _at_reference(self) -> Array:
         return self._sum(lambda pairs: pairs.column(self._layer.reference))
 
     def _sum(self, values: Callable[[Pairs], Array]) -> Array:
-        def part(group: _Group) -> Array:
-            return np.bincount(group.stations - group.stations[0], group.weights * values(group.pairs))
-
-        total = np.zeros(self._geometry.shape[0])
-        for group, sums in zip(self._groups, each(part, self._groups), strict=True):
-            total[group.stations[0] : group.stations[-1] + 1] += sums
+        total = np.zeros(self.shape[0])
+        parts = each(lambda ready: ready[1] * values(ready[0]), self._ready)
+        for group, part in zip(self.groups, parts, strict=True):
+            first, last = group.stations[[0, -1]]
+            total[first : last + 1] += np.bincount(group.stations - first, part)
         return total
 
     @cached_property
-    def _pattern(self) -> tuple[Index, Index, Index]:
-        """The pairs in the order of a sparse matrix, with its columns and the start of each row."""
-        stations = np.concatenate([group.stations for group in self._groups])
+    def _pattern(self) -> sparse.csr_matrix:
+        """With the number of each pair for its entry."""
+        stations = np.concatenate([group.stations for group in self.groups])
         order = np.argsort(stations, kind="stable")
-        columns = np.concatenate([group.pairs.cells for group in self._groups])[order]
-        starts = np.r_[0, np.cumsum(np.bincount(stations, minlength=self._geometry.shape[0]))]
-        matrix = sparse.csr_matrix(
-            (order, columns, starts), shape=self._geometry.shape
-        )  # narrows the indices
-        return order, matrix.indices, matrix.indptr
+        cells = np.concatenate([group.cells for group in self.groups])[order]
+        starts = np.searchsorted(stations[order], np.arange(self.shape[0] + 1))
+        return sparse.csr_matrix((order, cells, starts), shape=self.shape)
+
+
+class NearTerms(Layout):
+    """A near field, expanded in depth. That takes few terms only if the layer stays clear of the stations."""
+
+    is_convolution = False
+    safety = 3.0  # the probes are an average of stations
+    terms = 12
+
+    def __init__(self, near: NearField, heights: Array) -> None:
+        self._near, self._heights = near, heights
+
+    def _sheets(self, group: _Group, pairs: Pairs, u: Array) -> Array:
+        depths = (pairs.cell.seen(z + pairs.height, pairs.height) for z in u)
+        return group.shares * np.array([pairs.cell.sheet(pairs.place, d) for d in depths])
 
     @cached_property
-    def _groups(self) -> list[_Group]:
-        geometry, (m, _) = self._geometry, self._geometry.shape
-        heights, side = np.broadcast_to(geometry.height, m), max(geometry.sides)
-        neighbours = geometry.neighbours(self._reach)
+    def _probed(self) -> list[tuple[_Group, Pairs]]:
+        ranks = np.linspace(0, len(self._heights) - 1, _PROBED).astype(int)
+        groups = self._near.around(np.unique(np.argsort(self._heights, kind="stable")[ranks]))
+        # Of the farther pairs, which are many and alike, a few hundred will do.
+        few = [slice(None, None, 1 + len(group.cells) // 400) for group in groups]
+        groups = [
+            _Group(g.order, g.stations[some], g.cells[some], g.shares[some] * some.step / _PROBED)
+            for g, some in zip(groups, few, strict=True)
+        ]
+        return [(group, self._near.pairs(group)) for group in groups]
 
-        def block(some: slice) -> list[_Group]:
-            stations, cells, distances = neighbours(some)
-            weights = self._share(distances) * (1.0 if self._weights is None else self._weights[cells])
-            rules = np.searchsorted([side * limit for limit, _ in _RULES], distances)
-            groups = []
-            for rule, (_, order) in enumerate(_RULES):
-                chosen = np.flatnonzero(rules == rule)
-                for part in cut(len(chosen), 1, BLOCK // (2 if order else 16)):
-                    i, j = stations[chosen[part]], cells[chosen[part]]
-                    row, column = np.divmod(j, len(geometry.x))
-                    place = geometry.place(i, geometry.x[column], geometry.y[row])
-                    # Three points a panel do for a far cell's attraction; a curved contrast takes five.
-                    points = (3 if order else 4) if self._layer.is_uniform else 5
-                    pairs = Pairs(*geometry.cell.rough(place, order), heights[i], j, points)
-                    groups.append(_Group(pairs, i, weights[chosen[part]]))
-            return groups
+    def probe(self, u: Array) -> Array:
+        # The constant stands for the far field, in case there is little of a near one.
+        return np.vstack([np.ones(len(u)), *(self._sheets(*probed, u).T for probed in self._probed)])
 
-        return [group for part in each(block, cut(m, self._neighbours, 4 * BLOCK)) for group in part]
+    def convolutions(self, u: Array, mix: Array, tolerance: float) -> Convolutions:
+        def part(group: _Group) -> tuple[Index, Index, list[Array]]:
+            terms = product(mix, self._sheets(group, self._near.pairs(group), u))
+            peaks = (np.bincount(group.stations - group.stations[0], np.abs(term)).max() for term in terms)
+            kept = [
+                term[: len(term) * (peak > tolerance)].copy() for term, peak in zip(terms, peaks, strict=True)
+            ]
+            return group.stations, group.cells, kept
+
+        if not self._near.groups:
+            return SparseTerms([sparse.csr_matrix(self._near.shape)] * len(mix))
+        return SparseTerms.of(each(part, self._near.groups), self._near.shape)
+
+    def memory(self) -> int:
+        return self._near.shape[0] * self._near.neighbours * (40 + 8 * self.terms)
 
 
 class QuickMatrix:
@@ -122,7 +184,7 @@ class QuickMatrix:
 
     def __init__(self, geometry: Geometry, layer: Layer, weights: Array | None) -> None:
         self._geometry, self._layer, self._weights = geometry, layer, weights
-        self._near = NearField(geometry, layer, weights, _RULES[-2][0] * max(geometry.sides))
+        self._near = NearField(geometry, layer, weights, _SERVES_FROM[2] * max(geometry.sides))
 
     def rows(self, u: Array, stations: Index) -> Array:
         geometry, n = self._geometry, len(u)

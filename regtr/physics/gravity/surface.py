@@ -187,4 +187,8 @@ class _CoarseAxis:
         self.centres = centres[0] + (centres[-1] - centres[0]) / (size - 1) * (middles - 0.5)
         self.nearest: Index = np.clip(middles.astype(np.intp), 0, size - 1)
         self.mean = averaging(inside, size)
-        self.filled = np.round(np.diff(inside) / ratio, 9)  # the outermost cells may reach past the padding
+        # The outermost cells may reach past the padding. They keep its mass and, where they can, its centre.
+        self.filled = np.round(np.diff(inside) / ratio, 9)
+        for margin, last, previous in ((before, 0, 1), (after, -1, -2)):
+            moved = self.filled[last] * (1 - self.filled[last]) / 2 if margin > 1 else 0.0
+            self.filled[[last, previous]] += -moved, moved

@@ -12,22 +12,25 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc
 
 from regtr.core.operator import Apply, Array, Jacobian, MatrixFree, Operator
 from regtr.physics.gravity.cells import Cell, Place
 from regtr.physics.gravity.fast import FastLayer
 from regtr.physics.gravity.geometry import Geometry
 from regtr.physics.gravity.layer import Layer
-from regtr.physics.gravity.near import NearField
+from regtr.physics.gravity.near import NearField, NearTerms
+from regtr.sums.convolution import Layout
 from regtr.sums.direct import DirectSum
 from regtr.sums.expansion import precision
+from regtr.sums.kernel_sum import Undefined
 from regtr.sums.levels import Levels, Stencils
 
 TOLERANCE = 1e-5  # about the error of interpolating between nodes
+_FAR_SLACK = 10.0  # on the tolerance, for the far part: its few worst pairs are a small share of the anomaly
 # In a cell's longer side, measured to keep that error:
 _DEEP = 3.5  # the depth from which a source needs no splitting
 _FADE = 6.0  # the distance over which w rises
+_CLEAR = 0.05  # the depth from which a dozen terms hold the near field
 
 
 @dataclass(frozen=True)
@@ -70,59 +73,74 @@ class TerrainSum(Operator):
         else:
             gap, clearance = max(relief / 4, _DEEP * side), max(relief / 3, 2 * side)
             reach = clearance + (_FADE - 2) * side
-        self._deep, self._gap = gap - heights.min(), gap
+        self._deep, self._top = gap - heights.min(), np.inf
 
         def far_share(r: Array) -> Array:
             if stencils.on_nodes:
                 return np.clip(1 + 5 * (r - reach) / clearance, 0, 1)  # a step would leave ties to rounding
-            share, near = np.ones(r.shape), r < reach
-            share[near] = betainc(3, 5.7, np.maximum(1 - (reach - r[near]) / (_FADE * side), 0) ** 2)
-            return share
+            t = np.clip(1 - (reach - r) / (_FADE * side), 0, 1) ** 2
+            return 1 - ((1 - t) ** 2) ** 3 * (1 + 6 * t + 21 * t * t)  # flat to order 6 at both ends
 
-        def fast(share: Apply | None, level: float, clearance: float) -> FastLayer:
+        def levels(share: Apply | None, clearance: float) -> Levels:
             # Nodes that are only interpolated may lie past a pole, where a Gauss rule alone makes sense.
             order = 2 if geometry.is_spherical and not stencils.on_nodes else None
-            layout = geometry.layout(
-                _Kernel(cell, order, share).sheets, stencils, 0.0 if share is None else reach
-            )
-            levels = Levels(layout, stencils, heights, lambda u, h: cell.seen(u + h, h))
-            levels.levels = 1 + round(8 * np.sqrt(relief / max(clearance, gap)))
+            layout = geometry.layout(_Kernel(cell, order, share).sheets, stencils, reach if share else 0.0)
+            count = 1 + round(7 * np.sqrt(relief / clearance)) if relief else 1
+            return Levels(layout, stencils, heights, lambda u, h: cell.seen(u + h, h), count)
+
+        def fast(
+            layout: Layout, fallback: Operator, level: float, clearance: float, slack: float = 1.0
+        ) -> FastLayer:
             return FastLayer(
-                levels,
-                direct,
+                layout,
+                fallback,
                 layer,
                 weights,
                 cells=cell.name,
                 level=level,
                 clearance=clearance,
-                tolerance=max(tolerance, TOLERANCE),
+                tolerance=max(tolerance, slack * TOLERANCE),
                 dtype=precision(tolerance),
-                is_whole=share is None,
             )
 
-        self._whole = fast(None, -heights.min(), min(geometry.sides) / 2 * (1e-12 if cell.singular else 1))
-        self._far = fast(far_share, -heights.max(), clearance + relief)
+        lowest, half = -heights.min(), min(geometry.sides) / 2 * (1e-12 if cell.singular else 1)
+        self._whole = fast(levels(None, gap), direct, lowest, half)
+        self._far = fast(
+            levels(far_share, clearance),
+            Undefined(self.shape),
+            -heights.max(),
+            clearance + relief,
+            _FAR_SLACK,
+        )
         self._near = NearField(geometry, layer, weights, reach, lambda r: 1 - far_share(r))
+        self._near_terms = fast(NearTerms(self._near, heights), self._near, lowest, 1e-3 * half)
+        self._clear = lowest + max(relief / 4, _CLEAR * side)
+
+    def _parts(self, top: float) -> tuple[Operator, ...]:
+        """What adds up to F while the interface rises no higher than `top`."""
+        top = self._layer.span(top, top)[0]
+        if top >= self._deep:
+            return (self._whole,)
+        return self._far, self._near_terms if top >= self._clear else self._near
 
     def forward(self, x: Array) -> Array:
-        return self._whole.forward(x) if self._is_deep(x) else self._far.forward(x) + self._near.forward(x)
+        return np.sum([part.forward(x) for part in self._parts(x.min())], axis=0)
 
     def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
-        if self._is_deep(x):
-            return self._whole.jacobian(x, accuracy)
-        far, near = self._far.jacobian(x, accuracy), self._near.matrix(x)
-        return MatrixFree(self.shape, lambda v: far @ v + near @ v, lambda r: far.T @ r + near.T @ r)
+        parts = [part.jacobian(x, accuracy) for part in self._parts(x.min())]
+        return MatrixFree(
+            self.shape,
+            lambda v: np.sum([part @ v for part in parts], axis=0),
+            lambda r: np.sum([part.T @ r for part in parts], axis=0),
+        )
 
     def expect(self, low: float, high: float) -> None:
-        self._whole.expect(max(low, self._deep), max(high, self._deep))
-        self._far.expect(low, high)
+        for part, top in ((self._whole, self._deep), (self._near_terms, self._clear), (self._far, low)):
+            part.expect(max(low, top), max(high, top))
+        self._top = low
 
     def memory(self) -> int:
-        is_deep = np.min(self._layer.reference) >= self._deep + self._gap
-        return self._whole.memory() if is_deep else self._far.memory() + self._near.memory()
+        return sum(part.memory() for part in self._parts(self._top))
 
     def describe(self) -> str:
         return self._far.describe()
-
-    def _is_deep(self, x: Array) -> bool:
-        return self._layer.span(x.min(), x.max())[0] >= self._deep
