@@ -49,14 +49,28 @@ def test_a_coarse_cell_attracts_as_the_fine_cells_that_it_holds(kind, sphere):
     assert gap(fine.coarsened(shape).forward(u), expected) < 2e-5
 
 
-@pytest.mark.parametrize(("margin", "limit"), [(6, 1e-8), (7, 2e-3)], ids=["whole cells", "a third of one"])
-def test_coarsening_keeps_the_padding_and_sees_through_blanks(margin, limit):
-    x, y = np.arange(-margin, 15.0 + margin), np.arange(-3, 12.0 + margin)
-    nodes = np.arange(x.size * y.size).reshape(y.size, x.size)[3:15, margin : margin + 15]
-    seen = Sampled(surface(x, y), picking(nodes[1::3, 1::3].ravel(), x.size * y.size))
-    fine = Sampled(Padded(seen, (12, 15), ((3, margin), (margin, margin))), sparse.eye(20, format="csr") * 2)
+def test_coarsening_keeps_the_padding_and_sees_through_blanks():
+    def padded(margin):
+        x, y = np.arange(-margin, 15.0 + margin), np.arange(-3, 12.0 + margin)
+        nodes = np.arange(x.size * y.size).reshape(y.size, x.size)[3:15, margin : margin + 15]
+        seen = Sampled(surface(x, y), picking(nodes[1::3, 1::3].ravel(), x.size * y.size))
+        return Padded(seen, (12, 15), ((3, margin), (margin, margin)))
+
     u = np.random.default_rng(0).uniform(2, 4, 20)
-    assert gap(2 * fine.coarsened((4, 5)).forward(u), fine.forward(split(u, (4, 5)))) < limit
+    fine = {margin: padded(margin).forward(split(u, (4, 5))) for margin in (6, 7)}
+    coarse = {margin: padded(margin).coarsened((4, 5)).forward(u) for margin in (6, 7)}
+    assert gap(coarse[6], fine[6]) < 1e-8
+    # A third of a coarse cell cannot be had exactly, but it beats the nearest whole number of them.
+    assert gap(coarse[7], fine[7]) < gap(coarse[6], fine[7]) / 3
+
+
+def test_heights_on_most_nodes_coarsen_as_heights_on_all():
+    x, rng = np.arange(12.0), np.random.default_rng(0)
+    (east, north), heights, u = mesh(x, x), rng.uniform(0, 1, 16), rng.uniform(2, 4, 16)
+    seen = np.flatnonzero((east % 3 != 1) | (north % 3 != 1))
+    op = surface(x, x, stations=(east[seen], north[seen]), height=split(heights, (4, 4))[seen])
+    expected = surface(x, x, height=split(heights, (4, 4))).forward(split(u, (4, 4))).reshape(12, 12)
+    assert gap(op.coarsened((4, 4)).forward(u), expected[1::3, 1::3].ravel()) < 1e-8
 
 
 def test_what_has_no_nodes_has_no_coarse_form():

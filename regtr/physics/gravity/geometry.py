@@ -84,6 +84,20 @@ class Geometry:
             east = east - 2 * np.pi * np.round((east - (self.x[0] + self.x[-1]) / 2) / (2 * np.pi))
         return np.array([(north - self.y[0]) / dy, (east - self.x[0]) / dx])
 
+    def node_heights(self) -> float | Array | None:
+        """At every node, from the nearest that has a station. None unless all stations stand on nodes."""
+        if self.stations is None:
+            return self.height
+        stencils = Stencils(self.positions(), self.grid)
+        if not stencils.on_nodes or stencils.extent != self.grid:
+            return None
+        from scipy.ndimage import distance_transform_edt
+
+        heights = np.full(self.grid, np.nan)
+        heights.flat[stencils.matrix.indices] = self.height
+        nearest = distance_transform_edt(np.isnan(heights), return_distances=False, return_indices=True)
+        return heights[tuple(nearest)].ravel()
+
     def place(self, stations: Index, x: Array, y: Array) -> Place:
         """Of cells centred at x and y, seen from these stations."""
         east, north = self.station(stations)

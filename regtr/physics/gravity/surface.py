@@ -89,7 +89,7 @@ class Surface(Operator):
 
     def coarsened(self, shape: tuple[int, ...], margins: Margins | None = None) -> Operator | None:
         fine, layer = self._geometry, self._layer
-        if fine.stations is not None or len(shape) != 2 or min(shape) < 2:
+        if len(shape) != 2 or min(shape) < 2 or (heights := fine.node_heights()) is None:
             return None
         rows, columns = (
             _CoarseAxis(*axis)
@@ -104,7 +104,9 @@ class Surface(Operator):
             return plain(rows.mean @ (columns.mean @ values.reshape(fine.grid).T).T)
 
         # Lines that lie as far apart as they are deep would give a false field.
-        geometry = replace(fine, x=columns.centres, y=rows.centres, height=mean(fine.height), has_lines=False)
+        geometry = replace(
+            fine, x=columns.centres, y=rows.centres, stations=None, height=mean(heights), has_lines=False
+        )
         law = layer.contrast
         if isinstance(law, Varying):
             law = law.under(fine.indices[np.ix_(rows.nearest, columns.nearest)].ravel())
