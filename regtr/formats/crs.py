@@ -23,7 +23,7 @@ _KILOMETRE = {"type": "LinearUnit", "name": "kilometre", "conversion_factor": 10
 
 def sidecars(path: Path) -> dict[str, Path]:
     """The files beside a data file that place it, by their suffix. A copy of the file needs them too."""
-    found = {}
+    found: dict[str, Path] = {}
     for suffix in (".prj", ".tfw"):
         for beside in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
             if beside != path and beside.is_file() and beside.stat().st_size <= _SIDECAR_BYTES:

@@ -66,21 +66,21 @@ def _read_gxf(text: str, wanted: Wanted) -> Dataset:
         words = re.split(r"[\s,]+", header.get(key, ""))[: len(defaults)]
         return [*numbers_from(" ".join(words), 0, kind).tolist(), *defaults[len([*filter(None, words)]) :]]
 
-    is_compressed = entry("GTYP", 0) != [0]
-    if not is_compressed:
+    if entry("GTYP", 0) == [0]:  # not compressed
         body = text[start.end() :]
         if (dummy := header.get("DUMM")) and not re.search(r"\d", dummy):
             body = body.replace(dummy, "0")
         shaped(
             numbers_from("\n" * text.count("\n", 0, start.end()) + body, 0, kind),
-            *entry("POIN", 0),
-            *entry("ROWS", 0),
+            entry("POIN", 0)[0],
+            entry("ROWS", 0)[0],
             kind,
         )
     if entry("SENS", 1)[0] not in (1, -2, 3, -4):
         raise InputError("the rows of this GXF grid run north or south. Export it with #SENSE 1.")
-    # GDAL takes the origin for the first point, but it is the lower left corner whatever the sense.
-    grid = _open(text.encode(), "GXF", kind, GXF_DATATYPE="Float64")
+    # GDAL applies only part of #TRANSFORM. It also takes the origin for the first point, though it is the
+    # lower left corner whatever the sense.
+    grid = _open(re.sub(r"(?m)^#TRAN", "#____", text).encode(), "GXF", kind, GXF_DATATYPE="Float64")
     values = grid.bands[0]
     (x0,), (y0,), angle = entry("XORI", 0), entry("YORI", 0), math.radians(entry("ROTA", 0)[0])
     along, across = np.meshgrid(
@@ -91,7 +91,7 @@ def _read_gxf(text: str, wanted: Wanted) -> Dataset:
         "x": (x0 + along * math.cos(angle) - across * math.sin(angle)).ravel(),
         "y": (y0 + along * math.sin(angle) + across * math.cos(angle)).ravel(),
     }
-    scale, offset = (1.0, 0.0) if is_compressed else entry("TRAN", 1, 0)
+    scale, offset = entry("TRAN", 1, 0)
     dataset = one_layer(kind, places, values * scale + offset, wanted)
     dataset.crs = grid.crs
     said = dict.fromkeys("xy", header.get("UNIT", "").split(",")[0].strip('" '))

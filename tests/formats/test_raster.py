@@ -45,6 +45,25 @@ def test_text_grids(read, monkeypatch, name):
         read(TEXTS[name], MAP)
 
 
+def test_a_compressed_gxf_grid_is_scaled_once(read):
+    digits = "".join("!" if np.isnan(g) else chr(37 + round(10 * g) + 10) for _, _, g in POINTS)  # base 90
+    text = GXF + f"#GTYPE\n1\n#TRANSFORM\n0.1, -1\n#GRID\n{digits[:3]}\n{digits[3:]}\n"
+    assert_allclose(points(read(text, MAP)), POINTS, atol=1e-12)
+
+
+def test_a_zmap_grid_that_gdal_wrote(read, tmp_path):
+    from rasterio.shutil import copy
+
+    with (tmp_path / "made.tif").open("wb") as file:
+        bands = {"g": np.arange(6.0).reshape(2, 3)}
+        write_geotiff(file, np.array([10.0, 12, 14]), np.array([20.0, 22]), bands, "", None)
+    with rasterio.open(tmp_path / "made.tif", "r+") as file:
+        file.nodata = -99
+    copy(tmp_path / "made.tif", tmp_path / "made.dat", driver="ZMap")
+    found = points(read((tmp_path / "made.dat").read_bytes(), MAP))
+    assert_allclose(found, [(x, y, i) for i, (x, y, _) in enumerate(POINTS)])
+
+
 def test_what_headers_add(read):
     data = read(TEXTS["gxf"].replace("#GRID", '#ROTATION\n90\n#UNIT_LENGTH\n"ft",0.3048\n#GRID'), MAP)
     assert_allclose(points(data)[-1], (10, 24, 3))

@@ -162,10 +162,10 @@ def _coordinates(variables: Variables, main: Stored, wanted: Wanted, dataset: Da
             dataset.warnings.append(
                 f"The grid has no coordinate '{column}' (data.{role}), so its '{usual[role]}' was used."
             )
-    found = {role: named.get(role, usual[role]) for role in "xy"}
-    if found["x"] == found["y"]:
-        raise InputError(f"'{found['x']}' cannot be both x and y. Set `data.x` and `data.y`.")
-    return found
+    chosen = usual | named
+    if chosen["x"] == chosen["y"]:
+        raise InputError(f"'{chosen['x']}' cannot be both x and y. Set `data.x` and `data.y`.")
+    return chosen
 
 
 def _only_count(variables: Variables, main: Stored) -> bool:
