@@ -89,6 +89,8 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
     message = verdict.message
     experiment.context.notes.extend(task.findings.notes)
     experiment.context.warnings.extend(task.findings.warnings)
+    is_solved = verdict.status in ("converged", "completed")
+    experiment.context.warnings.extend(problem.review(verdict.point.x if is_solved else None))
     is_asked = experiment.uncertainty or (
         experiment.config and "degrees_of_freedom" in experiment.config.expect
     )

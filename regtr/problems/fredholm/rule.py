@@ -19,6 +19,7 @@ _FLOOR = 1e-6  # of the data: the product rule itself vouches for no more
 # of them, not even their first digit is that of the stated equation.
 _GROSS = 0.1
 _UNREMARKABLE = 0.3719  # a value of x at which no kernel is likely to be singular
+_ROUGHLY = 3  # times δ: a closer fit would follow the noise where δ is guessed too low
 _ORDER = 4  # of the differences that show the noise
 
 
@@ -68,7 +69,7 @@ def _meets_singularity(equation: Equation, rule: Rule, start: Array) -> bool:
     gauge, probes = Gauge(equation), (start, 1.01 * start + _UNREMARKABLE)
     if any(gauge.is_finite(rule, x) for x in probes):
         return False
-    is_integrable = any(gauge.is_finite(Rule("product"), x) for x in probes)
+    is_integrable = gauge.is_finite(Rule("product"), probes[1])  # at x = 0 a linear kernel hides its growth
     if not is_integrable and equation.parts[0].is_linear:
         raise InputError(
             "it has no finite integral over the grid's interval. It must be defined there, and near s = t "
@@ -90,7 +91,7 @@ class _Test:
         self._level = max(self._delta, _FLOOR * self._size)
         self._gauge = Gauge(equation, block.weights)
         self._x = (
-            self._gauge.rough_fit(data, problem.start, (problem.lower, problem.upper), self._level)
+            self._gauge.rough_fit(data, problem.start, (problem.lower, problem.upper), _ROUGHLY * self._level)
             if is_measured or problem.truth is None
             else problem.truth
         )
