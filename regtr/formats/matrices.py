@@ -183,6 +183,8 @@ def _are_labels(line: np.ndarray, rest: np.ndarray) -> bool:
 
 def _plain(text: str) -> np.ndarray | None:
     """Bare numbers, as NumPy and MATLAB write them; None for any other dialect."""
+    if re.search(r"#\S", text):  # perhaps a spreadsheet's #DIV/0!, and no comment
+        return None
     is_complex = bool(re.search(r"\d[ij]\b", text[:100_000]))
     lines = (re.sub(r"(?<=\d)i\b", "j", text) if is_complex else text).splitlines()
     for delimiter in (",", ";", None):

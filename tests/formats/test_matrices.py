@@ -106,6 +106,11 @@ def test_text_that_is_no_matrix_is_refused(tmp_path, text, message):
         read(tmp_path / "a.csv")
 
 
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    (tmp_path / "a.csv").write_text("1.5,2,3\n#N/A,5,6\n7,8,9")
+    np.testing.assert_array_equal(read(tmp_path / "a.csv"), [[1.5, 2, 3], [np.nan, 5, 6], [7, 8, 9]])
+
+
 def test_matlabs_imaginary_unit(tmp_path):
     (tmp_path / "a.csv").write_text("1+2i,3-0.5i\n0+0i,1e-3+1e2i\n")
     np.testing.assert_array_equal(read(tmp_path / "a.csv"), [[1 + 2j, 3 - 0.5j], [0, 1e-3 + 100j]])
