@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks import forward, fredholm, gravity, reading, startup, sweeps
+from benchmarks import forward, fredholm, gravity, reading, startup, surveys, sweeps
 from benchmarks.harness import environment
 
 SECTIONS = {
@@ -14,6 +14,8 @@ SECTIONS = {
     "scale": gravity.scale,
     "vasin": gravity.vasin,
     "sphere": gravity.sphere,
+    "basins": surveys.basins,
+    "seismic": surveys.seismic_moho,
     "fredholm": fredholm.shift_invariant,
     "general": fredholm.general,
     "startup": startup.report,

@@ -26,7 +26,8 @@ def _interface(result: Result) -> list[tuple[str, str]]:
     arrays, cell, depth = result.arrays, deepest_cell(result), finite(result.x)
     axes = zip(("x", "y"), cell[::-1], strict=True) if is_surface(result) else [("s", cell[0])]
     place = ", ".join(f"{arrays[axis][at]:.6g} {unit_of(result.summary, axis)}" for axis, at in axes)
-    rows = [("Deepest point", f"{_km(depth[cell])}, at {place}")]
+    datum = ", below height 0" if "ground_depth" in arrays else ""
+    rows = [(f"Deepest point{datum}", f"{_km(depth[cell])}, at {place}")]
     if "band_lower" in arrays:
         name = band_name(result)
         rows.append((f"Its {name}", f"{arrays['band_lower'][cell]:.3g} to {_km(arrays['band_upper'][cell])}"))

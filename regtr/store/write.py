@@ -15,7 +15,13 @@ from regtr.store.result import Result
 from regtr.store.tables import write_table
 
 # What goes beside the solution in the file for other programs.
-_COMPANIONS = {"true_solution": "true", "band_lower": "lower", "band_upper": "upper", "band_std": "std"}
+_COMPANIONS = {
+    "true_solution": "true",
+    "band_lower": "lower",
+    "band_upper": "upper",
+    "band_std": "std",
+    "ground_depth": "ground",
+}
 
 
 def save_config(folder: Path, config: Mapping[str, Any], inputs: Mapping[str, Path]) -> None:

@@ -37,7 +37,7 @@ def marks(axes):
 def test_the_page_opens_with_findings_and_ends_with_the_solver(survey):
     page = run_page(survey)
     found = dict(page.opening[0].rows)
-    assert found["Deepest point"] == f"{survey.x.max():.3g} km, at 10 km, 6 km"
+    assert found["Deepest point, below height 0"] == f"{survey.x.max():.3g} km, at 10 km, 6 km"
     assert found["Greatest thickness"] == f"{survey.x.max() + 0.5:.3g} km"
     assert found["Wells"] == "4, of which 1 set aside" and found["Density contrast, learned"] == "321 kg/m³"
     assert list(page.sections)[:4] == ["Solution", "Wells", "Data", "Convergence"]

@@ -41,6 +41,8 @@ def solution_plots(result: Result) -> Iterator[Plot]:
         plot.panels[0].scatter(arrays["known_x"], arrays["known_y"], size, arrays["known_depth"], **scale)
         plot.caption += " Dots are the known depths, on the same colour scale."
     if is_depth(result):
+        if np.any(depth < 0):
+            plot.caption += " A negative depth is above height 0."
         add_contours(plot.panels[0], result, depth)
         mark_survey(plot.panels[0], result, colours)
     yield plot

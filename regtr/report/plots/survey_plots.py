@@ -12,8 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from regtr.report.plots.maps import colour_scale, extent, one_map
 from regtr.report.plots.plot import Plot
 from regtr.report.plots.reading import Values, axis_label, band_name, is_surface, reference
-from regtr.report.plots.style import BLACK, BLUE, GREEN, RED, finite, has_values, short_number
+from regtr.report.plots.style import BLACK, BLUE, GREEN, RED, finite, has_values, label_text, short_number
 from regtr.report.plots.well_plots import wells_in_section, wells_on_map
+from regtr.report.wording import unit_of
 from regtr.store.result import Result
 
 _MOST_STATIONS = 3000  # more would hide the map
@@ -79,7 +80,7 @@ def section_plots(result: Result) -> Iterator[Plot]:
             plot.panel(axis_label(result, along), axis_label(result, "solution"), shape=0.36),
             arrays[along],
         )
-        axes.set_title(f"{name}, at {axis_label(result, across)} = {short_number(at, 6)}")
+        axes.set_title(label_text(f"{name}, at {short_number(at, 6)} {unit_of(result.summary, across)}"))
         axes.plot(s, finite(result.x[cut]), color=BLUE, linewidth=1.6, label="interface")
         if "band_lower" in arrays:
             band = finite(arrays["band_lower"][cut]), finite(arrays["band_upper"][cut])
