@@ -139,6 +139,7 @@ class _Parser:
 
     def __post_init__(self) -> None:
         self.comments: list[int] = []
+        self.has_gaps = False  # in the last block, and so most likely in the next
         self.any_reader = next(iter(self.readers.values()))
 
     def parse(self, text: str) -> Iterator[Block]:
@@ -175,7 +176,7 @@ class _Parser:
                 return None
             plain = block.replace(".", "_").replace(",", ".")  # a point must now fail to parse
         cut = plain.split("\n")
-        values = self._load(cut)
+        values = None if self.has_gaps else self._load(cut)
         if values is None and self.layout.delimiter != rows.SPACE:
             values = self._load(cut := self._gaps_filled(plain, cut))
         if values is None:
@@ -190,11 +191,12 @@ class _Parser:
 
     def _gaps_filled(self, block: str, lines: list[str]) -> list[str]:
         """The lines with nan in each empty cell. NumPy finds the few that have one."""
-        delimiter, lines = self.layout.delimiter, lines.copy()
+        delimiter = self.layout.delimiter
         codes = np.frombuffer(f"\n{block}\n".encode(), np.uint8)
         is_end = codes == ord("\n")
         is_edge = is_end | (codes == delimiter.encode()[0])
         gaps = np.flatnonzero(is_edge[:-1] & is_edge[1:])
+        self.has_gaps = bool(gaps.size)
         for i in set((np.flatnonzero(is_end).searchsorted(gaps, "right") - 1).tolist()):
             lines[i] = lines[i] and delimiter.join([cell or "nan" for cell in lines[i].split(delimiter)])
         return lines
