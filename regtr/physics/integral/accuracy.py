@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from regtr.core.operator import Array, norm
+from regtr.core.operator import Array, norm, to_dense
 from regtr.physics.integral.equation import Equation, Rule
 from regtr.physics.integral.quadrature import quadrature
 
-# Rows times nodes in a sample: all rows of a small problem, and about a millisecond's work on a large one.
-_ENTRIES = 2**13
-_FEWEST_ROWS = 7
+_ENTRIES = 2**14  # rows times nodes in a sample: all rows of a small problem
+_FEWEST_ROWS = 16  # of a large one
+_GLANCE = 5  # rows, where an order of magnitude is enough
 _MOST_SPLITS = 32  # enough to bring the error of a jump away from s = t down a hundredfold
 _MOST_CELLS = 2**14
 _JUMP = 1e-3  # of the kernel's size, within 1e-5 of a cell: steeper than anything that the grid resolves
@@ -23,9 +23,9 @@ _DAMPINGS = 10.0 ** -np.arange(7)  # of the sum of J's squared singular values
 class Gauge:
     """Estimates norms over all data, with the data's `weights`, from evenly spread rows."""
 
-    def __init__(self, equation: Equation, weights: Array | None = None) -> None:
+    def __init__(self, equation: Equation, weights: Array | None = None, is_glance: bool = False) -> None:
         m, parts = equation.t.size, len(equation.parts)
-        count = min(m, max(_FEWEST_ROWS, _ENTRIES // equation.grid.nodes.size))
+        count = min(m, _GLANCE if is_glance else max(_FEWEST_ROWS, _ENTRIES // equation.grid.nodes.size))
         rows = np.linspace(0, m - 1, count).round().astype(int)
         # The ends are often unlike the rest, so they stand only for themselves.
         scale = np.full(count, math.sqrt((m - 2) / (count - 2)) if count < m else 1.0)
@@ -87,13 +87,13 @@ class Gauge:
                 return rule, error
 
     def rough_fit(
-        self, data: Array, start: Array, bounds: tuple[Array | float, Array | float], delta: float
+        self, rule: Rule, data: Array, start: Array, bounds: tuple[Array | float, Array | float], delta: float
     ) -> Array:
         """An x of the solution's size and outline: a few damped Gauss–Newton steps on the sample.
 
-        `data` are unweighted. The start is returned where the trapezoid rule is not finite.
+        `data` are unweighted. The start is returned where the rule's sum is not finite.
         """
-        equation, rule = self._equation, Rule("trapezoid")
+        equation = self._equation
         operator, root = equation.operator(rule), np.sqrt(equation.shares(rule))
 
         def misfit(x: Array) -> Array:
@@ -103,7 +103,7 @@ class Gauge:
         with np.errstate(all="ignore"):
             left = misfit(x)
             for damping in _DAMPINGS:
-                jacobian = self._scale[:, None] * np.asarray(operator.jacobian(x)) / root
+                jacobian = self._scale[:, None] * to_dense(operator.jacobian(x)) / root
                 gram = jacobian @ jacobian.T
                 if not (norm(left) > delta and np.isfinite(gram).all() and gram.any()):
                     break

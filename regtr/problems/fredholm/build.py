@@ -47,8 +47,8 @@ def build(config: Fredholm, context: Context) -> Problem:
             "The integral is over ds on a log grid too, so x is a density per unit of s. For one per unit "
             "of ln s, divide the kernel by s."
         )
-    equation = Equation(_integrands(kernel), grid, t, config.basis == "cubic_spline")
     s = grid.position(grid.nodes)
+    equation = Equation(_integrands(kernel), grid, _folded(kernel, t, s), config.basis == "cubic_spline")
     unknowns = Unknowns(Space.of(grid.nodes), {"s": s}, parameters)
     start = start_and_bounds(config, unknowns, context)
 
@@ -88,6 +88,18 @@ def _grid(keys: SpacedGrid, measured_at: Array | None, context: Context) -> tupl
     if measured_at is None and t[0] > 0:
         t = np.geomspace(t[0], t[-1], t.size)
     return Grid(nodes_between(np.log(keys.s).tolist(), s.size, "problem.grid.s"), is_log=True), t
+
+
+def _folded(kernel: Formula, t: Array, s: Array) -> Array:
+    """|t| for a kernel that is even in t: both sides of a projection then have their singularity at s = t."""
+    if not t[0] < 0 <= s[0]:
+        return t
+    random = np.random.default_rng(0)
+    at = {"s": random.uniform(s[0], s[-1], 1024), "x": random.uniform(-2, 2, 1024)}
+    left = random.choice(t[t < 0], 1024)
+    values = kernel(t=left, **at)
+    is_even = np.array_equal(values, kernel(t=-left, **at), equal_nan=True)
+    return np.abs(t) if is_even and np.nan_to_num(values).any() else t
 
 
 def _integrands(kernel: Formula) -> tuple[Integrand, ...]:

@@ -29,7 +29,9 @@ def with_sound_rule(
     """The problem that `make` builds with the stated rule, or with a finer one where none is stated."""
     name, points = config.quadrature.rule, config.quadrature.points
     rule, is_unstated = Rule(name or "trapezoid", points), name is None and points is None
-    if _meets_singularity(equation, rule, start):
+    # A fixed rule that makes its own data is tested only to inform, which should cost next to nothing.
+    is_glance = not config.is_measured and config.data_refinement == 1 and rule != Rule("product")
+    if _meets_singularity(equation, rule, start, is_glance):
         if not is_unstated:
             raise InputError(
                 f"the kernel is not finite at a point of the {rule.name} rule. Use `quadrature: product`, "
@@ -39,7 +41,7 @@ def with_sound_rule(
         rule = Rule("product")
         context.notes.append("The quadrature is `product`, since the kernel is not finite at every node.")
     problem = make(rule)
-    test = _Test(equation, problem, config.is_measured)
+    test = _Test(equation, rule, problem, config.is_measured, is_glance)
     if rule == Rule("product") or (is_unstated and config.is_measured):
         finer, reason = test.finer(rule)
         try:
@@ -62,11 +64,11 @@ def with_sound_rule(
     return problem
 
 
-def _meets_singularity(equation: Equation, rule: Rule, start: Array) -> bool:
+def _meets_singularity(equation: Equation, rule: Rule, start: Array, is_glance: bool) -> bool:
     """Whether the rule's sum is not finite whatever x is, while the integral is."""
     if rule.points:  # their number has yet to be held against the memory
         return False
-    gauge, probes = Gauge(equation), (start, 1.01 * start + _UNREMARKABLE)
+    gauge, probes = Gauge(equation, None, is_glance), (start, 1.01 * start + _UNREMARKABLE)
     if any(gauge.is_finite(rule, x) for x in probes):
         return False
     is_integrable = gauge.is_finite(Rule("product"), probes[1])  # at x = 0 a linear kernel hides its growth
@@ -80,7 +82,9 @@ def _meets_singularity(equation: Equation, rule: Rule, start: Array) -> bool:
 
 
 class _Test:
-    def __init__(self, equation: Equation, problem: Problem, is_measured: bool) -> None:
+    def __init__(
+        self, equation: Equation, rule: Rule, problem: Problem, is_measured: bool, is_glance: bool
+    ) -> None:
         block = problem.observations.main
         data, self._size = block.unweighted(block.values), norm(block.values)
         assert block.places is not None
@@ -89,9 +93,11 @@ class _Test:
             _scatter(block.places[: equation.t.size, 0], data) if block.delta is None else block.delta
         )
         self._level = max(self._delta, _FLOOR * self._size)
-        self._gauge = Gauge(equation, block.weights)
+        self._gauge = Gauge(equation, block.weights, is_glance)
         self._x = (
-            self._gauge.rough_fit(data, problem.start, (problem.lower, problem.upper), _ROUGHLY * self._level)
+            self._gauge.rough_fit(
+                rule, data, problem.start, (problem.lower, problem.upper), _ROUGHLY * self._level
+            )
             if is_measured or problem.truth is None
             else problem.truth
         )
