@@ -57,7 +57,10 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
     problem, plan = experiment.problem, experiment.plan
     task, tracker, seconds = fresh(experiment.task, stage=watcher.stage), None, experiment.seconds
     if experiment.uncertainty:
-        task.level = experiment.uncertainty.level
+        asked = experiment.uncertainty
+        task.level, task.draws, task.seed = asked.level, asked.samples, asked.seed
+    if experiment.config and experiment.config.validation:
+        task.folds = experiment.config.validation.folds
     began = time.perf_counter()
     try:
         settle_noise(experiment, task)
@@ -95,11 +98,13 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         experiment.config and "degrees_of_freedom" in experiment.config.expect
     )
     try:
-        if error is None and (is_asked or (appraise and task.start.size <= appraisal.LARGEST)):
+        # A solver that gives a band has appraised itself.
+        is_open = error is None and "band_std" not in arrays
+        if is_open and (is_asked or (appraise and task.start.size <= appraisal.LARGEST)):
             watcher.stage("appraising the solution")
             more_figures, more_arrays = appraisal.appraise(task, verdict.point, plan.is_penalized)
             figures, arrays = figures | more_figures, arrays | more_arrays
-        if error is None and experiment.uncertainty:
+        if is_open and experiment.uncertainty:
             arrays |= uncertainty_band(experiment, task, verdict)
     except (KeyboardInterrupt, Exception) as late:  # the solution itself must not be lost to it
         is_interrupt = isinstance(late, KeyboardInterrupt)

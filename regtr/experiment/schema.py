@@ -41,6 +41,12 @@ class Uncertainty(Section):
     """The seed of the resampling."""
 
 
+class Validation(Section):
+    folds: Size = 5
+    """The `constraints` are cut into compact blocks, and these dealt into so many folds. Each fold is then
+    predicted from the others."""
+
+
 class Sweep(Section):
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     """Dotted keys, each with the list of its values."""
@@ -81,6 +87,8 @@ class Config(Section):
     """Write the a posteriori error bound and its terms R1..R4."""
     uncertainty: Uncertainty | None = None
     """Add a band or map of the spread that noise causes."""
+    validation: Validation | None = None
+    """Test the result on `constraints` that it has not seen."""
     published: dict[str, Annotated[int | float | str | bool, BeforeValidator(_figure)]] = {}
     """A paper's figures, by summary key. They are shown beside the run's own and never used."""
     expect: dict[str, Annotated[Any, BeforeValidator(_expectation)]] = {}

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from regtr.config.values import Fraction, Index, Positive, Section, Text, number
 from regtr.errors import InputError, suggest
+from regtr.inference.bayes.solver import bayes
 from regtr.solvers.declaration import FieldKey, Solver
 from regtr.solvers.methods.gauss_newton import irgn, two_stage_gauss_newton
 from regtr.solvers.methods.gradient import landweber, minimal_error, steepest_descent
@@ -31,6 +32,7 @@ SOLVERS: dict[str, Solver] = {
         two_stage_gauss_newton,
         lavrentiev_newton,
         tikhonov,
+        bayes,
     )
 }
 DEFAULT_SOLVER = next(iter(SOLVERS))

@@ -97,7 +97,7 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
         "message": message,
         **{key: keys.get(key) for key in ("metric", "stop", "rule", "tau", "q")},
         "operator": experiment.problem.operator.describe(),
-        "band_level": experiment.uncertainty and experiment.uncertainty.level,
+        "band_level": figures.get("band_level") or (experiment.uncertainty and experiment.uncertainty.level),
         "quantities": {
             key: {"label": label, "unit": unit}
             for key, (label, unit) in experiment.problem.quantities.items()

@@ -61,6 +61,9 @@ class Task:
     curve: dict[str, Array] = field(default_factory=dict)  # a parameter rule leaves its curve here
     findings: Findings = field(default_factory=Findings)
     level: float = 0.9  # the probability of a band
+    draws: int | None = None  # from which a solver's own band is sampled, where the user has said
+    seed: int = 0  # of those
+    folds: int = 0  # of the direct observations, each to be predicted from the others
     stage: Callable[[str], None] = field(default=lambda text: None)  # hears what phase of a long step begins
 
     @cached_property

@@ -1,0 +1,168 @@
+"""The data's errors: their size, the values that are outliers, and the part that is not white.
+
+An error that is alike over τ neighbouring values hides as much of a smooth signal as white noise of τ times its
+variance, and is treated as that. Unlike a correlated error, this never takes the shortest waves for exact.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from regtr.core.observations import Block
+from regtr.core.operator import Array, Index, norm
+from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
+from regtr.solvers.task import Task
+
+EXACT = 1e-6  # of the data: the least σ, below which the evidence drowns in rounding
+_FALSE_ALARM = 1e-4  # the chance that Gaussian noise has any value taken for an outlier
+_AROUND = 12  # neighbours that an outlier must stand out from
+_MOST_MODEL_ERROR = 0.04  # of the data; a freer one swallows the signal
+_HIDDEN = 2.0  # an interface takes up about half of a smooth error, so the error is twice what it leaves
+_PATCHES = (
+    15  # along an axis: errors that are alike over more than this share of a survey are a regional field
+)
+_SAMPLE = 5000
+
+
+def rms(values: Array) -> float:
+    return norm(values) / math.sqrt(max(values.size, 1))
+
+
+class Neighbours:
+    def __init__(self, block: Block) -> None:
+        self._block, self._count = block, block.values.size
+        self._is_map = block.places is not None and block.places.shape[1] == 2
+        self._form = block.form if block.form and len(block.form) == 2 and min(block.form) > 1 else None
+        self.dimension = 2 if self._is_map or self._form else 1
+
+    @cached_property
+    def _tree(self):  # type: ignore[no-untyped-def]
+        from scipy.spatial import KDTree
+
+        return KDTree(self._block.places)
+
+    @cached_property
+    def _numbers(self) -> Array:
+        return self._block.arrange(np.arange(self._count, dtype=float)).reshape(self._form or -1)
+
+    def of(self, some: Index, count: int) -> Index:
+        """A row of the nearest values for each; the value itself stands in where there are too few."""
+        if self._is_map and not self._form:
+            near = self._tree.query(self._block.places[some], count + 1)[1][:, 1:]  # type: ignore[index]
+            return np.where(near < self._count, near, some[:, None])
+        shape = self._numbers.shape
+        offsets = np.indices([2 * count + 1] * len(shape)).reshape(len(shape), -1) - count
+        offsets = offsets[:, np.argsort(np.sum(offsets**2, axis=0), kind="stable")[1 : count + 1]]
+        slots = some if self._block.slots is None else self._block.slots[some]
+        at = np.array(np.unravel_index(slots, shape))[:, :, None] + offsets[:, None]
+        near = self._numbers.flat[np.ravel_multi_index(tuple(at), shape, mode="clip")]
+        is_there = np.all((at >= 0) & (at < np.array(shape)[:, None, None]), axis=0) & np.isfinite(near)
+        return np.where(is_there, near, some[:, None]).astype(np.intp)
+
+    def correlation(self, values: Array) -> tuple[float, int]:
+        """Between each value and its nearest neighbour, and of how many pairs."""
+        some = np.arange(0, self._count, 1 + self._count // _SAMPLE)
+        near = self.of(some, 1)[:, 0]
+        first, second = values[some[near != some]], values[near[near != some]]
+        return float(2 * first @ second / (first @ first + second @ second or 1.0)), first.size
+
+
+class Errors:
+    def __init__(self, task: Task, signal: float, model_error: float | None) -> None:
+        """`signal` is the rms of what is to be explained, and `model_error` the user's share of it."""
+        block, m = task.observations.main, task.data.size
+        self._neighbours, self.signal = Neighbours(block), signal
+        self.stated = task.delta / math.sqrt(m) if task.delta and not task.operator_error else None
+        self.least = max(EXACT * signal, (task.delta or 0.0) / math.sqrt(m))
+        self.weights, self.is_outlier = np.ones(m), np.zeros(m, bool)
+        self.scatter = _scatter(block)
+        self.white = self.stated or max(self.scatter.sigma if self.scatter else 0.0, self.least)
+        self._is_fixed, self._is_open = model_error is not None, model_error is None and task.delta is None
+        self.smooth = (model_error or 0.0) * signal  # the rms of what is not white
+        self._floor, self._reach = self.smooth, 1.0
+        shows_noise = self.scatter is None or (self.scatter.is_noise and self.scatter.is_even)
+        if self._is_open and not shows_noise and self.white < _HIDDEN * task.model_error * signal:
+            self.smooth = self._floor = _HIDDEN * task.model_error * signal
+
+    @property
+    def sigma(self) -> float:
+        """Of the white noise that stands for all errors."""
+        return math.sqrt(self.white**2 + self.smooth**2 * self._reach)
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether σ is for the evidence to find."""
+        return self.stated is None and not self.smooth
+
+    def screen(self, residual: Array, leverage: Array | float, sigma: float) -> bool:
+        """Weigh down the values that all others contradict. Returns whether they are the same as before."""
+        left = np.maximum(1 - leverage, 1e-6)
+        missed = np.abs(residual) / left  # by a fit that leaves the value out
+        surprise = missed / (sigma * np.sqrt(1 + (1 - left) / (left * self.weights**2)))
+        # A normal variable's size has this upper quartile, which a quarter of outliers leaves in place.
+        scale = float(np.quantile(surprise[:: 1 + surprise.size // 10**5], 0.75)) / 1.15
+        scale = max(scale, self.least / sigma, 0.0 if self.is_learned else 1.0)
+        limit = _limit(residual.size)
+        some = np.flatnonzero(surprise > scale * np.where(self.is_outlier, 0.8 * limit, limit))
+        is_outlier = np.zeros(residual.size, bool)
+        if some.size:
+            near = self._neighbours.of(some, _AROUND)
+            around = np.where(near == some[:, None], np.nan, surprise[near])
+            around[np.isnan(around).all(axis=1)] = 0.0
+            # Where noise is larger in a whole stretch, none of it is an outlier; and one outlier drags its
+            # neighbours along, so they must wait until it has been weighed down.
+            stands_out = surprise[some] > 0.6 * limit * np.nanmedian(around, axis=1) / 0.674
+            is_worst = surprise[some] >= np.nanmax(
+                np.where(self.is_outlier[near], 0.0, np.nan_to_num(around)), axis=1
+            )
+            is_outlier[some] = stands_out & (is_worst | self.is_outlier[some])
+        is_same = np.array_equal(is_outlier, self.is_outlier)
+        if is_outlier.any() or not is_same:
+            weights = np.ones(residual.size)
+            weights[is_outlier] = np.minimum(scale * sigma / missed[is_outlier], 1.0)
+            is_same &= bool(np.all(self.weights < 2 * weights))
+            self.weights, self.is_outlier = weights, is_outlier
+        return is_same
+
+    @property
+    def most_smooth(self) -> float:
+        return max(_MOST_MODEL_ERROR * self.signal, self._floor)
+
+    def is_patterned(self, residual: Array) -> bool:
+        """Whether neighbours' residuals agree beyond chance, and by enough to matter."""
+        correlation, pairs = self._neighbours.correlation(self.weights * residual)
+        return correlation > 0.15 + 3 / math.sqrt(pairs + 1)
+
+    def review(self, residual: Array) -> bool:
+        """Learn the smooth part from the residual of a finished fit. Returns whether σ has stayed as it was."""
+        if not (self.smooth or (self._is_open and self.is_patterned(residual))):
+            return True
+        residual, before = residual * self.weights, self.sigma
+        size, share = rms(residual), max(self._neighbours.correlation(residual)[0], 0.0)
+        if not self._is_fixed:
+            self.smooth = max(min(size * math.sqrt(share), self.most_smooth), self._floor)
+        if self.stated is None:
+            self.white = max(math.sqrt(max(size**2 - self.smooth**2, size**2 * (1 - share))), self.least)
+        # A Gaussian correlation of this value between neighbours covers √(−π/ln ρ) of them along each axis.
+        dimension = self._neighbours.dimension
+        along = math.sqrt(-math.pi / math.log(min(max(share, 0.04), 1 - 1e-9)))
+        self._reach = max(min(along, residual.size ** (1 / dimension) / _PATCHES), 1.0) ** dimension
+        return abs(math.log(self.sigma / before)) < 0.1
+
+
+def _limit(count: int) -> float:
+    """In standard deviations. It is Student's, since their size is itself estimated from the residual."""
+    from scipy.special import stdtrit
+
+    return float(-stdtrit(max(count // 2, 2), _FALSE_ALARM / (2 * count)))
+
+
+def _scatter(block: Block) -> Scatter | None:
+    values = block.unweighted(block.values)
+    with np.errstate(all="ignore"):
+        if block.places is not None and block.places.shape[1] == 2 and values.ndim == 1:
+            return scattered_white_noise(values, *block.places.T)
+        return white_noise(values, None if block.places is None or values.ndim > 1 else block.places[:, 0])
