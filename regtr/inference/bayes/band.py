@@ -10,8 +10,8 @@ import numpy as np
 from regtr.core.interpolation import linear_basis
 from regtr.core.operator import Array
 from regtr.inference.bayes.estimate import Estimate
-from regtr.inference.bayes.model import Field
-from regtr.inference.bayes.prior import Prior
+from regtr.inference.bayes.linear.model import Field
+from regtr.inference.bayes.linear.prior import Prior
 
 SHOWN = 4  # posterior samples that are kept
 _FEWEST_NODES = 200  # along an axis, where the band is computed and from where it is interpolated

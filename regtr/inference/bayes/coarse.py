@@ -13,8 +13,8 @@ import numpy as np
 from regtr.core.interpolation import averaging, grid_interpolation
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
-from regtr.inference.bayes.basis import Basis
 from regtr.inference.bayes.descent import Level
+from regtr.inference.bayes.linear.basis import Basis
 
 
 class Coarse:

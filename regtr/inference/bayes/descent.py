@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from regtr.core.operator import Array, Jacobian, MatrixFree, Operator, dot, norm, to_dense
-from regtr.inference.bayes.basis import Basis
-from regtr.inference.bayes.dense import Dense, range_of
 from regtr.inference.bayes.effects import Effects
 from regtr.inference.bayes.errors import Errors, rms
-from regtr.inference.bayes.features import Candidates
-from regtr.inference.bayes.model import Beliefs, Engine, Field, Linear, Pins
-from regtr.inference.bayes.prior import Shapes
-from regtr.inference.bayes.spectral import Spectral
+from regtr.inference.bayes.linear.basis import Basis
+from regtr.inference.bayes.linear.dense import Dense, range_of
+from regtr.inference.bayes.linear.features import Candidates
+from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Linear, Pins
+from regtr.inference.bayes.linear.prior import Shapes
+from regtr.inference.bayes.linear.spectral import Spectral
 from regtr.inference.bayes.wells import Wells
 from regtr.solvers.model.local import require_finite
 from regtr.solvers.outcome import Counts, Halt

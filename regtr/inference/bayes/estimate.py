@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from regtr.core.operator import Array, Mask, norm
-from regtr.inference.bayes.basis import Basis, Box
 from regtr.inference.bayes.coarse import Coarse
-from regtr.inference.bayes.dense import Dense
 from regtr.inference.bayes.descent import Descent, Level, State
 from regtr.inference.bayes.effects import Effects
 from regtr.inference.bayes.errors import Errors, rms
-from regtr.inference.bayes.features import Candidates
-from regtr.inference.bayes.model import Beliefs
-from regtr.inference.bayes.prior import Shapes, Stated
+from regtr.inference.bayes.linear.basis import Basis, Box
+from regtr.inference.bayes.linear.dense import Dense
+from regtr.inference.bayes.linear.features import Candidates
+from regtr.inference.bayes.linear.model import Beliefs
+from regtr.inference.bayes.linear.prior import Shapes, Stated
 from regtr.inference.bayes.start import approach
 from regtr.inference.bayes.wells import Wells
 from regtr.solvers.outcome import Point

@@ -16,7 +16,7 @@ from regtr.config.values import NonNegative, Positive
 from regtr.inference.bayes.band import Posterior
 from regtr.inference.bayes.estimate import Estimate
 from regtr.inference.bayes.findings import conclude
-from regtr.inference.bayes.prior import Stated
+from regtr.inference.bayes.linear.prior import Stated
 from regtr.inference.bayes.validation import validate
 from regtr.solvers.declaration import Key, solver
 from regtr.solvers.keys import Prior

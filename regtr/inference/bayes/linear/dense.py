@@ -15,12 +15,12 @@ import numpy as np
 import scipy.linalg
 
 from regtr.core.operator import Array, Index, MatrixFree, dot, norm, to_dense
-from regtr.inference.bayes.bounds import multipliers
-from regtr.inference.bayes.evidence import Exact
-from regtr.inference.bayes.features import Candidates, search
-from regtr.inference.bayes.model import Beliefs, Engine, Field, Fit, Linear, Pins
-from regtr.inference.bayes.prior import Shapes
-from regtr.inference.bayes.rings import Rings, Traces, learn_effects, learn_prior, learn_sigma
+from regtr.inference.bayes.linear.bounds import multipliers
+from regtr.inference.bayes.linear.evidence import Exact
+from regtr.inference.bayes.linear.features import Candidates, search
+from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins
+from regtr.inference.bayes.linear.prior import Shapes
+from regtr.inference.bayes.linear.rings import Rings, Traces, learn_effects, learn_prior, learn_sigma
 
 _EXACT_RANK = 160  # up to here an eigendecomposition for each shape takes under 0.1 s in all
 _PROBES = 8

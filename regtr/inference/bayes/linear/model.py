@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from regtr.core.operator import Array, Index, Jacobian
-from regtr.inference.bayes.basis import Basis
-from regtr.inference.bayes.prior import Prior, Shapes
+from regtr.inference.bayes.linear.basis import Basis
+from regtr.inference.bayes.linear.prior import Prior, Shapes
 
 
 @dataclass(frozen=True)

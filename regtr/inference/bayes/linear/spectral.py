@@ -14,9 +14,9 @@ from collections.abc import Callable
 import numpy as np
 
 from regtr.core.operator import Array, dot, norm
-from regtr.inference.bayes.model import Beliefs, Engine, Field, Fit, Linear, Pins
-from regtr.inference.bayes.prior import Shapes
-from regtr.inference.bayes.rings import Rings, Traces, learn_effects, learn_prior, learn_sigma
+from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins
+from regtr.inference.bayes.linear.prior import Shapes
+from regtr.inference.bayes.linear.rings import Rings, Traces, learn_effects, learn_prior, learn_sigma
 
 # Squared errors that a solve may leave, for each resolved number: in the mean, a trace and a draw. The draw's own is 1.
 _MEAN, _TRACE, _DRAW = 1e-3, 1e-2, 2e-3

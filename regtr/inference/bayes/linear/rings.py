@@ -15,9 +15,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regtr.core.operator import Array, norm
-from regtr.inference.bayes.basis import Basis
-from regtr.inference.bayes.model import Beliefs
-from regtr.inference.bayes.prior import Shapes
+from regtr.inference.bayes.linear.basis import Basis
+from regtr.inference.bayes.linear.model import Beliefs
+from regtr.inference.bayes.linear.prior import Shapes
 
 _WIDTH = 1.2  # the ratio of a ring's outer to its inner wavenumber
 _SETTLED = 0.02  # a squared shift of the solution, over its squared error, which would change that by 1%

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import betainc, gammaln
 
 from regtr.core.operator import Array
-from regtr.inference.bayes.basis import Basis
+from regtr.inference.bayes.linear.basis import Basis
 
 # From a random walk to all but a Gaussian covariance.
 _SMOOTHNESS = (0.5, 1.0, 1.5, 2.5, 4.0, 8.0, 16.0)
