@@ -45,7 +45,7 @@ class Gauge:
         if rule.name != "product" and np.array_equal(
             quadrature(rule.name, grid.nodes, rule.points)[0], grid.nodes
         ):
-            curves = [partial(grid.cubic, x), partial(np.interp, xp=grid.nodes, fp=x)]
+            curves = [partial(grid.cubic, x), lambda u: np.interp(u, grid.nodes, x)]
         splits = equation.splits(rule) * (2 if rule.points or rule.name == "product" else 1)
         found, least = equation.integrals(rule, curves[0]), math.inf
         for curve in curves:
@@ -119,7 +119,7 @@ class Gauge:
     def _curve(self, x: Array) -> Callable[[Array], Array]:
         nodes = self._equation.grid.nodes
         if not self._equation.is_spline:
-            return partial(np.interp, xp=nodes, fp=x)
+            return lambda u: np.interp(u, nodes, x)
         from scipy.interpolate import CubicSpline
 
         return CubicSpline(nodes, x)
