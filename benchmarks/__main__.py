@@ -14,6 +14,7 @@ SECTIONS = {
     "scale": gravity.scale,
     "vasin": gravity.vasin,
     "sphere": gravity.sphere,
+    "corners": gravity.corners,
     "basins": surveys.basins,
     "seismic": surveys.seismic_moho,
     "fredholm": fredholm.shift_invariant,

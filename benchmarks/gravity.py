@@ -1,8 +1,19 @@
-"""Whole gravity inversions: a million cells, Vasin's methods, and a sphere."""
+"""Whole gravity inversions: millions of cells, a sphere, the slow corners, and Vasin's methods.
+
+python -m benchmarks.gravity scale --huge              also 4000×4000 cells, which take up to 10 GB
+python -m benchmarks.gravity corners --baseline DIR    a checkout of 1.0.0; by default made from git
+python -m benchmarks.gravity CASE [--solver NAME] [--config]   time one case, or print its config
+"""
 
 from __future__ import annotations
 
+import argparse
+import json
+import os
+import subprocess
+import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +22,6 @@ from scipy import fft
 
 from benchmarks.harness import Figures, best_time, cost, duration, fresh, run_config, table, targets, times
 from regtr.config.formula import Formula
-from regtr.core import machine
 from regtr.physics.gravity.operators import surface_operator
 from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 
@@ -19,7 +29,11 @@ VASIN = "5 - 2*exp(-((x/10 - 3.5)^2 + (y/10 - 2.5)^2)) - 3*exp(-((x/10 - 5.5)^2 
 _MOHO = "12 + 26*exp(-((x - 32)/20)^4 - ((y + 20)/25)^4) + 30*exp(-((x - 20)/3)^2 - ((y + 22)/12)^2)"
 _BASIN = {"reference_depth": 0, "true_solution": "3*exp(-((x - 50)/20)^4 - ((y - 45)/15)^4)"}
 _NOISE = {"relative": 0.01}
+_ROOT = Path(__file__).parent.parent
+_FIRST_RELEASE = "2b19512"
 HEADER = ["time", "peak memory", "steps", "relative error", "status"]
+
+Config = dict[str, Any]
 
 
 def _surface(nx: int, ny: int, step: float, **keys: Any) -> dict[str, Any]:
@@ -36,40 +50,6 @@ def _fft_seconds() -> float:
     values = np.random.default_rng(0).normal(size=(2000, 2000))
     # The mean of a batch, since the inversion it is compared with cannot pick its best moments either.
     return best_time(lambda: [fft.rfft2(values, workers=2).size for _ in range(50)])[0] / 50
-
-
-def scale() -> str:
-    unit = fresh(_fft_seconds)
-    rows, goals = [], []
-    for cell in ("prism", "line"):
-        small, large = (
-            fresh(run_config, {"problem": _surface(n, n, 100 / n, cell=cell, noise=_NOISE)}, 0, repeats)
-            for n, repeats in ((316, 3), (1000, 1))
-        )
-        rows += [[f"316×316 {cell}s", *_row(small)], [f"1000×1000 {cell}s", *_row(large)]]
-        calls, growth = large.seconds / unit, large.seconds / small.seconds
-        is_accurate = large.error < 0.005 and large.note == "converged"
-        goals += [
-            (f"{cell}s: error under 0.5%", f"{large.error:.2%}", is_accurate),
-            (f"{cell}s: peak memory under 2 GB", machine.format_bytes(large.peak), large.peak < 2e9),
-            (
-                f"{cell}s: the time of 1,000 `rfft2` calls",
-                f"{calls:,.0f} calls of {duration(unit)}",
-                calls <= 1000,
-            ),
-            (f"{cell}s: at most 15× the time of 316×316", times(growth), growth <= 15),
-        ]
-    harder: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
-        "316×316, `metric: h1`": ({}, {"metric": "h1"}),
-        "316×316, contrast 80 + 420·exp(−0.522z)": ({"density_contrast": "80 + 420*exp(-0.522*z)"}, {}),
-        "316×316, basin from the surface": (_BASIN, {}),
-    }
-    for name, (keys, method) in harder.items():
-        config = {"problem": _surface(316, 316, 100 / 316, noise=_NOISE, **keys), "method": method}
-        rows.append([name, *_row(fresh(run_config, config, 0, 1))])
-    basin = {"problem": _surface(1000, 1000, 0.1, noise=_NOISE, **_BASIN)}
-    rows.append(["1000×1000, basin from the surface", *_row(fresh(run_config, basin, 0, 1))])
-    return table(["grid", *HEADER], rows) + "\n\n" + targets(*goals)
 
 
 def _until(error: float, method: dict[str, Any]) -> Figures:
@@ -95,17 +75,140 @@ def vasin() -> str:
     return table(["method", *HEADER[:-1], "time ÷ (14)'s"], rows)
 
 
-def _moho(file: Path, nx: int, ny: int, step: float) -> dict[str, Any]:
+def _moho(folder: Path, nx: int, ny: int, step: float, sigma: float = 5) -> Config:
     """A continent with a mountain root. Spheres take measured data only, so its anomaly goes to a file."""
     x, y = np.linspace(0, step * (nx - 1), nx), np.linspace(0, step * (ny - 1), ny) - 60
     east, north = np.meshgrid(x, y)
     depth = Formula.parse(_MOHO, ["x", "y"])(x=east, y=north)
     operator = surface_operator(x, y, cell="prism", sphere=True, height=50, contrast=400, reference_depth=35)
     anomaly = operator.forward(depth.ravel()) + np.random.default_rng(0).normal(0, 5, depth.size)
+    file = folder / "moho.xyz"
     np.savetxt(file, np.column_stack([east.ravel(), north.ravel(), anomaly]), "%.5f")
     model = {"density_contrast": 400, "reference_depth": 35, "height": 50, "true_solution": _MOHO}
     data = {"file": str(file), "unit": "degree"}
-    return {"problem": {"type": "gravity_surface", "data": data, "noise": {"sigma": 5}, **model}}
+    return {"problem": {"type": "gravity_surface", "data": data, "noise": {"sigma": sigma}, **model}}
+
+
+def _understated(folder: Path, n: int) -> Config:
+    """Vasin's surface as measured data with 1% of noise, of which the config admits half."""
+    x = np.arange(n) * 100 / n
+    east, north = np.meshgrid(x, x)
+    operator = surface_operator(x, x, cell="prism", height=0, contrast=250, reference_depth=5)
+    anomaly = operator.forward(Formula.parse(VASIN, ["x", "y"])(x=east, y=north).ravel())
+    sigma, file = 0.01 * float(np.sqrt(np.mean(anomaly**2))), folder / "vasin.xyz"
+    anomaly += np.random.default_rng(0).normal(0, sigma, anomaly.size)
+    np.savetxt(file, np.column_stack([east.ravel(), north.ravel(), anomaly]), "%.7f")
+    problem = _surface(n, n, 100 / n, data={"file": str(file), "unit": "km"}, noise={"sigma": sigma / 2})
+    return {"problem": {key: value for key, value in problem.items() if key != "grid"}}
+
+
+def _square(n: int, **keys: Any) -> Callable[[Path], Config]:
+    return lambda folder: {"problem": _surface(n, n, 100 / n, **keys)}
+
+
+# Each makes its config, and puts any data in the folder.
+CASES: dict[str, Callable[[Path], Config]] = {
+    "vasin-316": _square(316, noise=_NOISE),
+    "vasin-1000": _square(1000, noise=_NOISE),
+    "vasin-4000": _square(4000, noise=_NOISE),
+    "lines-1000": _square(1000, noise=_NOISE, cell="line"),
+    "basin-316": _square(316, noise=_NOISE, **_BASIN),
+    "basin-1000": _square(1000, noise=_NOISE, **_BASIN),
+    "sphere-61": lambda folder: _moho(folder, 61, 81, 1.0),
+    "sphere-241": lambda folder: _moho(folder, 241, 321, 0.25),
+    "exact-316": _square(316),
+    "unreachable-200": lambda folder: _understated(folder, 200),
+    "unreachable-sphere": lambda folder: _moho(folder, 61, 81, 1.0, sigma=2.5),
+}
+
+
+def _config(case: str, folder: Path, solver: str | None) -> Config:
+    return CASES[case](folder) | ({"method": {"solver": solver}} if solver else {})
+
+
+def _measure(case: str, solver: str | None = None, checkout: Path = _ROOT, repeats: int = 1) -> Figures:
+    """The quickest of some runs, each in a new process with the regtr of that checkout."""
+    with tempfile.TemporaryDirectory() as folder:
+        config = json.dumps(_config(case, Path(folder), solver))
+        command = [sys.executable, "-P", str(Path(__file__).with_name("one_run.py")), config]
+        environment = os.environ | {"PYTHONPATH": str(checkout)}
+        runs = [json.loads(subprocess.check_output(command, env=environment)) for _ in range(repeats)]
+    best = min(runs, key=lambda run: run["seconds"])
+    if not Path(best.pop("source")).resolve().is_relative_to(checkout.resolve()):
+        raise RuntimeError(f"{checkout} is no checkout of regtr.")
+    del best["cpu"]
+    return Figures(**best)
+
+
+def scale(is_huge: bool = False) -> str:
+    unit = fresh(_fft_seconds)
+    cases = {
+        "316×316 prisms": "vasin-316",
+        "1000×1000 prisms": "vasin-1000",
+        "1000×1000 lines": "lines-1000",
+    }
+    found = {
+        (name, solver): _measure(case, solver, repeats=2)
+        for name, case in cases.items()
+        for solver in (None, "bayes")
+    }
+    small, default, bayes = (
+        found[f"{n}×{n} prisms", solver] for n, solver in ((316, None), (1000, None), (1000, "bayes"))
+    )
+    goals = [
+        _at_most("`bayes`, a million cells: 300 `rfft2` calls", bayes, bayes.seconds / unit, 300, "{:,.0f}"),
+        _at_most("`bayes`, a million cells: 1 GB", bayes, bayes.peak / 1e9, 1, "{:.2f} GB"),
+        _at_most("`bayes`: a quarter of the default's error", bayes, bayes.error / default.error, 0.25),
+        _at_most("default: 1,000 `rfft2` calls", default, default.seconds / unit, 1000, "{:,.0f}"),
+        _at_most("default: 2 GB", default, default.peak / 1e9, 2, "{:.2f} GB"),
+        _at_most("default: an error of 0.5%", default, default.error, 0.005, "{:.2%}"),
+        _at_most("default: 15× the time of 316×316", default, default.seconds / small.seconds, 15),
+    ]
+    if is_huge:
+        huge = found["4000×4000 prisms", "bayes"] = _measure("vasin-4000", "bayes")
+        goals += [
+            _at_most("`bayes`, 4000×4000: 20× a million cells' time", huge, huge.seconds / bayes.seconds, 20),
+            _at_most("`bayes`, 4000×4000: 10 GB", huge, huge.peak / 1e9, 10, "{:.2f} GB"),
+        ]
+    rows = [
+        [name, f"`{solver}`" if solver else "default", f"{figures.seconds / unit:,.0f}", *_row(figures)]
+        for (name, solver), figures in found.items()
+    ]
+    note = f"One `rfft2` call on 2000×2000 values took {duration(unit)}."
+    return "\n\n".join([table(["grid", "solver", "`rfft2` calls", *HEADER], rows), note, targets(*goals)])
+
+
+def _at_most(
+    goal: str, run: Figures, value: float, limit: float, form: str = "{:.3g}×", status: str = "converged"
+) -> tuple[str, str, bool]:
+    return goal, form.format(value), value <= limit and run.note == status
+
+
+def corners(baseline: Path | None = None) -> str:
+    """The cases that were slow in the first release, against that release."""
+    if baseline is None:
+        with tempfile.TemporaryDirectory() as folder:
+            archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE], cwd=_ROOT)
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+            return corners(Path(folder))
+    cases = {  # the case, the solver that is judged, and its allowed share of the first release's time
+        "241×321 sphere": ("sphere-241", "bayes", 1 / 2),
+        "1000×1000 basin from the surface": ("basin-1000", "bayes", 1 / 2),
+        "200×200 plane, δ out of reach": ("unreachable-200", None, 1 / 3),
+        "61×81 sphere, δ out of reach": ("unreachable-sphere", None, 1 / 3),
+        "316×316 plane, exact data": ("exact-316", None, None),
+    }
+    rows, goals = [], []
+    for name, (case, solver, share) in cases.items():
+        runs = {"default, 1.0.0": _measure(case, checkout=baseline), "default": _measure(case)}
+        if solver:
+            runs[f"`{solver}`"] = _measure(case, solver)
+        rows += [[name, label, *_row(figures)] for label, figures in runs.items()]
+        (_, before), *_, (label, now) = runs.items()
+        if share:
+            goal, status = f"{name}, {label}: {share:.2g}× 1.0.0's time", "converged" if solver else "stalled"
+            goals.append(_at_most(goal, now, now.seconds / before.seconds, share, status=status))
+    return table(["case", "solver", *HEADER], rows) + "\n\n" + targets(*goals)
 
 
 def _shell_error() -> float:
@@ -118,11 +221,31 @@ def _shell_error() -> float:
 
 
 def sphere() -> str:
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        for nx, ny, step in ((61, 81, 1.0), (241, 321, 0.25)):
-            config = fresh(_moho, Path(folder, "moho.xyz"), nx, ny, step)
-            rows.append([f"{nx}×{ny} at {step:g}°", *_row(fresh(run_config, config, 1.0, 1))])
+    rows = [
+        [name, f"`{solver}`" if solver else "default", *_row(_measure(case, solver))]
+        for name, case in (("61×81 at 1°", "sphere-61"), ("241×321 at 0.25°", "sphere-241"))
+        for solver in (None, "bayes")
+    ]
     error = fresh(_shell_error)
     goal = targets(("a whole shell within 0.1% of its closed form", f"{error:.1e}", error <= 1e-3))
-    return table(["grid", *HEADER], rows) + "\n\n" + goal
+    return table(["grid", "solver", *HEADER], rows) + "\n\n" + goal
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("what", choices=["scale", "corners", *CASES])
+    parser.add_argument("--huge", action="store_true")
+    parser.add_argument("--baseline", type=Path)
+    parser.add_argument("--solver")
+    parser.add_argument("--config", action="store_true")
+    options = parser.parse_args()
+    if options.what not in CASES:
+        print(scale(options.huge) if options.what == "scale" else corners(options.baseline))
+    elif options.config:
+        print(json.dumps(_config(options.what, Path(tempfile.mkdtemp()), options.solver)))
+    else:
+        print(table(HEADER, [_row(_measure(options.what, options.solver, options.baseline or _ROOT))]))
+
+
+if __name__ == "__main__":
+    main()
