@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 from regtr.core.operator import Array
 
@@ -42,6 +42,18 @@ class Iterate:
 Iterates: TypeAlias = Iterator[Iterate]
 
 
+class Stage(Protocol):
+    def __call__(self, text: str, share: float | None = None, /) -> None:
+        """Hear what is being done, as "phase" or "phase: detail", and what share of that phase is behind.
+
+        With an empty text the phase goes on.
+        """
+
+
+def unheard(text: str, share: float | None = None, /) -> None:
+    pass
+
+
 class Halt(Exception):
     """Raised by a solver that ends by itself. The message says what happened and what to try."""
 
@@ -53,6 +65,7 @@ class Halt(Exception):
 @dataclass
 class Counts:
     evaluations: int = 0  # of F
+    undefined: int = 0  # of those evaluations, the ones that were not finite
     jacobians: int = 0
     factorizations: int = 0
     unsolved: int = 0  # linear problems whose iterative solver met its limit well short of its tolerance

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,7 +16,7 @@ from regtr.core.operator import EPS, Array, Jacobian, Mask, Operator, dot, norm
 from regtr.core.space import Space
 from regtr.solvers.model.krylov import KrylovModel
 from regtr.solvers.model.local import CholeskyModel, LocalModel, Step, SvdModel
-from regtr.solvers.outcome import Counts, Findings, Halt, Point
+from regtr.solvers.outcome import Counts, Findings, Halt, Point, Stage, unheard
 
 _SVD_SIZE = 100  # up to here an SVD is quicker than the few Krylov steps that a regularized step takes
 _SVD_SIZE_UNDAMPED = 200  # without noise α falls to 0, and Krylov spaces grow to J's numerical rank
@@ -64,7 +63,7 @@ class Task:
     draws: int | None = None  # from which a solver's own band is sampled, where the user has said
     seed: int = 0  # of those
     folds: int = 0  # of the direct observations, each to be predicted from the others
-    stage: Callable[[str], None] = field(default=lambda text: None)  # hears what phase of a long step begins
+    stage: Stage = field(default=unheard)
 
     @cached_property
     def first(self) -> Point:
@@ -84,6 +83,7 @@ class Task:
         self.counts.evaluations += 1
         residual = self.operator.forward(x) - self.data if np.isfinite(x).all() else self.data * np.nan
         size = norm(residual)
+        self.counts.undefined += not math.isfinite(size)
         return Point(x, residual, size if math.isfinite(size) else math.inf)
 
     def project(self, x: Array) -> Array:
