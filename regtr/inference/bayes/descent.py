@@ -74,7 +74,7 @@ class Descent:
     ) -> None:
         """Without `errors`, σ and the weights stay as the beliefs have them."""
         self.level, self.beliefs, self.errors, self.wells = level, beliefs, errors, wells
-        self._shapes, self._counts, self._path = shapes, counts, path
+        self.shapes, self._counts, self._path = shapes, counts, path
         self._first = level.basis.size + level.basis.trends
         self._has_engine = False
         self._is_bounded = np.isfinite(level.lower).any() or np.isfinite(level.upper).any()
@@ -143,12 +143,12 @@ class Descent:
         is_line = len(level.basis.counts) == 1
         fits = min(m, n) <= (_DENSE_GRID if level.is_gridded else _DENSE) or self._path == "svd"
         if self._path == "krylov" or not (fits or is_line):
-            return Spectral(self._shapes, self.beliefs)
+            return Spectral(self.shapes, self.beliefs)
         if not is_line and m <= n:
-            return Dense(self._shapes, self.beliefs, None)
+            return Dense(self.shapes, self.beliefs, None)
         span = range_of(linear, self.beliefs, None, m if fits else _LOW_RANK)
         return (
-            Spectral(self._shapes, self.beliefs) if span is None else Dense(self._shapes, self.beliefs, span)
+            Spectral(self.shapes, self.beliefs) if span is None else Dense(self.shapes, self.beliefs, span)
         )
 
     def _measure(self, z: Array) -> None:

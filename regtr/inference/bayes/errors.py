@@ -20,6 +20,7 @@ EXACT = 1e-6  # of the data: the least σ, below which the evidence drowns in ro
 _FALSE_ALARM = 1e-4  # the chance that Gaussian noise has any value taken for an outlier
 _AROUND = 12  # neighbours that an outlier must stand out from
 _MOST_MODEL_ERROR = 0.04  # of the data; a freer one swallows the signal
+_GROSS = 0.02  # of the data: a pattern beyond the usual error of reductions and gridding is the model's fault
 _HIDDEN = 2.0  # an interface takes up about half of a smooth error, so the error is twice what it leaves
 _PATCHES = (
     15  # along an axis: errors that are alike over more than this share of a survey are a regional field
@@ -126,6 +127,11 @@ class Errors:
             is_same &= bool(np.all(self.weights < 2 * weights))
             self.weights, self.is_outlier = weights, is_outlier
         return is_same
+
+    @property
+    def is_gross(self) -> bool:
+        """Whether the fit has left a pattern that shows the model itself to be wrong."""
+        return not self._is_fixed and self.smooth > max(_GROSS * self.signal, self._floor)
 
     @property
     def most_smooth(self) -> float:

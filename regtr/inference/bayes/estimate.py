@@ -18,7 +18,7 @@ from regtr.inference.bayes.linear.basis import Basis, Box
 from regtr.inference.bayes.linear.dense import Dense
 from regtr.inference.bayes.linear.features import Candidates
 from regtr.inference.bayes.linear.model import Beliefs
-from regtr.inference.bayes.linear.prior import Shapes, Stated
+from regtr.inference.bayes.linear.prior import ROUGHEST, Shapes, Stated
 from regtr.inference.bayes.start import approach
 from regtr.inference.bayes.wells import Wells
 from regtr.solvers.outcome import Point
@@ -76,7 +76,7 @@ class Estimate:
         self.beliefs = Beliefs(
             self.errors.sigma, None, self.errors.weights, self.effects.variances, self.effects.curved
         )
-        self.point = task.first
+        self.point, self.is_rough = task.first, False
         self.features: list[tuple[str, float]] = []  # each one's kind, and its place as a share of the line
         self._coarse: Coarse | None = None
 
@@ -131,8 +131,21 @@ class Estimate:
                 self.fine = replace(self.fine, basis=self._basis(2 * np.array(self.fine.basis.modes)))
                 self._enter(self.state, self.descent.level.basis)
                 yield from self._settle()
-            if reviews == 1 or self.errors.review(self.point.residual):
+            if reviews == 1:
                 return
+            is_settled = self.errors.review(self.point.residual)
+            if self.errors.is_gross and self._stated.smoothness is None:
+                self._roughen()
+            elif is_settled:
+                return
+
+    def _roughen(self) -> None:
+        """Under a wrong model the evidence cannot be trusted to rule out rough solutions, and a smooth prior
+        would answer the misfit with a bold shape and a narrow band. The roughest assumes least."""
+        assert self.beliefs.prior is not None
+        self._stated, self.is_rough = replace(self._stated, smoothness=ROUGHEST), True
+        self.beliefs.prior = replace(self.beliefs.prior, sites=())
+        self.descent.engine.shapes = self.descent.shapes = self._shapes(self.fine.basis)
 
     def _enter(self, state: State | None = None, before: Basis | None = None) -> None:
         """Go on with the fine level's basis, on a coarse grid if the operator has one."""
@@ -150,15 +163,9 @@ class Estimate:
             )
             level = self._coarse.level
         task.stage(f"learning with {' × '.join(map(str, basis.modes[::-1]))} waves")
-        shapes = Shapes(
-            basis,
-            self._stated
-            if task.space.is_ordered
-            else replace(self._stated, length=1e-3 * self.box.cell, smoothness=16.0),
-        )
         self.descent = Descent(
             level,
-            shapes,
+            self._shapes(basis),
             self.beliefs,
             None if self._coarse else self.errors,
             self.wells,
@@ -183,6 +190,11 @@ class Estimate:
                 self.state = State(z := self._unknowns(level, xi), self.descent.evaluate(z), xi)
         self._checked = self.state  # the one that `point` stands for
         self._believe()
+
+    def _shapes(self, basis: Basis) -> Shapes:
+        if self.task.space.is_ordered:
+            return Shapes(basis, self._stated)
+        return Shapes(basis, replace(self._stated, length=1e-3 * self.box.cell, smoothness=16.0))  # white
 
     def _unknowns(self, level: Level, xi: Array) -> Array:
         factor = self.effects.factor(xi[level.basis.size + level.basis.trends :])

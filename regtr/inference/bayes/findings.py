@@ -122,6 +122,8 @@ def _note(estimate: Estimate) -> None:
             f"Errors that are not white are taken as {errors.smooth / errors.signal:.1%} of the data. They weigh as "
             f"white noise of σ = {errors.sigma:.3g} would."
         )
+    if estimate.is_rough:
+        notes.append("The model leaves too much to tell how smooth the solution is, so it is taken as rough.")
     if estimate.features:
         listed = ", ".join(
             f"a {kind} {share:.0%} along"

@@ -18,7 +18,8 @@ from regtr.core.operator import Array
 from regtr.inference.bayes.linear.basis import Basis
 
 # From a random walk to all but a Gaussian covariance.
-_SMOOTHNESS = (0.5, 1.0, 1.5, 2.5, 4.0, 8.0, 16.0)
+ROUGHEST = 0.5
+_SMOOTHNESS = (ROUGHEST, 1.0, 1.5, 2.5, 4.0, 8.0, 16.0)
 _LENGTH_STEP = math.sqrt(2)
 _NEGLIGIBLE = 5.5  # a shape this far below the best log evidence has under 0.5% of its weight
 # Log-normal beliefs, which matter only where the data decide a handful of numbers. Halving or doubling any of
