@@ -30,25 +30,30 @@ def _source(experiment: Experiment) -> Source:
     )
 
 
-def inspect_noise(experiment: Experiment) -> None:
-    level.inspect(experiment.task, _source(experiment), experiment.plan.needs_delta)
+def inspect_noise(experiment: Experiment, task: Task | None = None) -> None:
+    plan = experiment.plan
+    needs_delta = plan.needs_delta or plan.solver.learns_noise
+    level.inspect(task or experiment.task, _source(experiment), needs_delta, not plan.solver.learns_noise)
 
 
 def settle_noise(experiment: Experiment, task: Task) -> None:
-    """Give the task its δ, unless that is neither stated nor needed."""
-    if task.delta is not None:
-        inspect_noise(experiment)
-    elif experiment.plan.needs_delta or experiment.error_bound:
+    """Give the task its δ where one is needed and none is stated; outliers in its data are then replaced."""
+    if task.delta is None and (experiment.plan.needs_delta or experiment.error_bound):
         task.stage("estimating the noise level")
         task.delta = level.estimate(task, _source(experiment))
+    else:
+        inspect_noise(experiment, task)
 
 
 def reviewed(experiment: Experiment, task: Task, verdict: Verdict) -> Verdict:
-    """The verdict, held against the noise level."""
+    """The verdict, held against the noise level. The problem's own doubts go into the warnings."""
     if experiment.task.delta is None:
         verdict = level.doubted(task, verdict)
     if experiment.plan.needs_delta:
         level.warn_if_unreached(task, verdict, _source(experiment))
+    experiment.context.warnings.extend(experiment.problem.review(verdict.point.x if verdict.k else None))
+    if task.data is not experiment.task.data:  # the residual is that of the repaired data
+        task.findings.per_datum["fitted"] = (task.data + verdict.point.residual) / _source(experiment).weights
     return verdict
 
 
@@ -58,7 +63,7 @@ def uncertainty_band(experiment: Experiment, task: Task, verdict: Verdict) -> Ta
     if verdict.status not in SUCCESSES:
         warnings.append("There is no uncertainty band, because the run did not meet its stopping rule.")
         return {}
-    delta = task.delta or level.estimate(task, _source(experiment))
+    delta = task.delta or level.estimate(task, _source(experiment), may_repair=False)
     if plan.stop == "error_bound":  # that rule's choice rests on limits that the added noise would break
         plan = replace(plan, common={**plan.common, "stop": "iterations", "max_iterations": verdict.k})
     noise, random = experiment.config.problem.noise, np.random.default_rng([settings.seed, 2])

@@ -17,6 +17,7 @@ from regtr.experiment.method import Plan, check_keys, make_plan, solver_argument
 from regtr.experiment.schema import Config, Uncertainty, read_config
 from regtr.experiment.solvers import Method, is_users
 from regtr.experiment.user_solver import load_solver
+from regtr.experiment.weights import without_pits
 from regtr.physics.function import FunctionOperator
 from regtr.problems.base import Context, Problem
 from regtr.problems.capacity import require_memory, vector_bytes
@@ -115,6 +116,7 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
     """`given` holds the task's δ, and what else of it comes from neither problem nor method."""
     # A method's own keys mean something in one metric only, so whoever sets any gets the usual one.
     is_open = not method.model_fields_set & {"metric", *solver.defaults}
+    problem = without_pits(problem, method, solver, context, is_open)
     if problem.metric and is_open and "h1" in solver.metrics:
         metric, reason = problem.metric
         method = method.model_copy(update={"metric": metric})

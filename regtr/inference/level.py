@@ -1,8 +1,9 @@
 """The noise level δ: estimated where it is not given, and held against the data where it is.
 
-The scatter between neighbouring values gives the white part of the noise. Errors that are smooth, and what
-the model cannot explain, do not show in it. So a pilot solve tests the estimate: where the solution blows up
-or the residual stalls first, the residual at the L-curve's corner is δ, as in (33) of Beilina's lecture.
+The scatter between neighbouring values gives the white part of the noise, once outliers are replaced. Errors
+that are smooth, and what the model cannot explain, do not show in it. So a pilot solve tests the estimate:
+where the solution blows up or the residual stalls first, the residual at the L-curve's corner is δ, as in
+(33) of Beilina's lecture. Data in no order have no neighbours, and that residual also shows their outliers.
 """
 
 import math
@@ -10,8 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from regtr.core.operator import EPS, norm
-from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
+from regtr.core.operator import EPS, Array, norm
+from regtr.inference.scatter import MEDIAN_SIZE, WILD, Scatter
+from regtr.inference.screening import Outliers, outliers_of, scatter_of, warn_of_jump
 from regtr.inference.source import Source
 from regtr.solvers.heuristics import LCurve
 from regtr.solvers.outcome import Iterate
@@ -19,80 +21,127 @@ from regtr.solvers.side_runs import fresh, least_squares, pilot
 from regtr.solvers.stopping import Discrepancy, Verdict
 from regtr.solvers.task import Task
 
-_DOUBTFUL = 0.05  # of the data: a misfit beyond this is seldom noise
-_FEW_PARAMETERS = 30
-_TRUSTED_COUNT = 50_000  # so many evenly noisy values need no costly pilot
+# When to speak up. These are conventions, and decide no number but the status in `doubted`.
+_MISFIT = 0.05  # of the data's spread: five times what a model is expected to leave
+_HOPELESS = 0.2  # of the data: with τ = 1.5, a third of them would stay unfitted
+_FAR_ABOVE = 5.0  # the scatter; on sound data a pilot's corner lies within about twice of it
+_WASTEFUL = 3.0, 0.03  # a stated δ this many times the scatter, and this share of the data, hides detail
+_DOUBT = {True: 1.2, False: 2.0}  # how far even and uneven scatter may overstate the noise, by their signal
+_SAMPLING = 4.0  # over √m: the scatter's own relative error is about 1.5/√m, and this is 2.7 of those
+
+_FEW_PARAMETERS = 30  # fitted functions seldom have more, and sampled ones seldom fewer
+_TRUSTED_COUNT = 50_000  # so many evenly noisy values give σ within 1%, and need no costly pilot
+_PATIENCE = 5  # steps of the pilot, which would cut the residual to a fifth if it could still fall
+_PASSES = 3  # of the search for outliers, since large ones hide smaller ones
+_SETTLED = 0.95  # of the residual: a change within the estimate's own error
+_ROUNDS = 20  # of replacing outliers by the fit; each leaves of their pull only their leverage, about n/m
+_EXACT = 1e-3  # of data without noise: a smaller slip is no outlier, but rounding or interpolation
+_MOST_OUTLIERS = 0.1  # of the data; more are uneven noise
+_AS_THEY_ARE = (
+    "This run fits the data as they are. Remove such rows, or use `solver: bayes`, which discounts them."
+)
 
 
-def estimate(task: Task, source: Source) -> float:
-    scatter = _scatter(source)
+def estimate(task: Task, source: Source, may_repair: bool = True) -> float:
+    """δ; how it was found goes into the notes. With `may_repair`, outliers in `task.data` are replaced."""
+    original = task.data
+    scatter = scatter_of(source, original / source.weights)
+    for _ in range(_PASSES if may_repair else 0):
+        if not (found := outliers_of(task, source, scatter, _least(task, scatter))):
+            break
+        data = task.data.copy()
+        data[found.rows] -= found.excess * source.weights[found.rows]
+        _set_data(task, data)
+        scatter = scatter_of(source, data / source.weights)
+    warn_of_jump(task, source, scatter, _least(task, scatter))
     delta, how = _from_scatter(task, source, scatter)
     is_trusted = scatter and scatter.is_noise and scatter.is_even and task.data.size >= _TRUSTED_COUNT
     left = None if is_trusted else _unreachable_residual(task, source, delta)
-    doubtful, warnings = _DOUBTFUL * source.size, source.warnings
-    if left and left > max(5 * delta, doubtful) and source.advice:
-        warnings.append(
-            f"The model cannot fit the data closer than {source.level(left)}, far above their "
-            f"scatter. {source.advice}"
-        )
-    elif (left or delta) > 4 * doubtful > 0:
-        warnings.append(
-            f"The estimated noise is large: {source.level(left or delta)}. Look at the fit for "
-            "outliers, marks of missing values, or a model that does not suit the data."
-        )
-    if left:
+    if left is not None and scatter is None and source.is_measured and may_repair:
+        left = _repair_by_fit(task, source, left)
+    if task.data is not original:
+        _report_repair(task, source, original)
+    _warn_of_size(task, source, scatter, delta, 0.0 if left is None else norm(left))
+    if left is not None:
         before = f", since it could not reach {delta:.3g}, which is {how}" if delta else ""
-        delta, how = left, f"the residual at which a pilot solve turns from signal to noise{before}"
-    delta = max(delta, 100 * EPS * norm(task.data), 1e-140)
+        delta, how = norm(left), f"the residual at which a pilot solve turns from signal to noise{before}"
+    delta = max(delta, 100 * EPS * norm(task.data), 1e-140)  # above rounding, and its square above underflow
     source.notes.append(f"The noise level is estimated as {source.level(delta)}: {how}.")
     return delta
 
 
-def _unreachable_residual(task: Task, source: Source, delta: float) -> float | None:
+def _set_data(task: Task, data: Array) -> None:
+    task.data = data
+    vars(task).pop("first", None)  # the cached residual of the start
+
+
+def _floor(task: Task) -> float:
+    """What the model is not expected to explain."""
+    return task.model_error * min(norm(task.data), task.first.norm)
+
+
+def _least(task: Task, scatter: Scatter | None) -> float:
+    """The δ that an outlier must stand out from where the data show no noise. It must not depend on one."""
+    if scatter and scatter.is_noise:
+        return 0.0
+    typical = np.quantile(np.abs(task.data), 1 - _MOST_OUTLIERS) * math.sqrt(task.data.size)
+    return float(max(task.model_error, _EXACT) * typical) / WILD
+
+
+def _from_scatter(task: Task, source: Source, scatter: Scatter | None) -> tuple[float, str]:
+    white = scatter.sigma * math.sqrt(task.data.size) if scatter and scatter.is_noise else 0.0
+    if white < (floor := _floor(task)) and not (white and scatter and scatter.is_even):
+        reason = "look smooth and free of random noise"
+        if scatter and scatter.order == 0:
+            reason = "are sparse, and show no more noise than that"
+        return floor, f"{task.model_error:.0%} of the {source.label}, taken because the data {reason}"
+    method = f"differences of order {scatter.order}" if scatter and scatter.order else "by kriging"
+    return white, f"the scatter between neighbouring values ({method})"
+
+
+def _unreachable_residual(task: Task, source: Source, delta: float) -> Array | None:
     """The residual at which a pilot solve turns from signal to noise, if that is above τδ."""
     trial = fresh(task, delta=delta, stop="discrepancy", subproblem="auto", is_precise=False)
     rule, (m, n) = _CornerOrDiscrepancy(trial), trial.operator.shape
     verdict = pilot(trial, rule).verdict
     if verdict.k == 0:  # it could not move, which says nothing of the noise; the run itself will say why
         return None
-    left = min(verdict.point.norm, rule.noise)
+    left = verdict.point.residual * min(1.0, rule.noise / (verdict.point.norm or 1.0))
     target = trial.tau * trial.noise_level(trial.start)
-    if left > target and source.may_be_fit and 2 * n <= m and n <= _FEW_PARAMETERS:
+    if norm(left) > target and source.may_be_fit and is_parameter_fit(m, n):
         # Parameters in unlike units bend the L-curve too. A plain fit of a few to many data is not misled.
-        left = min(left, least_squares(trial, verdict.point.x).norm * math.sqrt(m / (m - n)))
-    return left if left > target else None
+        left = min(left, least_squares(trial, verdict.point.x).residual * math.sqrt(m / (m - n)), key=norm)
+    return left if norm(left) > target else None
 
 
-def _from_scatter(task: Task, source: Source, scatter: Scatter | None) -> tuple[float, str]:
-    white = scatter.sigma * math.sqrt(task.data.size) if scatter and scatter.is_noise else 0.0
-    floor = task.model_error * min(norm(task.data), task.first.norm)
-    if white < floor and not (white and scatter and scatter.is_even):
-        return (
-            floor,
-            f"{task.model_error:.0%} of the {source.label}, "
-            "taken because the data look smooth and free of random noise",
-        )
-    return (
-        white,
-        f"the scatter between neighbouring values (differences of order {scatter and scatter.order})",
-    )
+def is_parameter_fit(m: int, n: int) -> bool:
+    return 2 * n <= m and n <= _FEW_PARAMETERS
 
 
-def _scatter(source: Source) -> Scatter | None:
-    values, places = source.block.arrange(source.plain_values), source.block.places
-    with np.errstate(all="ignore"):
-        if places is not None and places.shape[1] == 2:
-            return scattered_white_noise(values, places[:, 1], places[:, 0])
-        found = white_noise(values, None if places is None else places[:, 0])
-        # A user's function may return its values in any order, and then neighbours share no signal.
-        is_unordered = not source.is_ordered and found and found.sigma > 0.3 * np.nanstd(values)
-    return None if is_unordered else found
+def _repair_by_fit(task: Task, source: Source, left: Array) -> Array:
+    """Replace values by the pilot's own while a few hold half of its residual's norm; the residual then."""
+    is_replaced, is_settled = np.zeros(left.size, dtype=bool), True
+    for _ in range(_ROUNDS):
+        # A gross value drags the fit, and with it the residuals of sound ones. So the worst go first, and
+        # others only once the fit has let go of those.
+        if is_settled:
+            sizes = np.abs(left)
+            is_wild = sizes > max(WILD * np.median(sizes) / MEDIAN_SIZE, sizes.max() / 2)
+            is_many = np.mean(is_wild | is_replaced) > _MOST_OUTLIERS
+            if is_many or norm(left[is_wild]) <= norm(left) / 2:
+                break
+            is_replaced |= is_wild
+        _set_data(task, task.data + left * is_replaced)
+        if (again := _unreachable_residual(task, source, 0.0)) is None:
+            return left * ~is_replaced
+        left, is_settled = again, norm(again) > _SETTLED * norm(left)
+    return left
 
 
 class _CornerOrDiscrepancy(LCurve):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self._discrepancy = Discrepancy(task, patience=5)
+        self._discrepancy = Discrepancy(task, patience=_PATIENCE)
 
     def judge(self, k: int, iterate: Iterate) -> Verdict | None:
         corner = super().judge(k, iterate)
@@ -102,33 +151,99 @@ class _CornerOrDiscrepancy(LCurve):
         )
 
 
-def inspect(task: Task, source: Source, needs_delta: bool) -> None:
-    """Warn where measured data contradict the stated δ; where none is stated, note what they show."""
+def _report_repair(task: Task, source: Source, original: Array) -> None:
+    rows = np.flatnonzero(task.data != original)
+    found = Outliers(rows, ((original - task.data) / source.weights)[rows])
+    _report_outliers(task, source, found, "What the other values predict was used instead.")
+
+
+def _report_outliers(task: Task, source: Source, found: Outliers, sequel: str) -> None:
+    is_one, largest = found.rows.size == 1, source.amount(found.excess[np.abs(found.excess).argmax()])
+    source.warnings.append(
+        f"{'An outlier' if is_one else 'Outliers'}: {source.where(found.rows)} "
+        f"{'is off by' if is_one else 'are off by up to'} {largest}. {sequel}"
+    )
+    task.findings.figures["outliers"] = found.rows.size
+    task.findings.per_datum["is_outlier"] = np.isin(np.arange(task.data.size), found.rows)
+
+
+def _warn_of_size(task: Task, source: Source, scatter: Scatter | None, delta: float, left: float) -> None:
+    """`delta` is what the scatter gave, and `left` what the pilot could not get below, or 0."""
+    values, root = task.data / source.weights, math.sqrt(task.data.size)
+    white = scatter.sigma * root if scatter and scatter.is_noise else delta
+    # Against the spread, not the norm: an offset that nobody removed would excuse any misfit.
+    if left > max(_FAR_ABOVE * white, _MISFIT * root * values.std()) and (white or source.advice):
+        source.warnings.append(
+            f"The model cannot fit the data closer than {source.level(left)}, far above their scatter. "
+            + (
+                source.advice
+                or "Check the model, the bounds and the start, and look for an offset in the data."
+            )
+        )
+    elif (left or delta) > _HOPELESS * norm(values) > 0:
+        source.warnings.append(
+            f"The estimated noise is large: {source.level(left or delta)}. Look at the fit for outliers, "
+            "marks of missing values, or a model that does not suit the data."
+        )
+    elif scatter and scatter.at_most * root > max(_FAR_ABOVE * max(left, delta), _MISFIT * norm(values)):
+        source.warnings.append(
+            f"The {values.size} stations are too sparse to show their noise: any σ up to "
+            f"{source.amount(scatter.at_most)} would suit them. State `noise`."
+        )
+    elif scatter and scatter.wild is not None and source.is_measured and left > _FAR_ABOVE * white:
+        source.warnings.append(
+            f"The model cannot follow the data near {source.where(scatter.wild)}, which raises the noise "
+            f"level to {source.level(left)}. Look there for bad values or a jump."
+        )
+
+
+def inspect(task: Task, source: Source, needs_delta: bool, names_outliers: bool = True) -> None:
+    """Warn where measured data contradict the stated δ or hold outliers; note what scatter they show."""
     if task.delta and needs_delta and 0 < task.first.norm <= task.tau * task.delta:
         source.warnings.append(
             f"The initial guess already fits the data within τδ, so it is the result. Check "
             f"{source.level(task.delta)}."
         )
-    elif source.is_measured and (scatter := _scatter(source)) and scatter.is_noise:
-        white = scatter.sigma * math.sqrt(task.data.size)
-        shown = f"The scatter between neighbouring values shows {source.level(white)}"
-        # The estimate itself scatters by about 1.5/√m, and uneven scatter may be sharp signal.
-        doubt = (1.2 if scatter.is_even else 2.0) + 4 / math.sqrt(task.data.size)
-        if task.delta is None:
-            source.notes.append(f"{shown}.")
-        elif 0 < task.delta * doubt < white and needs_delta:
-            source.warnings.append(
-                f"{shown}, more than the stated δ = {task.delta:.3g}. The solution may fit noise; raise the "
-                "noise level, or leave it out to have it estimated."
-            )
-        elif task.delta > max(3 * white, 0.03 * norm(task.data)) and needs_delta:
-            source.warnings.append(
-                f"{shown}, far less than the stated δ = {task.delta:.3g}. Unless the errors are smooth, the "
-                "solution leaves out detail that the data hold."
-            )
+        return
+    if not source.is_measured or task.delta == 0:
+        return
+    values = task.data / source.weights
+    scatter = scatter_of(source, values)
+    found = outliers_of(task, source, scatter, task.delta or _least(task, scatter))
+    # A stated δ that has room for them may well have been meant to.
+    if found and norm(found.excess * source.weights[found.rows]) > (task.delta or 0.0):
+        if names_outliers:
+            _report_outliers(task, source, found, _AS_THEY_ARE)
+        values[found.rows] -= found.excess
+        scatter = scatter_of(source, values)
+    warn_of_jump(task, source, scatter, task.delta or _least(task, scatter))
+    if not (scatter and scatter.is_noise):
+        return
+    if task.delta is None:
+        white = scatter.sigma * math.sqrt(values.size)
+        source.notes.append(f"The scatter between neighbouring values shows {source.level(white)}.")
+    elif needs_delta:
+        _compare(task, source, scatter, task.delta)
+
+
+def _compare(task: Task, source: Source, scatter: Scatter, delta: float) -> None:
+    root = math.sqrt(task.data.size)
+    white = scatter.sigma * root
+    shown = f"The scatter between neighbouring values shows {source.level(white)}"
+    if delta * (_DOUBT[scatter.is_even] + _SAMPLING / root) < white:
+        source.warnings.append(
+            f"{shown}, more than the stated δ = {delta:.3g}. The solution may fit noise; raise the noise "
+            "level, or leave it out to have it estimated."
+        )
+    elif delta > max(_WASTEFUL[0] * white, _WASTEFUL[1] * norm(task.data)):
+        source.warnings.append(
+            f"{shown}, far less than the stated δ = {delta:.3g}. Unless the errors are smooth, the solution "
+            "leaves out detail that the data hold."
+        )
 
 
 def warn_if_unreached(task: Task, verdict: Verdict, source: Source) -> None:
+    """Unless the run never got going: with half of the residual left, no noise has been fitted yet."""
     left = verdict.point.norm
     is_short = verdict.status in ("stalled", "max_iterations")
     if is_short and task.delta and task.tau * task.delta < left < task.first.norm / 2:
@@ -140,9 +255,8 @@ def warn_if_unreached(task: Task, verdict: Verdict, source: Source) -> None:
 
 def doubted(task: Task, verdict: Verdict) -> Verdict:
     """A start that "fits" only because δ was estimated from its own misfit has solved nothing."""
-    is_estimated = task.delta is not None
-    is_idle = verdict.status == "converged" and verdict.k == 0
-    if not (is_estimated and is_idle and verdict.point.norm > 4 * _DOUBTFUL * norm(task.data) > 0):
+    is_idle = task.delta is not None and verdict.status == "converged" and verdict.k == 0
+    if not (is_idle and verdict.point.norm > _HOPELESS * norm(task.data) > 0):
         return verdict
     message = (
         "The model explains too little of the data to tell signal from noise. Check the units and the data, "

@@ -54,6 +54,7 @@ class Solver:
     takes_tau: bool = True
     ends_by_itself: bool = False  # by raising Halt; it then takes no `stop`
     is_penalized: bool = False  # a pull towards a prior regularizes it, rather than early stopping
+    learns_noise: bool = False  # it finds the noise level and the outliers by itself
     has_error_bound: bool = False
     # Its keys as a config would state them → the same with dependent defaults filled in; refuses a conflict.
     resolve: Callable[[Options], Options] = dict

@@ -66,10 +66,13 @@ FIGURES = {
     "seconds": "Set-up and solve, without imports, appraisal and plots.",
     "interior_error": "The largest error between the two ends of a line.",
     "factorizations_per_iteration": "`factorizations` over `iterations`.",
+    "outliers": "How many values were found to be outliers; the array `is_outlier` marks them.",
+    "band_kind": "`posterior` if the band is meant to hold the truth; `noise` if it shows noise alone.",
+    "coverage": "The share of a known true solution that lies inside the band.",
 }
 # Every stored run has the figures down to `seconds`. Add new ones after it, and read them with `get`.
 FIRST_FIGURES = tuple(FIGURES)[: tuple(FIGURES).index("seconds") + 1]
-TEXT_FIGURES = ("solver", "status")
+TEXT_FIGURES = ("solver", "status", "band_kind")
 FLAG_FIGURES = ("mirror", "delta_is_estimated")
 NUMBER_FIGURES = tuple(key for key in FIGURES if key not in TEXT_FIGURES + FLAG_FIGURES)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.fields import field_on
 from regtr.problems.gravity.keys import Gravity
 from regtr.problems.gravity.model import EARTH_DEPTH, Model
+from regtr.problems.gravity.plausibility import implausible
 from regtr.problems.gravity.stations import regional_field
 from regtr.problems.gravity.wells import constraints, known_depths
 from regtr.problems.measured import Columns
@@ -80,6 +82,13 @@ def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> 
     _help_bare_cells(problem, config, geometry, resting, depths.max(), context)
     if columns is not None:
         _expect_depths(geometry.operator, depths, problem.lower, context)
+        problem.review = partial(
+            implausible,
+            reference=model.reference,
+            length=unknowns.space.length,
+            anomaly=anomaly,
+            has_level=bool(config.regional is not None or config.padding),
+        )
     if config.padding:
         weights = _padded_weights(geometry.operator, np.maximum(problem.start, depths.mean()), geometry.sizes)
         problem.unknowns = replace(unknowns, space=Space.of(*unknowns.space.axes, weights=weights))
