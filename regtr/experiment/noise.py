@@ -31,13 +31,13 @@ def _source(experiment: Experiment) -> Source:
 
 
 def inspect_noise(experiment: Experiment, task: Task | None = None) -> None:
-    plan = experiment.plan
-    needs_delta = plan.needs_delta or plan.solver.learns_noise
-    level.inspect(task or experiment.task, _source(experiment), needs_delta, not plan.solver.learns_noise)
+    level.inspect(task or experiment.task, _source(experiment), experiment.plan.needs_delta)
 
 
 def settle_noise(experiment: Experiment, task: Task) -> None:
     """Give the task its δ where one is needed and none is stated; outliers in its data are then replaced."""
+    if experiment.plan.solver.learns_noise:
+        return
     if task.delta is None and (experiment.plan.needs_delta or experiment.error_bound):
         task.stage("estimating the noise level")
         task.delta = level.estimate(task, _source(experiment))

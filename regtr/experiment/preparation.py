@@ -74,6 +74,12 @@ def validate(document: Document) -> tuple[Config, Solver]:
                 f"`method.solver`, or {instead}",
                 key=f"problem.{key}",
             )
+        if config.validation and "constraints" not in keys:
+            raise InputError(
+                "this holds out `problem.constraints` in turn, and there are none. Give your wells there "
+                "(`known_depths` only compares), or remove this block",
+                key="validation",
+            )
         return config, check_keys(config.method, config.error_bound is not None)
 
 
@@ -101,9 +107,10 @@ def prepare(document: Document) -> Experiment:
             operator_error=noise.operator if noise else 0.0,
             is_precise=config.error_bound is not None,
         )
+        _check_validation(config, problem)
         if config.uncertainty:
             m, n = problem.operator.shape
-            if delta == 0:
+            if delta == 0 and not solver.learns_noise:
                 raise InputError("exact data have no noise to resample; add `noise`", key="uncertainty")
             needed = experiment.memory + 16 * config.uncertainty.samples * n
             require_memory(
@@ -187,6 +194,16 @@ def _memory(operator: Operator, plan: Plan) -> int:
         require_memory(needed, m, n, "method.subproblem", power=2, advice="use `subproblem: auto`")
     require_memory(needed, m, n, "problem")
     return needed
+
+
+def _check_validation(config: Config, problem: Problem) -> None:
+    wells = problem.observations.direct
+    if config.validation and wells and (count := wells.values.size) < config.validation.folds:
+        advice = f"use at most {count}" if count > 1 else "remove `validation`"
+        raise InputError(
+            f"{config.validation.folds} folds need as many constraints, and the grid holds {count}; {advice}",
+            key="validation.folds",
+        )
 
 
 def _check_error_bound(bound: ErrorBound | None, method: Method, problem: Problem) -> None:

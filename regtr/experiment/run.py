@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,10 @@ from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Recorder, Row
 from regtr.experiment.resolved import portable_config, resolved_config
 from regtr.experiment.solving import abandon, solve
-from regtr.experiment.summary import figures_of, summarize
+from regtr.experiment.summary import band_figures, figures_of, summarize
 from regtr.inference import appraisal
 from regtr.problems.base import Problem
-from regtr.solvers.outcome import Findings, Point
+from regtr.solvers.outcome import Findings, Point, Stage, unheard
 from regtr.solvers.side_runs import fresh
 from regtr.store.files import new_folder, removed_on_failure, uninterrupted, write_text
 from regtr.store.result import Result, Table
@@ -34,7 +35,7 @@ _SMALL = 400**2  # entries of J
 class Watcher:
     """Who wants to follow a run: `stage` hears what begins, and `row` each row of the history."""
 
-    stage: Callable[[str], None] = lambda text: None
+    stage: Stage = unheard
     row: Callable[[Row], None] | None = None
 
 
@@ -61,6 +62,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         task.level, task.draws, task.seed = asked.level, asked.samples, asked.seed
     if experiment.config and experiment.config.validation:
         task.folds = experiment.config.validation.folds
+    _import_libraries(experiment)
     began = time.perf_counter()
     try:
         settle_noise(experiment, task)
@@ -92,8 +94,6 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
     message = verdict.message
     experiment.context.notes.extend(task.findings.notes)
     experiment.context.warnings.extend(task.findings.warnings)
-    is_solved = verdict.status in ("converged", "completed")
-    experiment.context.warnings.extend(problem.review(verdict.point.x if is_solved else None))
     is_asked = experiment.uncertainty or (
         experiment.config and "degrees_of_freedom" in experiment.config.expect
     )
@@ -112,9 +112,18 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         message = (
             f"{verdict.message} Its appraisal {'was interrupted.' if is_interrupt else f'failed: {late}'}"
         )
+    figures |= band_figures(problem, verdict.point.x, arrays, figures.get("band_kind"))
     summary = summarize(experiment, figures, message)
     config = resolved_config(experiment)
     return Outcome(Result(summary, recorder.history(), arrays, config, recorder.inner(), task.curve), error)
+
+
+def _import_libraries(experiment: Experiment) -> None:
+    """What learning the noise and the prior would import as it goes, and so count into `seconds`."""
+    if experiment.plan.solver.learns_noise:
+        has_wells = experiment.problem.observations.direct is not None
+        for name in ("linalg", "special", "fft", "ndimage", "spatial", *["optimize"] * has_wells):
+            import_module(f"scipy.{name}")
 
 
 def _arrays(problem: Problem, point: Point) -> Table:

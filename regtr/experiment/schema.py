@@ -28,13 +28,13 @@ from regtr.config.values import (
     shown,
 )
 from regtr.diagnostics.error_bound import ErrorBound
-from regtr.experiment.solvers import Method, is_users
+from regtr.experiment.solvers import BAYES_KEYS, Method, is_users
 from regtr.problems.registry import PROBLEM_TYPES, find_type, type_name
 
 
 class Uncertainty(Section):
     samples: Size = 50
-    """How often to solve again under resampled noise."""
+    """How often to solve again under resampled noise; for `bayes` on a large grid, the posterior's draws."""
     level: Fraction = 0.9
     """The band's probability."""
     seed: Index = 0
@@ -86,7 +86,7 @@ class Config(Section):
     error_bound: ErrorBound | None = None
     """Write the a posteriori error bound and its terms R1..R4."""
     uncertainty: Uncertainty | None = None
-    """Add a band or map of the spread that noise causes."""
+    """Add a band for the effect of noise alone. `bayes` always gives its own, and takes its settings here."""
     validation: Validation | None = None
     """Test the result on `constraints` that it has not seen."""
     published: dict[str, Annotated[int | float | str | bool, BeforeValidator(_figure)]] = {}
@@ -109,7 +109,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _solver_for_its_keys(self) -> Self:
         stated = self.method.model_fields_set
-        if "solver" not in stated and (self.problem.keys_for_bayes or "prior_std" in stated):
+        if "solver" not in stated and (self.problem.keys_for_bayes or stated & BAYES_KEYS):
             return self.model_copy(update={"method": self.method.model_copy(update={"solver": "bayes"})})
         return self
 

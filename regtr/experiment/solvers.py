@@ -36,7 +36,7 @@ SOLVERS: dict[str, Solver] = {
     )
 }
 DEFAULT_SOLVER = next(iter(SOLVERS))
-
+BAYES_KEYS = set(bayes.keys).difference(*(each.keys for each in SOLVERS.values() if each is not bayes))
 
 # With a stand-in for any user's, under the form that its name takes.
 EVERY_SOLVER = {**SOLVERS, "file.py:function": UNLOADED}

@@ -18,13 +18,15 @@ from regtr.core.version import __version__
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Row, errors_of
 from regtr.experiment.user_solver import shown_name
-from regtr.problems.base import Context
+from regtr.problems.base import Context, Problem
 from regtr.problems.bundles import places
 from regtr.problems.measured import file_hash
 from regtr.solvers.loop import Ending
 from regtr.solvers.task import Task
 from regtr.store.files import strict
 from regtr.store.result import FIGURES, FORMAT_VERSION, Table
+
+_ROUNDING = 1e-9
 
 
 def figures_of(
@@ -69,6 +71,21 @@ def figures_of(
             "known_depth_std": misses.std(ddof=1) if misses.size > 1 else None,
             "known_depth_rms": norm(misses) / math.sqrt(misses.size),
         }
+    return figures
+
+
+def band_figures(problem: Problem, x: Array, arrays: Table, kind: str | None) -> dict[str, Any]:
+    """`kind` is what the solver calls its own band, if it made one."""
+    if "band_lower" not in arrays:
+        return {}
+    figures: dict[str, Any] = {"band_kind": kind or "noise"}
+    if problem.truth is not None:
+        truth = problem.nearer_truth(x)
+        slack = (
+            _ROUNDING * np.abs(truth).max()
+        )  # a truth that rests on a bound is inside a band that ends there
+        lower, upper = arrays["band_lower"].ravel() - slack, arrays["band_upper"].ravel() + slack
+        figures["coverage"] = np.mean((lower <= truth) & (truth <= upper))
     return figures
 
 

@@ -11,12 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from regtr.core.operator import EPS, Array, norm
+from regtr.core.compose import Sampled
+from regtr.core.operator import EPS, Array, Mask, norm
 from regtr.inference.scatter import MEDIAN_SIZE, WILD, Scatter
 from regtr.inference.screening import Outliers, outliers_of, scatter_of, warn_of_jump
 from regtr.inference.source import Source
 from regtr.solvers.heuristics import LCurve
-from regtr.solvers.outcome import Iterate
+from regtr.solvers.outcome import Iterate, Point
 from regtr.solvers.side_runs import fresh, least_squares, pilot
 from regtr.solvers.stopping import Discrepancy, Verdict
 from regtr.solvers.task import Task
@@ -33,8 +34,7 @@ _FEW_PARAMETERS = 30  # fitted functions seldom have more, and sampled ones seld
 _TRUSTED_COUNT = 50_000  # so many evenly noisy values give σ within 1%, and need no costly pilot
 _PATIENCE = 5  # steps of the pilot, which would cut the residual to a fifth if it could still fall
 _PASSES = 3  # of the search for outliers, since large ones hide smaller ones
-_SETTLED = 0.95  # of the residual: a change within the estimate's own error
-_ROUNDS = 20  # of replacing outliers by the fit; each leaves of their pull only their leverage, about n/m
+_ROUNDS = 8  # of pilots without outliers; each takes those within a factor of 2 of the worst
 _EXACT = 1e-3  # of data without noise: a smaller slip is no outlier, but rounding or interpolation
 _MOST_OUTLIERS = 0.1  # of the data; more are uneven noise
 _AS_THEY_ARE = (
@@ -56,15 +56,15 @@ def estimate(task: Task, source: Source, may_repair: bool = True) -> float:
     warn_of_jump(task, source, scatter, _least(task, scatter))
     delta, how = _from_scatter(task, source, scatter)
     is_trusted = scatter and scatter.is_noise and scatter.is_even and task.data.size >= _TRUSTED_COUNT
-    left = None if is_trusted else _unreachable_residual(task, source, delta)
+    left = None if is_trusted else _turning_point(task, source, delta)
     if left is not None and scatter is None and source.is_measured and may_repair:
         left = _repair_by_fit(task, source, left)
     if task.data is not original:
         _report_repair(task, source, original)
-    _warn_of_size(task, source, scatter, delta, 0.0 if left is None else norm(left))
+    _warn_of_size(task, source, scatter, delta, 0.0 if left is None else left.norm)
     if left is not None:
         before = f", since it could not reach {delta:.3g}, which is {how}" if delta else ""
-        delta, how = norm(left), f"the residual at which a pilot solve turns from signal to noise{before}"
+        delta, how = left.norm, f"the residual at which a pilot solve turns from signal to noise{before}"
     delta = max(delta, 100 * EPS * norm(task.data), 1e-140)  # above rounding, and its square above underflow
     source.notes.append(f"The noise level is estimated as {source.level(delta)}: {how}.")
     return delta
@@ -99,43 +99,56 @@ def _from_scatter(task: Task, source: Source, scatter: Scatter | None) -> tuple[
     return white, f"the scatter between neighbouring values ({method})"
 
 
-def _unreachable_residual(task: Task, source: Source, delta: float) -> Array | None:
-    """The residual at which a pilot solve turns from signal to noise, if that is above τδ."""
-    trial = fresh(task, delta=delta, stop="discrepancy", subproblem="auto", is_precise=False)
+def _turning_point(task: Task, source: Source, delta: float) -> Point | None:
+    """Where a pilot solve turns from signal to noise, if that is above τδ. Its `norm` is the noise's."""
+    trial = fresh(
+        task, delta=delta, stop="discrepancy", subproblem="auto", is_precise=False, stage=task.stage
+    )
     rule, (m, n) = _CornerOrDiscrepancy(trial), trial.operator.shape
     verdict = pilot(trial, rule).verdict
     if verdict.k == 0:  # it could not move, which says nothing of the noise; the run itself will say why
         return None
-    left = verdict.point.residual * min(1.0, rule.noise / (verdict.point.norm or 1.0))
+    point = Point(verdict.point.x, verdict.point.residual, min(verdict.point.norm, rule.noise))
     target = trial.tau * trial.noise_level(trial.start)
-    if norm(left) > target and source.may_be_fit and is_parameter_fit(m, n):
+    if point.norm > target and source.may_be_fit and is_parameter_fit(m, n):
         # Parameters in unlike units bend the L-curve too. A plain fit of a few to many data is not misled.
-        left = min(left, least_squares(trial, verdict.point.x).residual * math.sqrt(m / (m - n)), key=norm)
-    return left if norm(left) > target else None
+        fit = least_squares(trial, point.x)
+        if (noise := fit.norm * math.sqrt(m / (m - n))) < point.norm:
+            point = Point(fit.x, fit.residual, noise)
+    return point if point.norm > target else None
 
 
 def is_parameter_fit(m: int, n: int) -> bool:
     return 2 * n <= m and n <= _FEW_PARAMETERS
 
 
-def _repair_by_fit(task: Task, source: Source, left: Array) -> Array:
-    """Replace values by the pilot's own while a few hold half of its residual's norm; the residual then."""
-    is_replaced, is_settled = np.zeros(left.size, dtype=bool), True
+def _repair_by_fit(task: Task, source: Source, point: Point) -> Point:
+    """While a few values hold half of the pilot's residual, solve without them; then put its own for them."""
+    is_kept = np.ones(task.data.size, dtype=bool)
     for _ in range(_ROUNDS):
-        # A gross value drags the fit, and with it the residuals of sound ones. So the worst go first, and
-        # others only once the fit has let go of those.
-        if is_settled:
-            sizes = np.abs(left)
-            is_wild = sizes > max(WILD * np.median(sizes) / MEDIAN_SIZE, sizes.max() / 2)
-            is_many = np.mean(is_wild | is_replaced) > _MOST_OUTLIERS
-            if is_many or norm(left[is_wild]) <= norm(left) / 2:
-                break
-            is_replaced |= is_wild
-        _set_data(task, task.data + left * is_replaced)
-        if (again := _unreachable_residual(task, source, 0.0)) is None:
-            return left * ~is_replaced
-        left, is_settled = again, norm(again) > _SETTLED * norm(left)
-    return left
+        sizes = np.abs(point.residual)
+        # A gross value drags the fit, and with it the residuals of sound ones. So the worst go first.
+        is_wild = sizes > max(WILD * np.median(sizes) / MEDIAN_SIZE, sizes.max() / 2)
+        if np.mean(is_wild | ~is_kept) > _MOST_OUTLIERS or norm(sizes[is_wild]) <= norm(sizes) / 2:
+            break
+        if again := _turning_point(_only(task, is_kept & ~is_wild), source, 0.0):
+            sizes = np.abs(task.operator.forward(again.x) - task.data) * is_wild
+            if np.any(is_dragged := is_wild & (sizes < sizes.max() / 2)):  # the fit has let go of those
+                is_wild &= ~is_dragged
+                again = _turning_point(_only(task, is_kept & ~is_wild), source, 0.0)
+        if again is None:
+            break
+        point, is_kept = again, is_kept & ~is_wild
+    if not is_kept.all():
+        _set_data(task, np.where(is_kept, task.data, task.operator.forward(point.x)))
+    return point
+
+
+def _only(task: Task, is_kept: Mask) -> Task:
+    from scipy.sparse import diags
+
+    operator = Sampled(task.operator, diags(1.0 * is_kept).tocsr())
+    return fresh(task, operator=operator, data=task.data * is_kept)
 
 
 class _CornerOrDiscrepancy(LCurve):
@@ -197,7 +210,7 @@ def _warn_of_size(task: Task, source: Source, scatter: Scatter | None, delta: fl
         )
 
 
-def inspect(task: Task, source: Source, needs_delta: bool, names_outliers: bool = True) -> None:
+def inspect(task: Task, source: Source, needs_delta: bool) -> None:
     """Warn where measured data contradict the stated δ or hold outliers; note what scatter they show."""
     if task.delta and needs_delta and 0 < task.first.norm <= task.tau * task.delta:
         source.warnings.append(
@@ -212,8 +225,7 @@ def inspect(task: Task, source: Source, needs_delta: bool, names_outliers: bool 
     found = outliers_of(task, source, scatter, task.delta or _least(task, scatter))
     # A stated δ that has room for them may well have been meant to.
     if found and norm(found.excess * source.weights[found.rows]) > (task.delta or 0.0):
-        if names_outliers:
-            _report_outliers(task, source, found, _AS_THEY_ARE)
+        _report_outliers(task, source, found, _AS_THEY_ARE)
         values[found.rows] -= found.excess
         scatter = scatter_of(source, values)
     warn_of_jump(task, source, scatter, task.delta or _least(task, scatter))

@@ -69,6 +69,17 @@ FIGURES = {
     "outliers": "How many values were found to be outliers; the array `is_outlier` marks them.",
     "band_kind": "`posterior` if the band is meant to hold the truth; `noise` if it shows noise alone.",
     "coverage": "The share of a known true solution that lies inside the band.",
+    "sigma": "The standard deviation of the white noise that `bayes` used: as stated, or learned.",
+    "model_error": "The rms of errors that are not white, as a share of the data's.",
+    "prior_std": "The prior's standard deviation, in the solution's unit.",
+    "correlation_length": "The prior's Matérn length, in the unit of the unknowns' coordinates.",
+    "smoothness": "The prior's Matérn ν.",
+    "log_evidence": "The log probability of the data under the model. On the same data, larger is better.",
+    "density_contrast": "The contrast that `bayes` used, in kg/m³; a typical one where it varies.",
+    "reference_depth": "The reference depth that `bayes` used, in km; a typical one where it varies.",
+    "constraint_rms": "The rms of solution minus depth at the constraints, without their outliers, in km.",
+    "cv_rms": "The same where each constraint was held out in `validation`.",
+    "cv_coverage": "The share of held-out constraints that lie inside their predicted band.",
 }
 # Every stored run has the figures down to `seconds`. Add new ones after it, and read them with `get`.
 FIRST_FIGURES = tuple(FIGURES)[: tuple(FIGURES).index("seconds") + 1]

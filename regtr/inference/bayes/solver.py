@@ -31,6 +31,7 @@ from regtr.solvers.task import Task
     takes_tau=False,
     ends_by_itself=True,
     is_penalized=True,
+    learns_noise=True,
 )
 def bayes(
     task: Task,
