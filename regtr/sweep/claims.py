@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from regtr.experiment.schema import Config
 from regtr.errors import InputError, suggest
+from regtr.experiment.schema import Config
 from regtr.store.result import FIGURES, NUMBER_FIGURES
 
 MEDIAN = "median_"
