@@ -126,7 +126,8 @@ class Operator(ABC):
     def coarsened(self, shape: tuple[int, ...], margins: Margins | None = None) -> Operator | None:
         """The same physics on fewer cells, which tile the same area; None if the operator has no such form.
 
-        Its data lie at the centres of its own cells, all of them and unweighted. `margins` is for `Padded`:
+        It has as many data as cells, unweighted: at their centres, or on a line for equal runs of this
+        operator's data. `margins` is for `Padded`:
         so many of this operator's cells are padding, outside the area that is tiled.
         """
         return None

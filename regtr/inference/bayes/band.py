@@ -75,7 +75,7 @@ class Posterior:
             basis, self._distance, own.effects, gain, None if own.drift is None else -self._distance / factor
         )
         pull = (descent.pins.rows, self._kriging[0]) if descent.pins else None
-        variance, draws = descent.engine.spread(field, count, random, pull)
+        variance, draws = descent.engine.spread(field, count, random, pull, estimate.task.stage)
         draws = draws[:SHOWN]
         samples = field.change(draws)
         if fine.basis.modes != estimate.box.shape:  # waves too short for the basis, and so for the data

@@ -15,7 +15,7 @@ from regtr.inference.bayes.errors import Errors, rms
 from regtr.inference.bayes.linear.basis import Basis
 from regtr.inference.bayes.linear.dense import Dense, range_of
 from regtr.inference.bayes.linear.features import Candidates
-from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Linear, Pins
+from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins
 from regtr.inference.bayes.linear.prior import Shapes
 from regtr.inference.bayes.linear.spectral import Spectral
 from regtr.inference.bayes.wells import Wells
@@ -62,6 +62,8 @@ class State:
 
 
 class Descent:
+    fit: Fit  # the latest
+
     def __init__(
         self,
         level: Level,
@@ -147,9 +149,7 @@ class Descent:
         if not is_line and m <= n:
             return Dense(self.shapes, self.beliefs, None)
         span = range_of(linear, self.beliefs, None, m if fits else _LOW_RANK)
-        return (
-            Spectral(self.shapes, self.beliefs) if span is None else Dense(self.shapes, self.beliefs, span)
-        )
+        return Spectral(self.shapes, self.beliefs) if span is None else Dense(self.shapes, self.beliefs, span)
 
     def _measure(self, z: Array) -> None:
         """The scales on which the prior's amplitude is expected, from the unknowns so far."""
@@ -175,15 +175,15 @@ class Descent:
             is_settled, self._is_stale = fit.is_settled, fit.is_stale
             if self.wells and self.pins is None and (is_settled or turn >= 2):
                 self.pins, is_settled = self._pin(state), False
-            if errors and (fit.is_settled or turn >= 2):
-                if not errors.screen(fit.residual, fit.leverage, beliefs.sigma):
-                    is_settled, beliefs.weights, self._is_stale = False, errors.weights, True
+            is_due = fit.is_settled or turn >= 2
+            if errors and is_due and not errors.screen(fit.residual, fit.leverage, beliefs.sigma):
+                is_settled, beliefs.weights, self._is_stale = False, errors.weights, True
             if is_settled:
                 break
         return is_settled
 
     def _is_held_off(self, xi: Array) -> bool:
-        """Whether the bounds leave more misfit than σ allows. The evidence ignores them, so σ gets a floor."""
+        """Whether bounds leave more misfit than σ allows. As the evidence ignores them, σ gets a floor."""
         beliefs = self.beliefs
         if beliefs.least_sigma is None or self.errors is None or not self._is_bounded:
             return False
@@ -264,8 +264,9 @@ class Descent:
                 return state, True
         raise Halt(
             "stalled",
-            f"No step towards the posterior's mode improves on the residual {norm(self.residual(state)):.4g}. F may "
-            "have a kink or a wrong Jacobian; else try another `initial_guess`, or `bounds`.",
+            "No step towards the posterior's mode improves on the residual "
+            f"{norm(self.residual(state)):.4g}. F may have a kink or a wrong Jacobian; else try another "
+            "`initial_guess`, or `bounds`.",
         )
 
 

@@ -1,7 +1,8 @@
 """The data's errors: their size, the values that are outliers, and the part that is not white.
 
-An error that is alike over τ neighbouring values hides as much of a smooth signal as white noise of τ times its
-variance, and is treated as that. Unlike a correlated error, this never takes the shortest waves for exact.
+An error that is alike over τ neighbouring values hides as much of a smooth signal as white noise of τ times
+its variance, and is treated as that. Unlike a correlated error, this never takes the shortest waves for
+exact.
 """
 
 from __future__ import annotations
@@ -22,9 +23,7 @@ _AROUND = 12  # neighbours that an outlier must stand out from
 _MOST_MODEL_ERROR = 0.04  # of the data; a freer one swallows the signal
 _GROSS = 0.02  # of the data: a pattern beyond the usual error of reductions and gridding is the model's fault
 _HIDDEN = 2.0  # an interface takes up about half of a smooth error, so the error is twice what it leaves
-_PATCHES = (
-    15  # along an axis: errors that are alike over more than this share of a survey are a regional field
-)
+_PATCHES = 15  # along an axis: errors that are alike over a longer part of a survey are a regional field
 _SAMPLE = 5000
 
 
@@ -143,7 +142,7 @@ class Errors:
         return correlation > 0.15 + 3 / math.sqrt(pairs + 1)
 
     def review(self, residual: Array) -> bool:
-        """Learn the smooth part from the residual of a finished fit. Returns whether σ has stayed as it was."""
+        """Learn the smooth part from the residual of a finished fit. Returns whether σ has stayed."""
         if not (self.smooth or (self._is_open and self.is_patterned(residual))):
             return True
         residual, before = residual * self.weights, self.sigma

@@ -1,4 +1,4 @@
-"""The whole estimate: a start, then Gauss–Newton steps with ever more cosines, until the data resolve no more."""
+"""The whole estimate: a start, then Gauss–Newton steps with more cosines until the data resolve no more."""
 
 from __future__ import annotations
 
@@ -29,10 +29,9 @@ _FEWEST_MODES = 12  # along any axis
 _MARGIN = 0.5  # of a line, on each side; on a grid it would cost four times as much, and ends matter less
 _LONGEST_MARGINED = 512  # modes; a line that resolves more is many correlation lengths long
 _FINEST, _UNRESOLVED = 0.25, 0.02  # there are enough cosines when the last quarter is resolved by this share
+_COARSER = 3  # times fewer data and unknowns, from which a coarse line repays its corrections
 _PASSES = 8
-_CORRECTED = (
-    0.1  # the squared change of the coarse data, for each resolved number, that needs no further pass
-)
+_CORRECTED = 0.1  # a squared change of the coarse data, for each resolved number, that needs no more passes
 
 
 class Estimate:
@@ -150,19 +149,9 @@ class Estimate:
     def _enter(self, state: State | None = None, before: Basis | None = None) -> None:
         """Go on with the fine level's basis, on a coarse grid if the operator has one."""
         fine, task, basis = self.fine, self.task, self.fine.basis
-        operator = (
-            fine.operator.coarsened(basis.modes)
-            if fine.is_gridded and basis.modes != self.box.shape
-            else None
-        )
-        self._coarse, level = None, fine
-        if operator is not None:
-            places = self.wells and self.wells.places
-            self._coarse = Coarse(
-                fine, task.observations.main, operator, basis.at(self.box.nodes(basis.modes)), places
-            )
-            level = self._coarse.level
-        task.stage(f"learning with {' × '.join(map(str, basis.modes[::-1]))} waves")
+        self._coarse = self._coarsened()
+        level = self._coarse.level if self._coarse else fine
+        task.stage(f"learning: {' × '.join(map(str, basis.modes[::-1]))} waves")
         self.descent = Descent(
             level,
             self._shapes(basis),
@@ -179,17 +168,29 @@ class Estimate:
             )
             values = self.descent.evaluate(z) if self._coarse else task.first.residual + task.data
             self.state = State(z, values, xi, 1.0)
-        elif basis.counts[0] / basis.modes[0] != before.counts[0] / before.modes[0]:  # the margin has gone
-            self.state = replace(
-                state, xi=np.r_[np.zeros(basis.size), state.xi[before.size :]], unexplained=1.0
-            )
         else:
-            xi = basis.embed(state.xi, before)
-            self.state = replace(state, xi=xi)
-            if level.basis.axes[0].size != before.axes[0].size or level.origin.size != state.z.size:
-                self.state = State(z := self._unknowns(level, xi), self.descent.evaluate(z), xi)
+            if level.origin.size != state.z.size:
+                z = self._unknowns(replace(level, basis=before.at(level.basis.axes)), state.xi)
+                state = State(z, self.descent.evaluate(z), state.xi)
+            if basis.counts[0] / basis.modes[0] == before.counts[0] / before.modes[0]:
+                self.state = replace(state, xi=basis.embed(state.xi, before))
+            else:  # the margin has gone
+                self.state = replace(
+                    state, xi=np.r_[np.zeros(basis.size), state.xi[before.size :]], unexplained=1.0
+                )
         self._checked = self.state  # the one that `point` stands for
         self._believe()
+
+    def _coarsened(self) -> Coarse | None:
+        fine, basis = self.fine, self.fine.basis
+        is_long = len(basis.modes) == 1 and min(fine.operator.shape) >= _COARSER * basis.modes[0]
+        if basis.modes == self.box.shape or basis.features is not None or not (fine.is_gridded or is_long):
+            return None
+        if (operator := fine.operator.coarsened(basis.modes)) is None:
+            return None
+        places, basis = self.wells.places if self.wells else None, basis.at(self.box.nodes(basis.modes))
+        coarse = Coarse(fine, self.task.observations.main, operator, basis, places)
+        return coarse if coarse.is_faithful(coarse.mean(self.point.x)) else None
 
     def _shapes(self, basis: Basis) -> Shapes:
         if self.task.space.is_ordered:
@@ -237,14 +238,15 @@ class Estimate:
         errors, descent = self.errors, self.descent
         for _ in range(_PASSES):
             self._believe()
-            for self.state in descent.steps(self.state):
+            for state in descent.steps(self.state):
+                self.state = state
                 if not self._coarse:
                     self.point = self._point(self.state.z, descent.residual(self.state))
                     yield self.point
             if not self._coarse:
                 errors.white = self.beliefs.sigma if errors.is_learned else errors.white
                 return
-            self.task.stage("checking the fit on the whole grid")
+            self.task.stage("learning: checking the fit on the whole grid")
             z, sizes = self._unknowns(self.fine, self.state.xi), descent.sizes(self.state)
             values = self.task.evaluate(self.fine.clip(z)).residual + self.task.data
             self.point = self._point(z, self.effects.predicted(values, sizes) - self.task.data)
@@ -265,6 +267,8 @@ class Estimate:
                 return
 
     def _is_too_coarse(self) -> bool:
+        if self._coarse and not self._coarse.is_faithful(self.state.z):
+            return True
         basis = self.fine.basis
         is_finest = basis.is_finest(_FINEST)
         return bool(

@@ -84,8 +84,8 @@ def _record_survey(estimate: Estimate, x: Array) -> None:
     ):
         if abs(size) > 3 * std > 0:
             findings.warnings.append(
-                f"The {name} has moved by {abs(size) / std:.1f} of its stated standard deviations. Check it, and the "
-                "units and datum of the wells."
+                f"The {name} has moved by {abs(size) / std:.1f} of its stated standard deviations. Check "
+                "it, and the units and datum of the wells."
             )
     if wells:
         fitted = estimate.fine.sampling @ x
@@ -100,8 +100,8 @@ def _record_survey(estimate: Estimate, x: Array) -> None:
         if wells.is_outlier.any():
             findings.warnings.append(
                 f"Gravity and the other wells contradict {_where(wells.block, wells.is_outlier)}, by up to "
-                f"{np.abs(wells.misses(fitted)[wells.is_outlier]).max():.3g} km. The result sets that aside; check "
-                "its depth, unit and place."
+                f"{np.abs(wells.misses(fitted)[wells.is_outlier]).max():.3g} km. The result sets that "
+                "aside; check its depth, unit and place."
             )
 
 
@@ -119,8 +119,8 @@ def _note(estimate: Estimate) -> None:
     notes, errors = estimate.task.findings.notes, estimate.errors
     if errors.smooth:
         notes.append(
-            f"Errors that are not white are taken as {errors.smooth / errors.signal:.1%} of the data. They weigh as "
-            f"white noise of σ = {errors.sigma:.3g} would."
+            f"Errors that are not white are taken as {errors.smooth / errors.signal:.1%} of the data. They "
+            f"weigh as white noise of σ = {errors.sigma:.3g} would."
         )
     if estimate.is_rough:
         notes.append("The model leaves too much to tell how smooth the solution is, so it is taken as rough.")
@@ -132,8 +132,8 @@ def _note(estimate: Estimate) -> None:
         notes.append(f"The data call for sharp features on the line: {listed}.")
     if estimate.descent.fit.freedom < min(_FEW, estimate.point.x.size - 0.5):
         notes.append(
-            "The data decide only a few numbers. Finer features may exist unseen, and the band's width there rests "
-            "on the prior; state `prior_std` and `correlation_length` if you know them."
+            "The data decide only a few numbers. Finer features may exist unseen, and the band's width "
+            "there rests on the prior; state `prior_std` and `correlation_length` if you know them."
         )
 
 
@@ -141,7 +141,8 @@ def _warn_of_values(estimate: Estimate) -> None:
     task, errors = estimate.task, estimate.errors
     if count := int(errors.is_outlier.sum()):
         task.findings.warnings.append(
-            f"{count:,} outlier{'s' * (count > 1)} got almost no weight: {_where(task.observations.main, errors.is_outlier)}."
+            f"{count:,} outlier{'s' * (count > 1)} got almost no weight: "
+            f"{_where(task.observations.main, errors.is_outlier)}."
         )
 
 
@@ -157,14 +158,14 @@ def _warn_of_band(estimate: Estimate, band: Band) -> None:
     sharp = shocks.max() / (rms(shocks) or 1.0)
     if not bend <= 1:
         warnings.append(
-            "F bends so much within the band that its linearization misjudges the band's width. Take the band as a "
-            "rough guide; `bounds` or better data would narrow it."
+            "F bends so much within the band that its linearization misjudges the band's width. Take the "
+            "band as a rough guide; `bounds` or better data would narrow it."
         )
     # A smooth field that is large in one place only is no such case.
     if sharp > _SHARP and estimate.beliefs.prior and estimate.beliefs.prior.typical()[2] < 3:
         warnings.append(
-            "The solution is much rougher in one place than elsewhere, as at a fault, an edge or a bad value. The prior "
-            "is alike everywhere, so the band is too narrow there."
+            "The solution is much rougher in one place than elsewhere, as at a fault, an edge or a bad "
+            "value. The prior is alike everywhere, so the band is too narrow there."
         )
 
 
@@ -175,7 +176,10 @@ def _misfit(estimate: Estimate) -> Halt | None:
     advice = "Check the units, the sign, the bounds and the start, or what else the model leaves out."
     if errors.stated:
         allowed = math.hypot(errors.stated, errors.smooth) * (1.1 + 3 / math.sqrt(2 * count))
-        text = f"The residual is {left / errors.stated:.2g} times the stated noise, so the band is too narrow and the solution may fit noise."
+        text = (
+            f"The residual is {left / errors.stated:.2g} times the stated noise, so the band is too narrow "
+            "and the solution may fit noise."
+        )
         if left > 2 * allowed:
             return Halt("stalled", f"{text} Leave `noise` out to have it learned.")
         if left > allowed:

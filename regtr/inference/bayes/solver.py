@@ -3,8 +3,8 @@
     x = prior + trend + Matérn field,    y = F(x) + effects + errors
 
 At each Gauss–Newton iterate the linearized problem has a closed-form evidence (MacKay 1992). The prior is
-averaged over its parameters by that evidence, and the step goes to the posterior's mode within the bounds. The
-band is that of the last linearization.
+averaged over its parameters by that evidence, and the step goes to the posterior's mode within the bounds.
+The band is that of the last linearization.
 
 `estimate` runs the whole, from `start` through `descent` on ever finer grids (`coarse`). The linear problem
 (`model`, on a `basis`) is solved by `dense` or `spectral`, which learn the `prior` exactly or by `rings`.

@@ -18,9 +18,7 @@ from regtr.solvers.methods.regularizing import regularizing_trust_region
 from regtr.solvers.outcome import Halt, Point
 from regtr.solvers.task import Task
 
-_Q = (
-    0.4  # each step may remove this much of the residual; the default solver's 0.73 takes three times as many
-)
+_Q = 0.4  # of the residual, that each step leaves; the default solver's 0.73 takes three times as many
 _NEAR = 0.03  # of the data's variation: a residual at which F is as good as linear up to the solution
 _MOST = 60
 # ℓ of the H¹ metric, over the domain's length. On a grid a long one would take many more Krylov steps.

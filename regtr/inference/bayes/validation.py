@@ -9,6 +9,7 @@ from regtr.core.operator import Array, Index
 from regtr.inference.bayes.band import Posterior
 from regtr.inference.bayes.errors import rms
 from regtr.inference.bayes.estimate import Estimate
+from regtr.solvers.outcome import unheard
 
 _BLOCKS = 4  # for each fold, so that what is left still surrounds most of what is held out
 
@@ -33,13 +34,14 @@ def spatial_folds(places: Array, folds: int) -> Index:
 
 
 def validate(estimate: Estimate, folds: int) -> None:
-    """Adds the predictions to the findings. It uses the estimate up: everything is learned again for each fold."""
+    """Adds the predictions to the findings. It uses the estimate up: each fold learns all anew."""
     task, wells = estimate.task, estimate.wells
     assert wells is not None
     fold, is_trusted = spatial_folds(wells.places, folds), ~wells.is_outlier
     predicted, std = np.empty((2, fold.size))
+    stage, task.stage = task.stage, unheard
     for number in range(folds):
-        task.stage(f"validation: fold {number + 1} of {folds}")
+        stage(f"validation: fold {number + 1} of {folds}", number / folds)
         is_out = fold == number
         estimate.hold_out(is_out)
         predicted[is_out] = (estimate.fine.sampling @ Posterior(estimate).solution())[is_out]
@@ -50,7 +52,7 @@ def validate(estimate: Estimate, folds: int) -> None:
         "cv_predicted": predicted,
         "cv_lower": predicted - reach,
         "cv_upper": predicted + reach,
-        "cv_fold": fold + 1,
+        "cv_fold": (fold + 1).astype(float),
     }
     task.findings.figures |= {
         "cv_rms": rms(misses),

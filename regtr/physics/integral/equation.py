@@ -12,6 +12,7 @@ import numpy as np
 from regtr.core.compose import Interpolated, Stacked
 from regtr.core.interpolation import linear_basis, spline_basis
 from regtr.core.operator import Array, Operator
+from regtr.physics.integral.coarse import NodalSum
 from regtr.physics.integral.grid import Grid
 from regtr.physics.integral.operator import Integrand, integral_operator
 from regtr.physics.integral.product import CELL_POINTS, ProductRule, ProductSum
@@ -38,7 +39,9 @@ class Equation:
             return self._product_operator(rule)
         nodes = self.grid.nodes
         points, weights = quadrature(rule.name, nodes, rule.points)
-        operator = _stacked([self._sum(part, points, weights) for part in self.parts])
+        operator = _stacked(
+            [NodalSum(partial(self._sum, part), self.t, points, weights) for part in self.parts]
+        )
         if np.array_equal(nodes, points):
             return operator
         return Interpolated(operator, (spline_basis if self.is_spline else linear_basis)(nodes, points))
@@ -48,7 +51,9 @@ class Equation:
         if rule.name == "product":
             return np.concatenate([each.integrate(x) for each in self._product_rules(rule)])
         points, weights = quadrature(rule.name, self.grid.nodes, rule.points)
-        return np.concatenate([self._sum(part, points, weights).forward(x(points)) for part in self.parts])
+        return np.concatenate(
+            [self._sum(part, self.t, points, weights).forward(x(points)) for part in self.parts]
+        )
 
     def shares(self, rule: Rule) -> Array:
         """The part of the grid's coordinate that each node stands for."""
@@ -68,12 +73,12 @@ class Equation:
     def product_rule(self, splits: int) -> Rule:
         return Rule("product", None if splits == 1 else splits * CELL_POINTS * (self.grid.nodes.size - 1))
 
-    def _sum(self, part: Integrand, points: Array, weights: Array) -> Operator:
+    def _sum(self, part: Integrand, t: Array, points: Array, weights: Array) -> Operator:
         grid = self.grid
         return integral_operator(
             part.value,
             part.slope,
-            grid.snapped(self.t, points),
+            grid.snapped(t, points),
             grid.position(points),
             weights * grid.stretch(points),
             shift_invariant=part.is_shift_invariant and not grid.is_log,

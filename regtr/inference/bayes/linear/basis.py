@@ -18,7 +18,7 @@ _LARGEST_TABLE = 2**22  # entries; a longer axis takes a fast cosine transform, 
 
 
 class _Axis:
-    """`count` cosines of mean square 1, at these nodes, on the interval from `first` that is `length` long."""
+    """`count` cosines of mean square 1, at these nodes, from `first` to `first + length`."""
 
     def __init__(self, nodes: Array, first: float, length: float, count: int) -> None:
         self.size, self.count = nodes.size, count
@@ -65,7 +65,7 @@ def _cosines(angles: Array, count: int) -> Array:
 
 
 class Basis:
-    """Coefficients are flat: the cosines, in the shape `counts`, and then the trend's. Fields are flat too."""
+    """Fields are flat, and so are coefficients: the cosines, in the shape `counts`, and then the trend's."""
 
     def __init__(
         self,

@@ -5,14 +5,12 @@ import scipy.linalg
 
 from regtr.core.operator import Array
 
-_GIVE = (
-    1e-8  # a share of each variance by which the bounds yield: neighbours' forces are otherwise not unique
-)
+_GIVE = 1e-8  # of each variance, by which the bounds yield: neighbours' forces are otherwise not unique
 _TOLERANCE = 1e-9
 
 
 def multipliers(covariance: Array, gaps: Array) -> Array:
-    """The λ ≥ 0 that minimizes ½λᵀPλ − λᵀgaps, so that Pλ ≥ gaps. By Mehrotra's (1992) interior-point method."""
+    """The λ ≥ 0 that minimizes ½λᵀPλ − λᵀgaps, so that Pλ ≥ gaps, by interior points (Mehrotra 1992)."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     size = max(float(np.max(gaps / scale)), 1e-300)
     matrix, gaps = covariance / np.outer(scale, scale), gaps / scale / size

@@ -18,9 +18,10 @@ from regtr.core.operator import Array, Index, MatrixFree, dot, norm, to_dense
 from regtr.inference.bayes.linear.bounds import multipliers
 from regtr.inference.bayes.linear.evidence import Exact
 from regtr.inference.bayes.linear.features import Candidates, search
-from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins
+from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins, Pull
 from regtr.inference.bayes.linear.prior import Shapes
 from regtr.inference.bayes.linear.rings import Rings, Traces, learn_effects, learn_prior, learn_sigma
+from regtr.solvers.outcome import Stage
 
 _EXACT_RANK = 160  # up to here an eigendecomposition for each shape takes under 0.1 s in all
 _PROBES = 8
@@ -30,7 +31,7 @@ _MOST_HELD = 1200  # nodes at a bound; their neighbours are then held by the pri
 
 
 def range_of(linear: Linear, beliefs: Beliefs, known: Array | None, most: int) -> Array | None:
-    """Orthonormal rows that span all that the data can show, from random probes. None for more than `most`."""
+    """Orthonormal rows that span all that the data can show, from random probes. None beyond `most`."""
     basis, m = linear.field.basis, linear.target.size
     envelope = np.zeros(linear.field.first_effect + linear.field.effects)
     envelope[: basis.size] = beliefs.relief / (1 + basis.wavenumbers * basis.box.length / np.pi)
@@ -80,7 +81,7 @@ class _Posterior:
     def of(cls, rows: Array, target: Array, root: Array) -> _Posterior:
         rows = rows * root
         if np.einsum("ij,ij->", rows, rows) < 1e10:  # beyond this, forming AAᵀ would lose the I beside it
-            factor = np.linalg.cholesky(rows @ rows.T + np.eye(len(rows)))
+            factor = scipy.linalg.cholesky(rows @ rows.T + np.eye(len(rows)), True, check_finite=False)
             gains = _divided(factor, rows)
         else:
             q, r = scipy.linalg.qr(
@@ -166,7 +167,7 @@ class Dense(Engine):
         return _Posterior.of(*self._system(pins), np.sqrt(self.beliefs.variances(self._linear.field.basis)))
 
     def fit(self, pins: Pins | None, learn: bool) -> Fit:
-        beliefs, _basis = self.beliefs, self._linear.field.basis
+        beliefs = self.beliefs
         is_exact, is_settled = len(self._design) + (len(pins.rows) if pins else 0) <= _EXACT_RANK, True
         if learn and is_exact:
             is_settled = self._learn_exactly(pins)
@@ -224,7 +225,7 @@ class Dense(Engine):
         (rows, target), stds = self._system(pins), np.sqrt(beliefs.others(basis))
         least = None if beliefs.least_sigma is None or pins else (beliefs.least_sigma / beliefs.sigma) ** 2
         others = (rows[:, basis.size :] * stds)[:, stds > 0]
-        rest, count = self._rest / beliefs.sigma**2, np.count_nonzero(beliefs.weights)
+        rest, count = self._rest / beliefs.sigma**2, int(np.count_nonzero(beliefs.weights))
         return Exact(rows[:, : basis.size] * np.sqrt(basis.volumes), others, target, rest, count, least)
 
     def _learn_exactly(self, pins: Pins | None) -> bool:
@@ -249,14 +250,10 @@ class Dense(Engine):
             beliefs.prior, factor = self.shapes.learn(
                 along, basis.wavenumbers, beliefs.reliefs, beliefs.prior
             )
-            stacked = np.vstack(
-                [
-                    (rows * np.sqrt(beliefs.variances(basis))).T[: basis.size + basis.slopes],
-                    (rows * np.sqrt(beliefs.variances(basis))).T[basis.size + basis.trends :],
-                    math.sqrt(factor) * np.eye(len(rows)),
-                ]
-            )
-            root = np.linalg.qr(stacked, mode="r").T
+            others = (rows * np.sqrt(beliefs.variances(basis))).T
+            others = np.delete(others, np.s_[basis.size + basis.slopes : basis.size + basis.trends], axis=0)
+            stacked = np.vstack([others, math.sqrt(factor) * np.eye(len(rows))])
+            root = scipy.linalg.qr(stacked, mode="r", check_finite=False)[0][: len(rows)].T
             return beliefs.prior.log_evidence, _divided(root, target), _divided(root, images)
 
         variances, found = search(candidates, relearn)
@@ -305,7 +302,7 @@ class Dense(Engine):
         return xi
 
     def spread(
-        self, field: Field, count: int, random: np.random.Generator, pull: tuple[Array, Array] | None
+        self, field: Field, count: int, random: np.random.Generator, pull: Pull | None, stage: Stage
     ) -> tuple[Array, Array]:
         rows = self._system(self._pins)[0]
         rows = rows if self._sites is None else np.vstack([rows, self._sites])

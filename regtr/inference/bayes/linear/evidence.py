@@ -1,5 +1,7 @@
-"""The exact evidence of a small linear problem: one eigendecomposition for each shape of the prior gives it for
-every amplitude and every σ."""
+"""The exact evidence of a small linear problem.
+
+One eigendecomposition for each shape of the prior gives it for every amplitude and every σ.
+"""
 
 from __future__ import annotations
 

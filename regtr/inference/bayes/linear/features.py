@@ -1,8 +1,8 @@
 """Jumps, kinks and peaks on a line, which a stationary prior can only explain as roughness everywhere.
 
 Features are added one at a time while the evidence, with the Matérn part learned anew, pays for their unknown
-kind, width and place. Each is then spread over the candidates by their probabilities, as the single effects of
-Wang, Sarkar, Carbonetto & Stephens (2020) are, so that the band shows how well it is placed.
+kind, width and place. Each is then spread over the candidates by their probabilities, as the single effects
+of Wang, Sarkar, Carbonetto & Stephens (2020) are, so that the band shows how well it is placed.
 """
 
 from __future__ import annotations
@@ -17,21 +17,11 @@ from scipy.special import erf, logsumexp
 from regtr.core.operator import Array
 
 _PLACES = 128  # along the line, for the sharpest features
-_WIDTHS = (
-    1 / 128,
-    1 / 90,
-    1 / 64,
-    1 / 45,
-    1 / 32,
-    1 / 23,
-    1 / 16,
-)  # of the line; wider ones are the Matérn field's
+_WIDTHS = 2 ** (np.arange(7) / 2) / 128  # of the line, up to 1/16; wider ones are the Matérn field's
 _MOST = 8
 _PATIENCE = 2  # features that may be tried in vain: one wall of a box explains little without the other
-_EACH, _ANY = (
-    1.0,
-    3.0,
-)  # log odds against each feature, and against any at all ("strong": Kass & Raftery 1995)
+# Log odds against each feature, and against any at all ("strong": Kass & Raftery 1995).
+_EACH, _ANY = 1.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +41,7 @@ class Candidates:
             "kink": [(2 * np.abs(offsets) / length - 0.5, sharp)],
             "peak": [],
         }
-        for index, width in enumerate(length * np.array(_WIDTHS)):
+        for index, width in enumerate(length * _WIDTHS):
             if width < 0.5 * length / between.size:
                 continue
             places = np.linspace(
@@ -78,10 +68,10 @@ Relearn = Callable[[list[int]], tuple[float, Array, Array]]
 
 
 def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
-    """The candidates' variances, where 1 is a feature's own a priori, and the likeliest one of each feature."""
+    """The candidates' variances, where 1 is a feature's own a priori, and each feature's likeliest."""
 
     def place(others: list[int]) -> tuple[int, float, Array]:
-        """One more feature: its best candidate, the log of what averaging over all costs, and its variances."""
+        """One more feature: its best candidate, the log cost of averaging over all, and its variances."""
         frame = np.linalg.qr(np.vstack([images[:, others], np.eye(len(others))]))[0][: len(target)]
         shared = frame.T @ images
         precision = 1 + np.maximum(np.sum(images**2, axis=0) - np.sum(shared**2, axis=0), 0.0)

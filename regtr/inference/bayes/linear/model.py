@@ -1,20 +1,23 @@
 """The linear Gaussian problem at an iterate, and what the two ways of solving it have in common.
 
-Its unknowns ξ are independent a priori: the basis's coefficients, and then the sizes of a few effects, such as
-a regional field, which act on the data directly.
+Its unknowns ξ are independent a priori: the basis's coefficients, and then the sizes of a few effects, such
+as a regional field, which act on the data directly.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from regtr.core.operator import Array, Index, Jacobian
 from regtr.inference.bayes.linear.basis import Basis
 from regtr.inference.bayes.linear.prior import Prior, Shapes
+from regtr.solvers.outcome import Stage
+
+Pull: TypeAlias = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -163,7 +166,7 @@ class Engine(ABC):
 
     @abstractmethod
     def spread(
-        self, field: Field, count: int, random: np.random.Generator, pull: tuple[Array, Array] | None
+        self, field: Field, count: int, random: np.random.Generator, pull: Pull | None, stage: Stage
     ) -> tuple[Array, Array]:
         """The variance of each unknown, and `count` draws of ξ's error.
 

@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import betainc, gammaln
 
-from regtr.core.operator import Array
+from regtr.core.operator import Array, Index
 from regtr.inference.bayes.linear.basis import Basis
 
 # From a random walk to all but a Gaussian covariance.
@@ -69,7 +69,7 @@ class Prior:
 
     @classmethod
     def single(cls, smoothness: float, length: float, std: float, dimension: int) -> Prior:
-        return cls(*(np.array([value]) for value in (smoothness, length, std**2, 1.0)), dimension)
+        return cls(np.array([smoothness]), np.array([length]), np.array([std**2]), np.ones(1), dimension)
 
     def density(self, wavenumbers: Array, is_wide: bool = False) -> Array:
         """The geometric mean, whose estimate is nearly the mean of the shapes' own; or for bands the wide,
@@ -122,7 +122,7 @@ class Shapes:
     ) -> tuple[Prior, float]:
         """The averaged prior and the factor on the noise's variance.
 
-        `evidence` is given densities at `wavenumbers`. `relief` is the range of rms variations that are to be expected.
+        `evidence` is given densities at `wavenumbers`. `relief` is the expected range of rms variations.
         """
         rows, columns = self._smoothness.size, self._lengths.size
         found: dict[tuple[int, int], Array] = {}
@@ -135,7 +135,7 @@ class Shapes:
             likely = [site for site, value in found.items() if value[0] > best - _NEGLIGIBLE]
             around = {(i + a, j + b) for i, j in likely for a in (-1, 0, 1) for b in (-1, 0, 1)}
             wanted = {(i, j) for i, j in around if 0 <= i < rows and 0 <= j < columns} - found.keys()
-        logs, variances, factors, _total = np.array([found[site] for site in likely]).T
+        logs, variances, factors = np.array([found[site] for site in likely]).T
         weights, (i, j) = np.exp(logs - best), np.transpose(likely)
         log_evidence = float(best + np.log(weights.sum()))
         weights /= weights.sum()
@@ -151,30 +151,30 @@ class Shapes:
         return prior, float(weights @ factors)
 
     def _weigh(
-        self, sites: Array, evidence: Evidence, wavenumbers: Array, relief: tuple[float, float]
+        self, sites: Index, evidence: Evidence, wavenumbers: Array, relief: tuple[float, float]
     ) -> Array:
-        """For each shape: its log weight, and the means of its variance, noise factor and log evidence."""
+        """For each shape: its log weight, and the means of its variance and noise factor."""
         smoothness, lengths = self._smoothness[sites[:, 0]], self._lengths[sites[:, 1]]
         score = evidence(density(wavenumbers, smoothness, lengths, self._dimension))
         belief = -0.5 * (np.log(lengths / (_USUAL_LENGTH * self._length)) / _LENGTH_SPREAD) ** 2
         if self._stated.std:
             variances = np.full((len(sites), 1), self._stated.std**2)
             logs, factors = score(variances)
-            return np.column_stack([logs[:, 0] + belief, variances, factors, logs])
+            return np.column_stack([logs[:, 0] + belief, variances, factors])
         # A field much longer than the box shows only a part of its variance inside.
         expected, room = (
             relief[1] ** 2 / self._visible(smoothness, lengths)[:, None],
             math.log(relief[1] / relief[0]),
         )
 
-        def weigh(grid: Array) -> tuple[Array, Array, Array, Array]:
+        def weigh(grid: Array) -> tuple[Array, Array, Array]:
             variances = expected * np.exp(2 * grid)
             logs, factors = score(variances)
             excess = grid + np.log(factors) / 2
             surprise = (
                 0.5 * np.maximum(np.maximum(excess / _SPREAD_UP, (-room - excess) / _SPREAD_DOWN), 0) ** 2
             )
-            return logs - surprise, variances * factors, factors, logs
+            return logs - surprise, variances * factors, factors
 
         grid = np.tile(_AMPLITUDES, (len(sites), 1))
         weights = weigh(grid)[0]

@@ -1,9 +1,10 @@
 """Learning the prior from one solve, where the evidence itself costs too much.
 
-Let F be the resolution matrix and ζ the posterior mean, both for coefficients scaled to variance 1. Over a ring
-of like wavenumbers, the evidence's slope in the log variance is ½(Σζ² − tr F), and its expected curvature is
-about ½ tr F². A ring of N independent coefficients, each resolved to a share f, has the same two where
-Nf = tr F and Nf² = tr F². Such rings stand in for the evidence. Repeating this ends at its true maximum.
+Let F be the resolution matrix and ζ the posterior mean, both for coefficients scaled to variance 1. Over a
+ring of like wavenumbers, the evidence's slope in the log variance is ½(Σζ² − tr F), and its expected
+curvature is about ½ tr F². A ring of N independent coefficients, each resolved to a share f, has the same two
+where Nf = tr F and Nf² = tr F². Such rings stand in for the evidence. Repeating this ends at its true
+maximum.
 """
 
 from __future__ import annotations
@@ -36,7 +37,7 @@ class Rings:
 
     def total(self, values: Array) -> Array:
         """Entries after the cosines' are passed over."""
-        return np.bincount(self.index, values[: self.index.size])
+        return np.bincount(self.index, values[: self.index.size]).astype(float)
 
 
 @dataclass(frozen=True)

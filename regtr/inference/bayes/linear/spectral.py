@@ -9,16 +9,17 @@ The traces that learning needs, and the band, come from solves with random data.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from regtr.core.operator import Array, dot, norm
-from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins
+from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins, Pull
 from regtr.inference.bayes.linear.prior import Shapes
 from regtr.inference.bayes.linear.rings import Rings, Traces, learn_effects, learn_prior, learn_sigma
+from regtr.solvers.outcome import Stage
 
-# Squared errors that a solve may leave, for each resolved number: in the mean, a trace and a draw. The draw's own is 1.
+# Squared errors that a solve may leave, for each resolved number: in the mean, a trace and a draw.
+# The draw's own is 1.
 _MEAN, _TRACE, _DRAW = 1e-3, 1e-2, 2e-3
 _PAIRED = 0.02  # the relative error in the precision of a trend or an effect
 _PASSES = 4  # of the bounds' multipliers, on one linearization
@@ -67,7 +68,7 @@ class Spectral(Engine):
             if not self._is_paired:
                 image = self._precision(start)
                 energy = dot(start, image)
-                start = self._descend(start, -image, lambda gained, whole=energy: _PAIRED * (whole - gained))
+                start = self._descend(start, -image, _PAIRED * energy, _PAIRED)
             self._found[index] = start * self._root
             pairs.append(start)
         if pairs:
@@ -86,8 +87,8 @@ class Spectral(Engine):
             gradient += linear.field.pull_back(self._stiffness * linear.field.change(xi))
         return zeta + self._root * gradient
 
-    def _descend(self, zeta: Array, residual: Array, allowed: Callable[[float], float]) -> Array:
-        """Conjugate gradients, until the squared error in H's norm is what is allowed after this much gain."""
+    def _descend(self, zeta: Array, residual: Array, allowed: float, less: float = 0.0) -> Array:
+        """Conjugate gradients, until the squared error in H's norm is `allowed` − `less`·(the gain)."""
 
         def precondition(vector: Array) -> Array:
             smoothed = self._pairs @ vector @ self._inverse @ self._pairs
@@ -103,7 +104,7 @@ class Spectral(Engine):
             zeta, residual = zeta + size / bend * direction, residual - size / bend * image
             gains.append(size**2 / bend)
             window = max(_WINDOW, len(gains) // 5)
-            if len(gains) >= 2 and sum(gains[-window:]) <= allowed(sum(gains)):
+            if len(gains) >= 2 and sum(gains[-window:]) <= allowed - less * sum(gains):
                 break
             smoothed = precondition(residual)
             previous, size = size, dot(residual, smoothed)
@@ -119,7 +120,7 @@ class Spectral(Engine):
         pinned: Array | float,
         held: Array | float = 0.0,
     ) -> Array:
-        """The ζ that best fits a prior mean, scaled data, the pins' target and the bounds' pull on the unknowns."""
+        """The ζ that best fits a prior mean, scaled data, the pins' target and the bounds' pull."""
         linear, root = self._linear, self._root
         zeta = self._found[name] / root if name in self._found else np.zeros(root.size)
         # From the residual, since the right-hand side itself may be 1e10 times what is left of it.
@@ -128,7 +129,7 @@ class Spectral(Engine):
             gradient += (pinned - self._pins.rows @ (root * zeta)) @ self._pins.rows
         if self._stiffness is not None:
             gradient += linear.field.pull_back(held - self._stiffness * linear.field.change(root * zeta))
-        zeta = self._descend(zeta, mean - zeta + root * gradient, lambda _: tolerance)
+        zeta = self._descend(zeta, mean - zeta + root * gradient, tolerance)
         self._found[name] = root * zeta
         return zeta
 
@@ -230,14 +231,15 @@ class Spectral(Engine):
         return xi
 
     def spread(
-        self, field: Field, count: int, random: np.random.Generator, pull: tuple[Array, Array] | None
+        self, field: Field, count: int, random: np.random.Generator, pull: Pull | None, stage: Stage
     ) -> tuple[Array, Array]:
         size, stiffness = self._diagonal.size, self._stiffness
         self._prepare(self._pins, is_wide=True)
         # Pressed against a bound with the force λ, an unknown is exponential with the deviation 1/λ.
         self._stiffness = None if stiffness is None else np.minimum(np.square(self._forces), stiffness)
         errors = np.empty((count, self._root.size))
-        for error in errors:
+        for done, error in enumerate(errors):
+            stage("", done / count)
             held = (
                 0.0
                 if self._stiffness is None
@@ -265,8 +267,7 @@ def _smoothed(squares: Array, axes: tuple[Array, ...], count: int, freedom: floa
     from scipy.ndimage import gaussian_filter
 
     shape = [axis.size for axis in axes]
-    patch = (
-        squares.size / max(freedom, 1.0) / 2 ** len(shape)
-    )  # errors change sign within half a resolved cell
+    # Errors change sign within half a resolved cell.
+    patch = squares.size / max(freedom, 1.0) / 2 ** len(shape)
     width = (max(50 / count - 1, 0) * patch) ** (1 / len(shape)) / math.sqrt(4 * math.pi)
     return gaussian_filter(squares.reshape(shape), width, mode="reflect").ravel()
