@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks import forward, fredholm, gravity, reading, startup, surveys, sweeps
+from benchmarks import abel_inversion, forward, fredholm, gravity, reading, startup, surveys, sweeps
 from benchmarks.harness import environment
 
 SECTIONS = {
@@ -19,6 +19,7 @@ SECTIONS = {
     "seismic": surveys.seismic_moho,
     "fredholm": fredholm.shift_invariant,
     "general": fredholm.general,
+    "abel": abel_inversion.report,
     "startup": startup.report,
     "reading": reading.report,
     "sweeps": sweeps.report,
