@@ -15,6 +15,7 @@ import numpy as np
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Index, norm
 from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
+from regtr.inference.source import series
 from regtr.solvers.task import Task
 
 EXACT = 1e-6  # of the data: the least σ, below which the evidence drowns in rounding
@@ -24,6 +25,7 @@ _MOST_MODEL_ERROR = 0.04  # of the data; a freer one swallows the signal
 _GROSS = 0.02  # of the data: a pattern beyond the usual error of reductions and gridding is the model's fault
 _HIDDEN = 2.0  # an interface takes up about half of a smooth error, so the error is twice what it leaves
 _PATCHES = 15  # along an axis: errors that are alike over a longer part of a survey are a regional field
+_EVERYWHERE = 0.5  # the median's σ over the rms's; interpolated data scatter at their knots alone, and have 0
 _SAMPLE = 5000
 
 
@@ -78,12 +80,12 @@ class Errors:
         self.stated = task.delta / math.sqrt(m) if task.delta and not task.operator_error else None
         self.least = max(EXACT * signal, (task.delta or 0.0) / math.sqrt(m))
         self.weights, self.is_outlier = np.ones(m), np.zeros(m, bool)
-        self.scatter = _scatter(block)
-        self.white = self.stated or max(self.scatter.sigma if self.scatter else 0.0, self.least)
+        scatters = [] if self.stated else _scatters(block)
+        self.white = self.stated or max(rms(np.array([each.sigma for each in scatters])), self.least)
         self._is_fixed, self._is_open = model_error is not None, model_error is None and task.delta is None
         self.smooth = (model_error or 0.0) * signal  # the rms of what is not white
         self._floor, self._reach = self.smooth, 1.0
-        shows_noise = self.scatter is None or (self.scatter.is_noise and self.scatter.is_even)
+        shows_noise = all(each.is_noise and each.typical >= _EVERYWHERE * each.sigma for each in scatters)
         if self._is_open and not shows_noise and self.white < _HIDDEN * task.model_error * signal:
             self.smooth = self._floor = _HIDDEN * task.model_error * signal
 
@@ -165,9 +167,14 @@ def _limit(count: int) -> float:
     return float(-stdtrit(max(count // 2, 2), _FALSE_ALARM / (2 * count)))
 
 
-def _scatter(block: Block) -> Scatter | None:
-    values = block.unweighted(block.values)
+def _scatters(block: Block) -> list[Scatter]:
+    """Of the data, or of their real and imaginary parts; none where they are too few."""
+    values = block.values if block.weights is None else block.values / block.weights
     with np.errstate(all="ignore"):
-        if block.places is not None and block.places.shape[1] == 2 and values.ndim == 1:
-            return scattered_white_noise(values, *block.places.T)
-        return white_noise(values, None if block.places is None or values.ndim > 1 else block.places[:, 0])
+        found = [
+            scattered_white_noise(values[part.rows], *part.positions.T)
+            if part.is_scattered
+            else white_noise(part.arrange(values), None if part.places is None else part.places[:, 0])
+            for part in series(block)
+        ]
+    return [each for each in found if each]

@@ -12,13 +12,14 @@ from regtr.core.operator import Array, Mask
 from regtr.inference.bayes.band import Band, Posterior
 from regtr.inference.bayes.errors import rms
 from regtr.inference.bayes.estimate import Estimate
+from regtr.inference.source import Source
 from regtr.solvers.outcome import Halt
 
 _DRAWS = 8  # without a matrix, for a variance to ±10% after smoothing
-_NAMED = 10  # outliers in a warning
 _UNEXPLAINED = 0.5  # of the data's rms: with more left, the model has explained too little to be believed
 _LARGE = 0.2
 _SHARP = 7.0  # rms values: a Gaussian field of a million independent values stays under 5.5
+_SPARE = 0.25  # of the values; with fewer left over, σ was off by several times on trial problems
 _FEW = 5  # resolved numbers
 
 
@@ -63,6 +64,7 @@ def conclude(estimate: Estimate, posterior: Posterior, x: Array) -> Halt:
     _record_survey(estimate, x)
     _note(estimate)
     _warn_of_values(estimate)
+    _warn_of_noise(estimate)
     _warn_of_band(estimate, band)
     return _misfit(estimate) or Halt(
         "converged", f"The noise is σ = {errors.white:.3g}, and the data decide about {freedom:.0f} numbers."
@@ -106,13 +108,7 @@ def _record_survey(estimate: Estimate, x: Array) -> None:
 
 
 def _where(block: Block, is_named: Mask) -> str:
-    rows = np.flatnonzero(is_named)
-    numbers = np.sort(rows + 1 if block.lines is None else block.lines[rows]).astype(int)
-    listed = ", ".join(map(str, numbers[:_NAMED])) + (
-        f" and {rows.size - _NAMED:,} more" if rows.size > _NAMED else ""
-    )
-    noun = ("value" if block.lines is None else "line") + "s" * (rows.size > 1)
-    return f"{noun} {listed}" + (f" of {block.file}" if block.file else "")
+    return Source(block, [], []).where(np.flatnonzero(is_named))
 
 
 def _note(estimate: Estimate) -> None:
@@ -143,6 +139,15 @@ def _warn_of_values(estimate: Estimate) -> None:
         task.findings.warnings.append(
             f"{count:,} outlier{'s' * (count > 1)} got almost no weight: "
             f"{_where(task.observations.main, errors.is_outlier)}."
+        )
+
+
+def _warn_of_noise(estimate: Estimate) -> None:
+    count, freedom = estimate.task.data.size, estimate.descent.fit.freedom
+    if estimate.errors.is_learned and estimate.task.delta is None and count - freedom < _SPARE * count:
+        estimate.task.findings.warnings.append(
+            f"The solution takes up {freedom:.0f} of the {count} values, which leaves too few to tell noise "
+            f"from detail. σ = {estimate.errors.white:.2g} may be far off; state `noise` if you know it."
         )
 
 
