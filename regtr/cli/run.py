@@ -111,6 +111,8 @@ def run_single(document: Document, output: Output) -> dict[str, Any]:
         _print_run(summary, has_report)
     for text in summary["warnings"]:
         console.warn(text)
+    if output.has_tables and summary["hint"]:
+        console.say(summary["hint"])
     if isinstance(outcome.error, InputError):
         with document.locating():
             raise outcome.error

@@ -54,6 +54,9 @@ def reviewed(experiment: Experiment, task: Task, verdict: Verdict) -> Verdict:
     experiment.context.warnings.extend(experiment.problem.review(verdict.point.x if verdict.k else None))
     if task.data is not experiment.task.data:  # the residual is that of the repaired data
         task.findings.per_datum["fitted"] = (task.data + verdict.point.residual) / _source(experiment).weights
+    per_datum = task.findings.per_datum
+    if np.any(per_datum.get("is_outlier", False)) and (lines := _source(experiment).lines) is not None:
+        per_datum["data_line"] = lines
     return verdict
 
 

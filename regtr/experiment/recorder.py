@@ -46,7 +46,7 @@ class Recorder:
 
     def __call__(self, k: int, iterate: Iterate, inner: list[float]) -> None:
         began = time.perf_counter()
-        row = dict.fromkeys(self._names) | {name: getattr(iterate, name, None) for name in self._fixed}
+        row: Row = dict.fromkeys(self._names) | {name: getattr(iterate, name, None) for name in self._fixed}
         row |= {"k": k, "residual": iterate.point.norm, "inner": len(inner) if k else None}
         row["evaluations"] = self._task.counts.evaluations
         if iterate.columns:

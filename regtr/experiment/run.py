@@ -85,12 +85,13 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
     ending = replace(ending, verdict=reviewed(experiment, task, ending.verdict))
     verdict, error = ending.verdict, ending.error
     arrays = _arrays(problem, verdict.point)
-    figures = figures_of(experiment, task, ending, recorder.rows, arrays) | {
+    arrays |= _found_arrays(problem, task.findings)
+    figures: dict[str, Any] = figures_of(experiment, task, ending, recorder.rows, arrays) | {
         "delta_is_estimated": task.delta is not None and experiment.task.delta is None,
         "lipschitz": tracker.lipschitz if tracker else None,
         "seconds": seconds,
     }
-    figures, arrays = figures | task.findings.figures, arrays | _found_arrays(problem, task.findings)
+    figures |= task.findings.figures
     message = verdict.message
     experiment.context.notes.extend(task.findings.notes)
     experiment.context.warnings.extend(task.findings.warnings)
@@ -147,9 +148,15 @@ def _arrays(problem: Problem, point: Point) -> Table:
 
 def _found_arrays(problem: Problem, findings: Findings) -> Table:
     shape = problem.unknowns.space.shape
+
+    def arranged(values: Any) -> Any:
+        """Marks and counts have no NaN, so they are false or 0 at blanks."""
+        laid_out = problem.observations.main.arrange(values)
+        return laid_out if laid_out.dtype == values.dtype else np.nan_to_num(laid_out).astype(values.dtype)
+
     return (
         {key: values.reshape(*values.shape[:-1], *shape) for key, values in findings.fields.items()}
-        | {key: problem.observations.main.arrange(values) for key, values in findings.per_datum.items()}
+        | {key: arranged(values) for key, values in findings.per_datum.items()}
         | findings.arrays
     )
 

@@ -17,6 +17,7 @@ from regtr.core.operator import Array, norm
 from regtr.core.version import __version__
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Row, errors_of
+from regtr.experiment.solvers import BAYES_KEYS, DEFAULT_SOLVER
 from regtr.experiment.user_solver import shown_name
 from regtr.problems.base import Context, Problem
 from regtr.problems.bundles import places
@@ -26,6 +27,9 @@ from regtr.solvers.task import Task
 from regtr.store.files import strict
 from regtr.store.result import FIGURES, FORMAT_VERSION, Table
 
+_TRY_BAYES = (
+    "For measured data, `solver: bayes` is usually more accurate, and its band is meant to hold the truth."
+)
 _ROUNDING = 1e-9
 
 
@@ -79,11 +83,9 @@ def band_figures(problem: Problem, x: Array, arrays: Table, kind: str | None) ->
     if "band_lower" not in arrays:
         return {}
     figures: dict[str, Any] = {"band_kind": kind or "noise"}
-    if problem.truth is not None:
-        truth = problem.nearer_truth(x)
-        slack = (
-            _ROUNDING * np.abs(truth).max()
-        )  # a truth that rests on a bound is inside a band that ends there
+    if (truth := problem.nearer_truth(x)) is not None:
+        # A truth that rests on a bound is inside a band that ends there.
+        slack = _ROUNDING * np.abs(truth).max()
         lower, upper = arrays["band_lower"].ravel() - slack, arrays["band_upper"].ravel() + slack
         figures["coverage"] = np.mean((lower <= truth) & (truth <= upper))
     return figures
@@ -92,6 +94,8 @@ def band_figures(problem: Problem, x: Array, arrays: Table, kind: str | None) ->
 def _neighbour_correlation(residual: Array, arrays: Table) -> float | None:
     if "station_x" in arrays or residual.size < 8:  # scattered stations have no order
         return None
+    if "is_outlier" in arrays:
+        residual = np.where(arrays["is_outlier"], np.nan, residual)
     along = (np.moveaxis(residual, axis, 0) for axis in range(residual.ndim))
     products = np.concatenate([(values[1:] * values[:-1]).ravel() for values in along])
     power = float(np.nanmean(residual**2))
@@ -115,13 +119,15 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
         **{key: keys.get(key) for key in ("metric", "stop", "rule", "tau", "q")},
         "operator": experiment.problem.operator.describe(),
         "band_level": figures.get("band_level") or (experiment.uncertainty and experiment.uncertainty.level),
+        "learned": [key for key in _open_figures(experiment) if figures.get(key) is not None],
         "quantities": {
             key: {"label": label, "unit": unit}
             for key, (label, unit) in experiment.problem.quantities.items()
         },
         "crs": context.crs,
-        "notes": list(context.notes),
-        "warnings": list(context.warnings),
+        "notes": list(dict.fromkeys(context.notes)),
+        "warnings": list(dict.fromkeys(context.warnings)),
+        "hint": _hint(experiment),
         "published": dict(config.published) if config else {},
         "provenance": provenance(context.folder if config else None)
         | {
@@ -135,6 +141,25 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
         for key, expected in (config.expect if config else {}).items()
     ]
     return summary
+
+
+def _open_figures(experiment: Experiment) -> list[str]:
+    """Those that the solver may find for itself, since the config does not fix them."""
+    doubts, options = experiment.problem.doubts, experiment.plan.options
+    is_open = {
+        "sigma": not experiment.task.delta,
+        **{key: options.get(key) is None for key in FIGURES if key in BAYES_KEYS},
+        "density_contrast": doubts.factor_std > 0,
+        "reference_depth": doubts.shift_std > 0,
+    }
+    return [key for key in is_open if is_open[key]]
+
+
+def _hint(experiment: Experiment) -> str | None:
+    """Not for exact data or a fit of parameters, which need no regularization."""
+    plan = experiment.plan
+    is_default = plan.common["solver"] == DEFAULT_SOLVER and plan.stop != "stationary"
+    return _TRY_BAYES if is_default and experiment.is_measured else None
 
 
 def _hashes(context: Context) -> dict[str, str]:

@@ -67,7 +67,13 @@ def write_grid(
 
 
 def write_geotiff(
-    file: BinaryIO, x: np.ndarray, y: np.ndarray, grids: Mapping[str, np.ndarray], unit: str, crs: str | None
+    file: BinaryIO,
+    x: np.ndarray,
+    y: np.ndarray,
+    grids: Mapping[str, np.ndarray],
+    unit: str,
+    crs: str | None,
+    **tags: str,
 ) -> None:
     """Write grids shaped (ny, nx) as named bands. x and y are the cells' centres, ascending, in `crs`."""
     rasterio = import_extra("rasterio", "geo", "Writing a GeoTIFF")
@@ -78,6 +84,7 @@ def write_geotiff(
         with memory.open(driver="GTiff", crs=crs, transform=transform, **layout) as out:
             out.write(np.array([grid[::-1] for grid in grids.values()]))
             out.descriptions, out.units = tuple(grids), (unit,) * len(grids)
+            out.update_tags(**tags)
         file.write(memory.read())
 
 

@@ -132,8 +132,8 @@ def _repair_by_fit(task: Task, source: Source, point: Point) -> Point:
         if np.mean(is_wild | ~is_kept) > _MOST_OUTLIERS or norm(sizes[is_wild]) <= norm(sizes) / 2:
             break
         if again := _turning_point(_only(task, is_kept & ~is_wild), source, 0.0):
-            sizes = np.abs(task.operator.forward(again.x) - task.data) * is_wild
-            if np.any(is_dragged := is_wild & (sizes < sizes.max() / 2)):  # the fit has let go of those
+            left = np.where(is_wild, np.abs(task.operator.forward(again.x) - task.data), 0.0)
+            if np.any(is_dragged := is_wild & (left < left.max() / 2)):  # the fit has let go of those
                 is_wild &= ~is_dragged
                 again = _turning_point(_only(task, is_kept & ~is_wild), source, 0.0)
         if again is None:

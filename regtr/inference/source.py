@@ -60,6 +60,12 @@ class Source:
     def size(self) -> float:
         return norm(self.block.values / self.weights)
 
+    @property
+    def lines(self) -> Any:
+        """Each value's line in its file; None where that would not find it, as in a grid's long lines."""
+        lines = self.block.lines
+        return lines if lines is not None and np.unique(lines).size > lines.size / 3 else None
+
     def amount(self, value: float) -> str:
         return f"{value:.3g} {self.unit}".strip()
 
@@ -71,11 +77,10 @@ class Source:
     def where(self, rows: Any) -> str:
         """As in "the values at lines 3, 17 of a.csv"."""
         block, rows = self.block, np.atleast_1d(rows)
-        has_lines = block.lines is not None and np.unique(block.lines).size > block.values.size / 3
-        if has_lines:
+        if has_lines := self.lines is not None:
             names = [str(line) for line in np.unique(block.lines[rows])]
             kind = "line" if len(names) == 1 else "lines"
-        else:  # a grid's file has many values in a line
+        else:
             flat = np.sort(rows if block.slots is None else block.slots[rows])
             indices = zip(*np.unravel_index(flat, block.form or block.values.shape), strict=True)
             names = [f"[{', '.join(map(str, index))}]" for index in indices]

@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,8 @@ class Page:
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     opening: Sequence[TextTable] = ()  # tables before the plots
+    explanation: Sequence[tuple[str, str]] = ()  # paragraphs before the plots, each with its lead-in
+    closing: Mapping[str, Sequence[TextTable]] = field(default_factory=dict)  # of sections, by heading
     tables: Sequence[TextTable] = ()
     sections: Mapping[str, Iterable[Plot]] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
@@ -56,7 +59,7 @@ def publish(page: Page, folder: Path, format: str) -> list[Path]:
                 shown = {"title": plot.title, "caption": plot.caption, "is_wide": plot.columns > 1}
                 shown |= {"file": file, "image": base64.b64encode(image).decode()}
                 sections.setdefault(heading, []).append(shown)
-    for table in (*page.opening, *page.tables):
+    for table in chain(page.opening, *page.closing.values(), page.tables):
         files[f"tables/{table.name}.md"] = table.markdown().encode()
         files[f"tables/{table.name}.tex"] = table.latex().encode()
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any
 
+from regtr.report.explanation import explanation
+from regtr.report.outliers import outlier_tables
 from regtr.report.page import Page
 from regtr.report.plots import image_plots, line_plots, surface_plots
 from regtr.report.plots.history_plots import bound_plots, history_plots
@@ -41,8 +43,10 @@ def run_page(result: Result) -> Page:
         is_success=is_success(summary),
         message=" ".join([summary["message"], *missed]),
         warnings=summary["warnings"],
-        notes=summary["notes"],
+        notes=[*summary["notes"], *filter(None, [summary.get("hint")])],
         opening=findings_tables(result),
+        explanation=explanation(result),
+        closing={list(results)[-1]: outlier_tables(result)},
         sections={
             **results,
             "Convergence": history_plots(result),

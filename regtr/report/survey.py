@@ -48,7 +48,7 @@ def _model(result: Result) -> list[tuple[str, str]]:
     if is_regional_learned(result) and has_values(field := finite(result.arrays.get("regional", []))):
         rows.append(("Regional field, learned", f"{np.nanmin(field):.3g} to {np.nanmax(field):.3g} mGal"))
     if summary.get("outliers"):
-        rows.append(("Stations set aside", f"{summary['outliers']:,} of {summary['m']:,}"))
+        rows.append(("Outliers among the stations", f"{summary['outliers']:,} of {summary['m']:,}"))
     return rows
 
 

@@ -22,6 +22,9 @@ _FIGURES = {
     "delta": ("Noise level δ", "data"),
     "delta_is_estimated": ("δ is estimated", ""),
     "true_delta": ("Stated δ", "data"),
+    "sigma": ("White noise σ", "data"),
+    "model_error": ("Errors that are not white", "share"),
+    "outliers": ("Outliers", ""),
     "data_norm": ("Norm of the data", "data"),
     "error": ("Error", "solution"),
     "relative_error": ("Relative error", ""),
@@ -31,6 +34,17 @@ _FIGURES = {
     "alpha": ("Final α", ""),
     "solution_min": ("Least value", "solution"),
     "solution_max": ("Greatest value", "solution"),
+    "band_kind": ("Band", ""),
+    "coverage": ("Truth inside the band", "share"),
+    "prior_std": ("Prior's standard deviation", "solution"),
+    "correlation_length": ("Correlation length", "distance"),
+    "smoothness": ("Smoothness ν", ""),
+    "log_evidence": ("Log evidence", ""),
+    "density_contrast": ("Density contrast", "kg/m³"),
+    "reference_depth": ("Reference depth", "km"),
+    "constraint_rms": ("Misfit to the wells, rms", "solution"),
+    "cv_rms": ("Error at held-out wells, rms", "solution"),
+    "cv_coverage": ("Held-out wells inside their band", "share"),
     "lipschitz": ("Lipschitz constant M", ""),
     "known_depth_count": ("Known depths", ""),
     "known_depth_mean": ("Solution − known depth, mean", "solution"),
@@ -52,6 +66,7 @@ _ON_REQUEST = (
     "data_norm",
     "delta_is_estimated",
 )
+_IF_LEARNED = ("density_contrast", "reference_depth")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]")
 
 
@@ -105,7 +120,9 @@ def figure_label(key: str) -> str:
 
 def figure_unit(summary: Mapping[str, Any], key: str) -> str:
     unit = _FIGURES.get(key, ("", ""))[1]
-    return unit_of(summary, unit) if unit in ("data", "solution") else unit
+    if unit == "distance":  # only gravity's places have a unit, and on a sphere too it is that of depth
+        unit = "solution"
+    return unit_of(summary, unit) if unit in ("data", "solution") else "" if unit == "share" else unit
 
 
 def expectation_text(expected: Any) -> str:
@@ -144,7 +161,11 @@ def _is_telling(summary: Mapping[str, Any], key: str) -> bool:
         "inner_iterations": 0,
         "true_delta": summary.get("delta"),
         "mirror": False,
+        "model_error": 0,
+        "outliers": 0,
     }
+    if key in _IF_LEARNED:
+        return key in summary.get("learned", ())
     return value is not None and key not in _ON_REQUEST and value != unremarkable.get(key)
 
 
@@ -152,6 +173,12 @@ def _value_text(summary: Mapping[str, Any], key: str) -> str:
     value = summary.get(key)
     if value is None:
         return number_text(None)
+    if key == "band_kind":
+        meaning = "meant to hold the truth" if value == "posterior" else "the effect of noise alone"
+        return f"{100 * summary['band_level']:g}%, {meaning}"
     text = f"{value:.3g}" if key == "seconds" and 1e-3 <= value < 999 else number_text(value)
+    if _FIGURES.get(key, ("", ""))[1] == "share":
+        text = f"{100 * value:.3g}%"
     remark = "(estimated)" if key == "delta" and summary.get("delta_is_estimated") else ""
+    remark = "(learned)" if key in summary.get("learned", ()) else remark
     return " ".join(part for part in (text, figure_unit(summary, key), remark) if part)

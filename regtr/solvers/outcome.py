@@ -81,7 +81,7 @@ class Findings:
 
     figures: dict[str, Any] = field(default_factory=dict)  # for the summary
     fields: dict[str, Array] = field(default_factory=dict)  # flat over the unknowns, along the last axis
-    per_datum: dict[str, Array] = field(default_factory=dict)  # flat over the data that F predicts
+    per_datum: dict[str, Any] = field(default_factory=dict)  # flat over the data that F predicts
     arrays: dict[str, Array] = field(default_factory=dict)  # stored as they are
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

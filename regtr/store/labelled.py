@@ -15,16 +15,32 @@ CF_UNITS = {"°E": "degrees_east", "°N": "degrees_north"}
 Arrays = Mapping[str, Any]
 
 
+def band_descriptions(summary: Mapping[str, Any]) -> dict[str, str]:
+    """What the band's arrays mean, for a file that travels without the report."""
+    if not summary.get("band_level"):
+        return {}
+    is_posterior = summary.get("band_kind") == "posterior"
+    meaning = "posterior: meant to hold the truth" if is_posterior else "the effect of noise alone"
+    band = f"end of the {100 * summary['band_level']:g}% band ({meaning})"
+    return {
+        "band_lower": f"lower {band}",
+        "band_upper": f"upper {band}",
+        "band_std": f"standard deviation ({meaning})",
+    }
+
+
 def to_dataset(summary: Mapping[str, Any], arrays: Arrays, history: Arrays) -> Any:
     xarray = import_extra("xarray", "geo", "`to_xarray`")
     dataset = xarray.Dataset(attrs=_attributes(summary))
     if summary["kind"] == "sweep":
         return dataset.assign({key: ("run", _storable(values)) for key, values in history.items()})
 
+    bands = band_descriptions(summary)
+
     def add(key: str, dims: tuple[str, ...], values: Any, quantity: str | None = None) -> None:
         described = summary["quantities"].get(quantity, {})
         unit = CF_UNITS.get(described.get("unit"), described.get("unit"))
-        name = described.get("label") if key == quantity else None
+        name = described.get("label") if key == quantity else bands.get(key)
         dataset[key] = (
             dims,
             values,
@@ -44,7 +60,7 @@ def to_dataset(summary: Mapping[str, Any], arrays: Arrays, history: Arrays) -> A
     dims, form = _data_axes(arrays, axes)
     if "part" in dims:
         dataset["part"] = ["real", "imaginary"]
-    for key in (*_OF_DATA, "data_weights", "is_outlier"):
+    for key in (*_OF_DATA, "data_weights", "is_outlier", "data_line"):
         if key in arrays:
             add(key, dims, arrays[key].reshape(form), "data" if key in _OF_DATA else None)
     places = {"t": "t", "station_x": "x", "station_y": "y", "station_height": "solution"}

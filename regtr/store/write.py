@@ -10,7 +10,7 @@ import numpy as np
 from regtr.config import yaml_text
 from regtr.formats import write_geotiff, write_grid
 from regtr.store.files import atomic, write_json, write_text, writing
-from regtr.store.labelled import CF_UNITS
+from regtr.store.labelled import CF_UNITS, band_descriptions
 from regtr.store.result import Result
 from regtr.store.tables import write_table
 
@@ -65,6 +65,8 @@ def _save_line(folder: Path, result: Result) -> None:
         return f"{label}_{unit}" if unit else label
 
     columns = {heading(name, solution["unit"]): values for name, values in _solution_columns(result).items()}
+    if result.summary.get("band_kind") == "noise":  # as a column, since a comment would trip many readers
+        columns["band_is_noise_alone"] = np.ones(result.x.size, dtype=int)
     write_table(
         folder / "solution.csv", {heading(place["label"], place["unit"]): result.arrays["s"], **columns}
     )
@@ -75,6 +77,13 @@ def _save_grid(folder: Path, result: Result) -> None:
     grids = _solution_columns(result)
     sense = {"positive": "down"} if quantities["solution"]["label"] == "depth" else {}
     attributes = {name: {"units": quantities["solution"]["unit"], **sense} for name in grids}
+    meanings = {
+        f"{_COMPANIONS[key]}_{quantities['solution']['label']}": text
+        for key, text in band_descriptions(result.summary).items()
+        if key in result.arrays
+    }
+    for name, text in meanings.items():
+        attributes[name]["long_name"] = text
     for axis in "xy":
         label, unit = quantities[axis]["label"], quantities[axis]["unit"]
         attributes[axis] = {"long_name": label, "units": CF_UNITS.get(unit, unit)}
@@ -83,6 +92,5 @@ def _save_grid(folder: Path, result: Result) -> None:
         write_grid(stream, x, y, grids, attributes, result.summary["name"], crs.get("result_wkt"))
     if crs.get("is_geotiff"):  # in the input's own system and unit, so that it lies on the input
         with atomic(folder / "solution.tif") as stream:
-            write_geotiff(
-                stream, x / crs["unit"], y / crs["unit"], grids, quantities["solution"]["unit"], crs["wkt"]
-            )
+            unit = quantities["solution"]["unit"]
+            write_geotiff(stream, x / crs["unit"], y / crs["unit"], grids, unit, crs["wkt"], **meanings)

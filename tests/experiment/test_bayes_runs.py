@@ -1,8 +1,10 @@
 """What a run makes of `bayes`: its figures, its band and the keys that ask for it."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from cases import BASIN, BLUR, run
+from cases import BASIN, BLUR, VASIN, run
 
 import regtr
 from regtr.errors import InputError
@@ -73,3 +75,50 @@ def test_solve_takes_bayes():
     )
     assert result.summary["sigma"] == pytest.approx(0.01, rel=0.3)
     assert np.abs(result.x - truth).max() < 4 * result.arrays["band_std"].max() < 0.2
+
+
+def test_the_summary_tells_what_was_learned_from_what_was_stated():
+    assert run(NOISY, smoothness=2).summary["learned"] == ["model_error", "prior_std", "correlation_length"]
+    doubted = run({**BASIN, "density_contrast_std": 20, "noise": {"sigma": 0.1, "known": False}}).summary
+    assert {"sigma", "density_contrast"} <= set(doubted["learned"])
+    assert "reference_depth" not in doubted["learned"]
+    assert run(NOISY).summary["learned"] == []
+
+
+def test_a_saved_survey_loads_whole_and_runs_again_to_the_same_numbers(tmp_path):
+    (tmp_path / "wells.csv").write_text("x,depth\n3,0.09\n6,0.74\n10,2\n13,1.14\n")
+    made = run({**BASIN, "noise": {"sigma": 0.1}}).arrays
+    table = np.column_stack([made["t"], made["data"] - 50])
+    np.savetxt(tmp_path / "data.csv", table, delimiter=",", header="x_km,value", comments="")
+    problem = {**BASIN, "grid": {}, "regional": "learn", "density_contrast_std": 40}
+    problem["data"] = {"file": tmp_path / "data.csv"}
+    problem["constraints"] = {"file": tmp_path / "wells.csv", "x": "x", "depth": "depth"}
+    first = regtr.run({"problem": problem, "validation": {"folds": 2}}, out=tmp_path)
+    (tmp_path / "wells.csv").unlink()
+    for other in (regtr.load(first.folder), regtr.run(first.folder / "config.yaml")):
+        assert other.arrays.keys() == first.arrays.keys() >= {"posterior_samples", "regional", "cv_lower"}
+        for key, values in first.arrays.items():
+            np.testing.assert_array_equal(other.arrays[key], values)
+        for key in ("log_evidence", "density_contrast", "constraint_rms", "cv_rms", "cv_coverage"):
+            assert other.summary[key] == first.summary[key] is not None
+
+
+def test_a_blank_is_no_outlier(tmp_path):
+    made = run({**VASIN, "grid": {"nx": 16, "ny": 14, "dx": 6, "dy": 6}, "noise": {"sigma": 0.02}}).arrays
+    made["data"][3, 4], made["data"][9, 2] = np.nan, made["data"][9, 2] + 3
+    table = np.column_stack([each.ravel() for each in (*np.meshgrid(made["x"], made["y"]), made["data"])])
+    np.savetxt(tmp_path / "grid.csv", table, delimiter=",", header="x_km,y_km,value", comments="")
+    with pytest.warns(UserWarning, match="outlier"):
+        arrays = run({**VASIN, "grid": {}, "data": {"file": tmp_path / "grid.csv"}}, solver="bayes").arrays
+    assert list(arrays["data_line"][arrays["is_outlier"]]) == [9 * 16 + 2 + 2]
+
+
+def test_only_the_default_solver_on_measured_data_points_to_bayes():
+    matrix = np.exp(-200 * (np.linspace(0, 1, 30)[:, None] - np.linspace(0, 1, 30)) ** 2)
+
+    def is_pointed(result):
+        return "`solver: bayes`" in (result.summary["hint"] or "")
+
+    measured = partial(regtr.solve, matrix.dot, matrix.sum(axis=1), np.zeros(30), matrix, 0.1)
+    assert is_pointed(measured())
+    assert not any(map(is_pointed, (measured(solver="irgn"), measured(solver="bayes"), run(NOISY))))

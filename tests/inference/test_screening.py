@@ -78,6 +78,20 @@ def test_outliers_are_named_and_do_not_decide_the_noise(measured, problem, rows,
     np.testing.assert_allclose(misfit[rows], amount, atol=10 * SIGMA)
 
 
+@pytest.mark.parametrize(
+    ("problem", "rows", "amount"),
+    [(BASIN, [22], 9), (BASIN, [9, 30], -90), (BLUR, [15], 3), (BOWL, [100], 6)],
+)
+def test_bayes_names_outliers_and_sets_them_aside(measured, problem, rows, amount):
+    clean, result = (measured(problem, raised(rows, each), solver="bayes") for each in (0, amount))
+    (warning,) = result.summary["warnings"]
+    lines = [row + 2 for row in rows]
+    assert f"{', '.join(map(str, lines))} of " in warning
+    assert list(result.arrays["data_line"][result.arrays["is_outlier"]]) == lines
+    assert result.summary["sigma"] == pytest.approx(SIGMA, rel=0.25)
+    assert worst(result) <= max(1.3 * worst(clean), worst(measured(problem)) / 2)
+
+
 @pytest.mark.parametrize("method", [{"keys": {"noise": {"sigma": SIGMA}}}, {"stop": "l_curve"}])
 def test_where_no_level_is_estimated_an_outlier_is_named_and_kept(measured, method):
     result = measured(BLUR, raised([15], 3), max_iterations=40, **method)
@@ -137,6 +151,9 @@ def test_kinks_and_uneven_noise_are_no_outliers():
         ),
         ({**BLUR, "parameters": {"width": 0.02}}, [23], "regularizing_trust_region"),
         (BOWL, [112], "regularizing_trust_region"),
+        (BASIN, [22], "bayes"),
+        (BASIN, slice(2, None, 5), "bayes"),
+        (BOWL, [112], "bayes"),
     ],
 )
 def test_a_better_station_does_not_worsen_the_result(measured, problem, rows, solver):
@@ -166,6 +183,26 @@ def test_sparse_stations_do_not_pass_their_signal_off_as_noise():
         found = scatter_of(Source(Block(values, None, places=places), [], []), values)
         assert not found.is_noise or found.sigma < 0.12
     assert nugget(field + random.normal(0, 1, 50), places).sigma == pytest.approx(1, rel=0.4)
+
+
+@pytest.mark.filterwarnings("ignore:The solution takes up")
+@pytest.mark.parametrize("method", [{"metric": "h1"}, {"solver": "bayes"}])
+def test_sparse_stations_find_the_depth_of_a_basin(tmp_path, method):
+    places = np.random.default_rng(5).uniform(0, 30, (50, 2))
+    # Summed over vertical lines of mass, which is fair since the stations are 1 km above them.
+    x, y = (grid.ravel() for grid in np.meshgrid(*[np.arange(0.25, 30, 0.5)] * 2))
+    squares = (places[:, :1] - x) ** 2 + (places[:, 1:] - y) ** 2
+    floor = 1 + 2 * np.exp(-((x - 15) ** 2 + (y - 15) ** 2) / 40)
+    values = 6.674e-3 * 350 * 0.25 * np.sum((squares + floor**2) ** -0.5 - (squares + 1) ** -0.5, axis=1)
+    table = np.column_stack([places, values + np.random.default_rng(0).normal(0, 0.05, 50)])
+    np.savetxt(tmp_path / "data.csv", table, delimiter=",", header="x_km,y_km,value", comments="")
+    keys = {"data": {"file": tmp_path / "data.csv"}, "reference_depth": 1, "grid": {"nx": 20, "ny": 20}}
+    assert run(SURFACE | keys, **method).x.max() == pytest.approx(3, abs=0.3)
+
+
+def test_bayes_names_an_offset_too(measured):
+    result = measured(BASIN, lambda values: values - 20, solver="bayes")
+    assert any("`regional: constant`" in text for text in result.summary["warnings"])
 
 
 @pytest.mark.parametrize("keys", [{}, {"noise": {"sigma": 3}}])

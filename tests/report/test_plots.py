@@ -81,11 +81,14 @@ def test_a_profile_has_units_stations_a_band_and_known_depths(result_of, plots_o
     result.arrays |= {"known_x": np.r_[5.0, 9], "known_depth": np.r_[2.0, 3], "known_fitted": np.r_[1.0, 3]}
     result.summary |= {"band_level": 0.9, "known_depth_std": 0.707}
     plots = plots_of(result, "Solution", "Convergence")
-    axes = plots["solution"].panels[0]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("distance (km)", "depth (km)")
+    axes, lower = plots["solution"].panels
+    assert (lower.get_xlabel(), axes.get_ylabel()) == ("distance (km)", "depth (km)")
     assert axes.yaxis_inverted() and plots["known_depths"].panels[0].yaxis_inverted()
     assert_array_equal(drawn(plots["solution"], "stations").get_ydata(), -0.5)
-    assert drawn(plots["solution"], "90% band") and "bias" in plots["solution"].caption
+    assert (
+        "90% band of noise alone" in axes.get_legend_handles_labels()[1]
+        and "bias" in plots["solution"].caption
+    )
     assert drawn(plots["known_depths"], "mean difference −0.5 km")
     assert plots["alpha"].panels[0].get_ylabel() == "α (mGal²/km²)"
 

@@ -47,7 +47,7 @@ def test_sections_pass_through_the_deepest_point_and_show_near_wells(survey, plo
     across, along = plots_of(survey, "Solution")["section"].panels
     np.testing.assert_array_equal(across.lines[0].get_ydata(), survey.x[3])
     np.testing.assert_array_equal(along.lines[0].get_ydata(), survey.x[:, 5])
-    assert marks(across)["wells"] == [[6, 2.4]] and "set aside" not in marks(across)
+    assert marks(across)["wells"] == [[6, 2.4]] and "wells set aside" not in marks(across)
     assert marks(along)["ended above the interface"] == [[8, 2.8]] and across.yaxis_inverted()
 
 

@@ -1,6 +1,6 @@
 """How a run went, iteration by iteration."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,8 +28,18 @@ _TERMS = {"R1": "R1 nonlinearity", "R2": "R2 regularization", "R3": "R3 noise", 
 
 def history_plots(result: Result) -> Iterator[Plot]:
     """Each where the run has something that its axes can show."""
-    makers = (_residual, _error, _end_points, _alpha, _inner_alpha, _q, _radius)
-    if result.iterations:
+    makers: tuple[Callable[[Result], Plot | None], ...] = (
+        _residual,
+        _error,
+        _end_points,
+        _alpha,
+        _inner_alpha,
+        _q,
+        _radius,
+    )
+    is_bayes = result.summary["solver"] == "bayes"  # whose steps only lead to the posterior's mode
+    if result.iterations > is_bayes:
+        makers = makers[:2] if is_bayes else makers
         yield from (plot for make in makers if (plot := make(result)))
 
 
@@ -76,7 +86,9 @@ def _error(result: Result) -> Plot | None:
         values, label = column(result, "error"), axis_label(result, "solution", "error")
     if not (has_values(values) and (truth := reference(result))):
         return None
-    caption = f"The distance to the {truth[1]}. A rise after the minimum is noise being fitted."
+    caption = f"The distance to the {truth[1]}."
+    if result.summary["solver"] != "bayes":
+        caption += " A rise after the minimum is noise being fitted."
     _line(_panel(plot := Plot("error", "Error", caption), result, label), result, values)
     return plot
 

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from regtr.report.plots import line_plots
+from regtr.report.plots.band_plots import band_map, draw_band, sample_maps
 from regtr.report.plots.maps import PIXELS, SIGNED, add_bar, add_map, colour_scale, one_map
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, band_name, misfit, reference
+from regtr.report.plots.reading import Values, axis_label, outliers, reference
 from regtr.report.plots.style import BLACK, BLUE, finite
+from regtr.report.plots.surface_plots import misfit_map
 from regtr.report.plots.surface_plots import resolution_plots as resolution_plots
 from regtr.store.result import Result
 
@@ -26,9 +28,8 @@ def solution_plots(result: Result) -> Iterator[Plot]:
         yield one_map(plot, result, error, colour_scale(SIGNED, error), label)
     yield _row(result, image)
     if "band_std" in result.arrays:
-        plot = Plot("uncertainty", "Uncertainty", "The standard deviation of each pixel.")
-        spread = finite(result.arrays["band_std"])
-        yield one_map(plot, result, spread, colour_scale("magma_r", spread), "standard deviation")
+        yield band_map(result)
+    yield from sample_maps(result, PIXELS)
 
 
 def fit_plots(result: Result) -> Iterator[Plot]:
@@ -37,14 +38,15 @@ def fit_plots(result: Result) -> Iterator[Plot]:
         return
     images = {"data": finite(result.arrays["data"]), "prediction": finite(result.arrays["fitted"])}
     yield _side_by_side("data", "Data", "The data, and what the solution predicts.", result, images, "data")
-    plot, left = Plot("fit", "Misfit", "Data minus prediction. A pattern is unfitted signal."), misfit(result)
-    yield one_map(plot, result, left, colour_scale(SIGNED, left), axis_label(result, "data", "residual"))
+    yield misfit_map(result)
 
 
 def _side_by_side(
     name: str, title: str, caption: str, result: Result, images: dict[str, Values], quantity: str
 ) -> Plot:
-    plot, colours = Plot(name, title, caption, len(images)), colour_scale(PIXELS, *images.values())
+    sound = ~outliers(result) if quantity == "data" else ...
+    plot = Plot(name, title, caption, len(images))
+    colours = colour_scale(PIXELS, *(values[sound] for values in images.values()))
     for heading, values in images.items():
         add_map(plot, result, values, colours).set_title(heading)
     add_bar(plot, colours, axis_label(result, quantity))
@@ -59,7 +61,5 @@ def _row(result: Result, image: Values) -> Plot:
     axes.plot(arrays["x"], image[row], color=BLUE, linewidth=1.8, label="solution")
     if truth := reference(result):
         axes.plot(arrays["x"], truth[0][row], "--", color=BLACK, linewidth=1.1, label=truth[1])
-    if "band_lower" in arrays:
-        band = finite(arrays["band_lower"][row]), finite(arrays["band_upper"][row])
-        axes.fill_between(arrays["x"], *band, color=BLUE, alpha=0.25, linewidth=0, label=band_name(result))
+    draw_band(axes, result, arrays["x"], row)
     return plot

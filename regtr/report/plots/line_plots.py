@@ -7,24 +7,29 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
+from regtr.report.plots.band_plots import draw_band
+from regtr.report.plots.outlier_marks import mark_outliers
 from regtr.report.plots.plot import Plot
 from regtr.report.plots.reading import (
     Values,
     axis_label,
-    band_name,
+    band_remark,
+    half_width,
     is_depth,
     is_list,
     log_axis,
-    misfit,
+    misfit_remark,
     noise_sigma,
+    outliers,
     reference,
+    sound_misfit,
 )
-from regtr.report.plots.style import BLACK, BLUE, GREEN, GREY, PALE, RED, finite, marker
+from regtr.report.plots.style import BLACK, BLUE, GREEN, GREY, PALE, RED, finite, has_values, marker
 from regtr.report.plots.survey_plots import is_regional_learned
-from regtr.report.plots.well_plots import wells_in_section
+from regtr.report.plots.well_plots import draw_known, wells_in_section
 from regtr.store.result import Result
 
-BAND_CAVEAT = "It leaves out the regularization's bias, so the truth can lie well outside it."
+_THIN = 0.03  # of the panel's height: a band that reaches less far hides behind the solution's own line
 _MOST_POINTS = 5000  # more would make a vector file slow to open
 
 
@@ -43,41 +48,53 @@ def solution_plots(result: Result) -> Iterator[Plot]:
 
 
 def _solution(result: Result) -> Plot:
-    arrays, s, apart = result.arrays, finite(result.arrays["s"]), is_list(result)
+    arrays, s = result.arrays, finite(result.arrays["s"])
     plot = Plot("solution", "Solution", "The computed solution, and the start that it came from.")
     axes = solution_panel(plot, result)
-
-    def curve(values: Values, label: str, colour: str, dashes: str, shape: str, width: float) -> None:
-        look = {"linestyle": "", "marker": shape, "markersize": 6} if apart else {"linestyle": dashes}
-        axes.plot(s, finite(values), label=label, color=colour, linewidth=width, **look)
-
-    curve(result.x, "solution", BLUE, "-", "o", 1.8)
-    if truth := reference(result):
-        curve(*truth, BLACK, "--", "x", 1.1)
+    _curve(axes, result, result.x, "solution", BLUE, "-", "o", 1.8)
+    _draw_around(axes, result, np.zeros(s.size))
+    _curve(axes, result, arrays["initial_guess"], "start", GREY, ":", "_", 1.2)
     if result.summary["mirror"]:
         plot.caption += (
             " The run found the mirror image of the true solution, which gives the same data; "
             "errors are measured to it."
         )
-    curve(arrays["initial_guess"], "start", GREY, ":", "_", 1.2)
-    if "band_lower" in arrays:
-        band = s, finite(arrays["band_lower"]), finite(arrays["band_upper"])
-        if apart:
-            axes.vlines(*band, color=BLUE, alpha=0.35, linewidth=4, label=band_name(result))
-        else:
-            axes.fill_between(*band, color=BLUE, alpha=0.25, linewidth=0, label=band_name(result))
-        plot.caption += f" The band is the spread that noise causes. {BAND_CAVEAT}"
-    if "known_depth" in arrays:
-        axes.plot(
-            arrays["known_x"], arrays["known_depth"], "o", color=RED, ms=2.6, zorder=1.9, label="known depths"
-        )
-    if "constraint_depth" in arrays:
-        wells_in_section(axes, result, arrays["constraint_x"])
     if "station_height" in arrays:
         heights = arrays["station_height"]
         look = marker(heights.size // 3, "v") or "-"
         axes.plot(arrays["t"], -heights, look, color=GREEN, markersize=2.6, zorder=1.8, label="stations")
+    if "band_lower" not in arrays:
+        return plot
+    plot.caption += f" {band_remark(result)}"
+    if np.median(half_width(result)) < _THIN * np.ptp(axes.get_ylim()):
+        plot.caption += " Below, the same less the solution, where the band is wide enough to read."
+        labels = axis_label(result, "s"), axis_label(result, "solution", "difference")
+        lower = plot.panel(*labels, log=log_axis(result, "s"), shape=0.3, sharex=axes)
+        lower.axhline(0, color=BLUE, linewidth=1)
+        _draw_around(lower, result, finite(result.x))
+        lower.yaxis.set_inverted(is_depth(result))
     return plot
+
+
+def _curve(
+    axes: Axes, result: Result, values: Values, label: str, colour: str, dashes: str, shape: str, width: float
+) -> None:
+    look: dict[str, Any] = {"linestyle": dashes}
+    if is_list(result):
+        look = {"linestyle": "", "marker": shape, "markersize": 6}
+    axes.plot(finite(result.arrays["s"]), finite(values), label=label, color=colour, linewidth=width, **look)
+
+
+def _draw_around(axes: Axes, result: Result, origin: Values) -> None:
+    """What the solution is held against, less `origin`."""
+    arrays, s = result.arrays, finite(result.arrays["s"])
+    if truth := reference(result):
+        _curve(axes, result, truth[0] - origin, truth[1], BLACK, "--", "x", 1.1)
+    draw_band(axes, result, s, origin=origin)
+    if "known_depth" in arrays:
+        draw_known(axes, at := arrays["known_x"], arrays["known_depth"] - np.interp(at, s, origin))
+    if "constraint_depth" in arrays:
+        wells_in_section(axes, result, at := arrays["constraint_x"], origin=np.interp(at, s, origin))
 
 
 def fit_plots(result: Result) -> Iterator[Plot]:
@@ -93,7 +110,7 @@ def _fit(result: Result, order: Any, name: str, part: str) -> Plot:
     arrays = result.arrays
     t, label = finite(arrays["t"])[order], axis_label(result, "t")
     caption = "Above, the data and what the solution predicts. Below, data minus prediction"
-    plot = Plot(name, f"Fit to the {part}", f"{caption}. Stopping at τδ leaves some signal in it.")
+    plot = Plot(name, f"Fit to the {part}", f"{caption}. {misfit_remark(result)}")
     if "regional" in arrays and not is_regional_learned(result):
         plot.caption += " The regional field has been subtracted."
     dots = {"color": BLACK, "markersize": 2.6 if t.size <= 300 else 1.0, "rasterized": t.size > _MOST_POINTS}
@@ -105,9 +122,11 @@ def _fit(result: Result, order: Any, name: str, part: str) -> Plot:
     upper.plot(t, finite(arrays["data"])[order], "o", label="data", **dots)  # type: ignore[arg-type]
     look = "-" if t.size > 2 else "x"
     upper.plot(t, finite(arrays["fitted"])[order], look, color=RED, linewidth=1.1, label="prediction")
+    rows = order[outliers(result)[order]]
+    mark_outliers(upper, result, rows, finite(arrays["t"])[rows], _within_sight(upper, result, order, rows))
     lower = plot.panel(label, axis_label(result, "data", "residual"), log=log, shape=0.22, sharex=upper)
     lower.axhline(0, color=GREY, linewidth=0.7)
-    lower.plot(t, misfit(result)[order], "o", **dots)  # type: ignore[arg-type]
+    lower.plot(t, sound_misfit(result)[order], "o", **dots)  # type: ignore[arg-type]
     if sigma := noise_sigma(result):
         # Without weights the band is a rectangle, however many the data.
         at, spread = (
@@ -115,6 +134,20 @@ def _fit(result: Result, order: Any, name: str, part: str) -> Plot:
         )
         lower.fill_between(at, -spread, spread, color=PALE, linewidth=0, label="noise ±σ")
     return plot
+
+
+def _within_sight(axes: Axes, result: Result, order: Any, rows: Any) -> Values:
+    """The outliers' values. One far beyond the other data, such as −9999, is shown at the panel's edge."""
+    data = finite(result.arrays["data"])
+    sound = np.r_[data[order[~outliers(result)[order]]], finite(result.arrays["fitted"])[order]]
+    if not has_values(sound):
+        return data[rows]
+    low, high = np.nanmin(sound), np.nanmax(sound)
+    shown = np.clip(data[rows], low - (high - low) / 2, high + (high - low) / 2)
+    if high > low and np.any(shown != data[rows]):
+        room = (high - low) / 10
+        axes.set_ylim(min(low, shown.min()) - room, max(high, shown.max()) + room)
+    return shown
 
 
 def resolution_caption(result: Result) -> str:

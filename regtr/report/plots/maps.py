@@ -4,15 +4,19 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
 
+from regtr.report.plots.outlier_marks import mark_outliers
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, is_image
+from regtr.report.plots.reading import Values, axis_label, is_image, outliers
 from regtr.report.plots.style import BLACK, has_values
 from regtr.store.result import Result
 
 DEPTHS, SIGNED, PIXELS = "viridis_r", "RdBu_r", "viridis"
+_MOST_CONTOURED = 200  # nodes along a side
 _BLANK = "#c8c8c8"
 _SHAPES = (0.3, 2.5)  # height over width; a strip beyond these is stretched
 
@@ -68,6 +72,21 @@ def add_map(plot: Plot, result: Result, values: Values, colours: ScalarMappable)
     return axes
 
 
+def add_contours(axes: Axes, result: Result, values: Values) -> None:
+    if not has_values(values):
+        return
+    rows, columns = (slice(None, None, -(-size // _MOST_CONTOURED)) for size in values.shape)
+    low, high = np.nanmin(values), np.nanmax(values)
+    if high - low <= 1e-9 * max(-low, high):
+        return
+    # A level within the noise of a flat floor or rim would wander all over it.
+    levels = [at for at in MaxNLocator(7).tick_values(low, high) if 0.06 < (at - low) / (high - low) < 0.97]
+    x, y = result.arrays["x"][columns], result.arrays["y"][rows]
+    axes.contour(
+        x, y, values[rows, columns], levels, colors=BLACK, linewidths=0.35, alpha=0.6, linestyles="-"
+    )
+
+
 def add_bar(plot: Plot, colours: ScalarMappable, label: str) -> None:
     bar = plot.colour_bar(colours, label)
     if colours.get_cmap().name == DEPTHS:
@@ -79,4 +98,17 @@ def one_map(plot: Plot, result: Result, values: Values, colours: ScalarMappable,
     add_bar(plot, colours, label)
     if values.ndim == 2 and np.isnan(values).any():
         plot.caption += " Grey cells are blank."
+    return plot
+
+
+def data_map(plot: Plot, result: Result, values: Values, palette: str, label: str) -> Plot:
+    """A value for each datum. Outliers are marked, and do not set the scale."""
+    is_outlier, arrays = outliers(result), result.arrays
+    one_map(plot, result, values, colour_scale(palette, values[~is_outlier]), label)
+    if values.ndim == 1:
+        x, y = arrays["station_x"][is_outlier], arrays["station_y"][is_outlier]
+    else:
+        y, x = np.nonzero(is_outlier)
+        x, y = (x, y) if is_image(result) else (arrays["x"][x], arrays["y"][y])
+    mark_outliers(plot.panels[0], result, np.flatnonzero(is_outlier), x, y)
     return plot

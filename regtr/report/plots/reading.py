@@ -10,13 +10,14 @@ from regtr.report.wording import unit_of, with_unit
 from regtr.store.result import Result
 
 Values = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 # The first of each group gives the shape of the others, where they are present.
 _ALIKE = (
     ("solution", "initial_guess", "true_solution", "mirror_solution", "s", "spikes", "spike_response"),
     ("solution", "band_lower", "band_upper", "band_std", "ground_depth"),
     ("data", "fitted", "data_weights", "t", "station_height", "station_x", "station_y", "regional"),
-    ("data", "is_imaginary"),
+    ("data", "is_imaginary", "is_outlier", "data_line"),
     ("known_depth", "known_fitted", "known_x", "known_y"),
     ("constraint_depth", "constraint_x", "constraint_y", "constraint_is_minimum", "constraint_is_outlier"),
     ("constraint_depth", "constraint_fitted", "cv_predicted", "cv_lower", "cv_upper"),
@@ -34,6 +35,7 @@ def require_consistent(result: Result) -> None:
     if result.x.ndim not in (1, 2) or not (result.x.size and arrays["data"].size):
         raise ValueError(f"the solution has the shape {result.x.shape} and the data {arrays['data'].shape}")
     shapes = [(key, arrays[first].shape) for first, *rest in _ALIKE if first in arrays for key in rest]
+    shapes += [("posterior_samples", (len(arrays.get("posterior_samples", ())), *result.x.shape))]
     if is_surface(result):
         shapes += [("y", result.x.shape[:1]), ("x", result.x.shape[1:])]
         shapes += [] if "station_x" in arrays or is_image(result) else [("data", result.x.shape)]
@@ -113,5 +115,46 @@ def target_residual(result: Result) -> float | None:
     return tau * delta if tau and delta else None
 
 
+def outliers(result: Result) -> Mask:
+    """Shaped like the data."""
+    return result.arrays.get("is_outlier", np.zeros(result.arrays["data"].shape)) == 1
+
+
+def sound_misfit(result: Result) -> Values:
+    """NaN at outliers, which would set every scale."""
+    return np.where(outliers(result), np.nan, misfit(result))
+
+
+def misfit_remark(result: Result) -> str:
+    """For a caption."""
+    has_tau = result.summary.get("stop") == "discrepancy" or result.summary.get("rule") == "morozov"
+    remark = "A pattern is unfitted signal" + ("; stopping at τδ leaves some." if has_tau else ".")
+    return remark + " Outliers are marked, and do not set the misfit's scale." * bool(outliers(result).any())
+
+
+def is_posterior(result: Result) -> bool:
+    """Results from before there were two kinds of band have the resampled one."""
+    return result.summary.get("band_kind") == "posterior"
+
+
 def band_name(result: Result) -> str:
-    return f"{100 * result.summary['band_level']:g}% band"
+    return f"{100 * result.summary['band_level']:g}% band{'' if is_posterior(result) else ' of noise alone'}"
+
+
+def band_remark(result: Result) -> str:
+    """For a caption."""
+    if is_posterior(result):
+        return f"The band is meant to hold the truth at {100 * result.summary['band_level']:g}% of places."
+    return (
+        "The band is the effect of noise alone. It leaves out the regularization's bias, so the truth can "
+        "lie well outside it."
+    )
+
+
+def half_width(result: Result) -> Values:
+    return (finite(result.arrays["band_upper"]) - finite(result.arrays["band_lower"])) / 2
+
+
+def samples(result: Result) -> Values:
+    """Draws from the posterior, along the first axis; perhaps none."""
+    return finite(result.arrays.get("posterior_samples", np.empty((0, *result.x.shape))))

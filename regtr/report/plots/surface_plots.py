@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.cm import ScalarMappable
 
-from regtr.report.plots.line_plots import BAND_CAVEAT, resolution_caption
-from regtr.report.plots.maps import DEPTHS, SIGNED, colour_scale, map_shape, one_map
+from regtr.report.plots.band_plots import band_map, sample_maps
+from regtr.report.plots.line_plots import resolution_caption
+from regtr.report.plots.maps import DEPTHS, SIGNED, add_contours, colour_scale, data_map, map_shape, one_map
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, is_depth, misfit, reference
+from regtr.report.plots.reading import Values, axis_label, is_depth, misfit, misfit_remark, reference
 from regtr.report.plots.style import BLACK, finite, has_values, linear_ticks
 from regtr.report.plots.survey_plots import (
-    add_contours,
     is_regional_learned,
+    mark_sections,
     mark_survey,
     section_plots,
     thickness_plots,
@@ -44,10 +45,13 @@ def solution_plots(result: Result) -> Iterator[Plot]:
         if np.any(depth < 0):
             plot.caption += " A negative depth is above height 0."
         add_contours(plot.panels[0], result, depth)
+        mark_sections(plot.panels[0], result)
         mark_survey(plot.panels[0], result, colours)
     yield plot
     if "band_std" in arrays:
-        yield _uncertainty(result)
+        plot = band_map(result)
+        mark_survey(plot.panels[0], result)
+        yield plot
     if is_depth(result):
         yield from thickness_plots(result)
         yield from section_plots(result)
@@ -66,16 +70,7 @@ def solution_plots(result: Result) -> Iterator[Plot]:
         yield one_map(
             plot, result, error, colour_scale(SIGNED, error), axis_label(result, "solution", "error")
         )
-
-
-def _uncertainty(result: Result) -> Plot:
-    plot = Plot(
-        "uncertainty", "Uncertainty", f"The standard deviation of the depth that noise causes. {BAND_CAVEAT}"
-    )
-    spread, label = finite(result.arrays["band_std"]), axis_label(result, "solution", "standard deviation")
-    one_map(plot, result, spread, colour_scale("magma_r", spread), label)
-    mark_survey(plot.panels[0], result)
-    return plot
+    yield from sample_maps(result, DEPTHS)
 
 
 def _relief(result: Result, depth: Values, colours: ScalarMappable) -> Plot:
@@ -101,16 +96,15 @@ def _relief(result: Result, depth: Values, colours: ScalarMappable) -> Plot:
 
 
 def fit_plots(result: Result) -> Iterator[Plot]:
-    data, fitted, left = finite(result.arrays["data"]), finite(result.arrays["fitted"]), misfit(result)
-    colours, label = colour_scale("cividis", data, fitted), axis_label(result, "data")
-    less = (
-        ", less the regional field" if "regional" in result.arrays and not is_regional_learned(result) else ""
-    )
-    yield one_map(Plot("data", "Data", f"The anomaly that was inverted{less}."), result, data, colours, label)
-    plot = Plot(
-        "fit", "Misfit", "Data minus prediction. A pattern is unfitted signal; stopping at τδ leaves some."
-    )
-    yield one_map(plot, result, left, colour_scale(SIGNED, left), axis_label(result, "data", "residual"))
+    is_less = "regional" in result.arrays and not is_regional_learned(result)
+    plot = Plot("data", "Data", f"The anomaly that was inverted{', less the regional field' * is_less}.")
+    yield data_map(plot, result, finite(result.arrays["data"]), "cividis", axis_label(result, "data"))
+    yield misfit_map(result)
+
+
+def misfit_map(result: Result) -> Plot:
+    plot = Plot("fit", "Misfit", f"Data minus prediction. {misfit_remark(result)}")
+    return data_map(plot, result, misfit(result), SIGNED, axis_label(result, "data", "residual"))
 
 
 def resolution_plots(result: Result) -> Iterator[Plot]:

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.ticker import MaxNLocator
 
-from regtr.report.plots.maps import colour_scale, extent, one_map
+from regtr.report.plots.band_plots import draw_band
+from regtr.report.plots.maps import add_contours, colour_scale, data_map, extent, one_map
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, band_name, is_surface, reference
+from regtr.report.plots.reading import Values, axis_label, is_surface, reference
 from regtr.report.plots.style import BLACK, BLUE, GREEN, RED, finite, has_values, label_text, short_number
-from regtr.report.plots.well_plots import wells_in_section, wells_on_map
+from regtr.report.plots.well_plots import draw_known, wells_in_section, wells_on_map
 from regtr.report.wording import unit_of
 from regtr.store.result import Result
 
 _MOST_STATIONS = 3000  # more would hide the map
-_MOST_CONTOURED = 200  # nodes along a side
 _CORRIDOR = 0.04  # of the map's width, on each side of a section: wells within it are drawn there
 
 
@@ -32,21 +31,16 @@ def mark_survey(axes: Axes, result: Result, colours: ScalarMappable | None = Non
     axes.axis(extent(result))
 
 
-def add_contours(axes: Axes, result: Result, values: Values) -> None:
-    if not np.isfinite(values).all() or np.ptp(values) <= 1e-9 * np.abs(values).max():
-        return
-    rows, columns = (slice(None, None, -(-size // _MOST_CONTOURED)) for size in values.shape)
-    low, high = values.min(), values.max()
-    # A level within the noise of a flat floor or rim would wander all over it.
-    levels = [at for at in MaxNLocator(7).tick_values(low, high) if 0.06 < (at - low) / (high - low) < 0.97]
-    x, y = result.arrays["x"][columns], result.arrays["y"][rows]
-    axes.contour(
-        x, y, values[rows, columns], levels, colors=BLACK, linewidths=0.35, alpha=0.6, linestyles="-"
-    )
-
-
 def deepest_cell(result: Result) -> tuple[Any, ...]:
     return np.unravel_index(np.nanargmax(finite(result.x)), result.x.shape)
+
+
+def mark_sections(axes: Axes, result: Result) -> None:
+    if has_values(result.x):
+        row, column = deepest_cell(result)
+        look: dict[str, Any] = {"color": "white", "linewidth": 0.6, "linestyle": (0, (5, 4)), "zorder": 1.9}
+        axes.axhline(result.arrays["y"][row], **look)
+        axes.axvline(result.arrays["x"][column], **look)
 
 
 def thickness_plots(result: Result) -> Iterator[Plot]:
@@ -68,8 +62,12 @@ def section_plots(result: Result) -> Iterator[Plot]:
     if not has_values(result.x):
         return
     arrays, (row, column) = result.arrays, deepest_cell(result)
-    plot = Plot("section", "Sections", "Through the deepest point. Depth has a scale of its own.")
-    if "constraint_depth" in arrays:
+    plot = Plot(
+        "section",
+        "Sections",
+        "Through the deepest point, along the map's dashed lines. Depth has a scale of its own.",
+    )
+    if {"constraint_depth", "known_depth"} & set(arrays):
         plot.caption += f" Wells up to {_CORRIDOR:.0%} of the map off a line are projected on it."
     truth = reference(result)
     for along, across, cut, at, name in (
@@ -82,16 +80,17 @@ def section_plots(result: Result) -> Iterator[Plot]:
         )
         axes.set_title(label_text(f"{name}, at {short_number(at, 6)} {unit_of(result.summary, across)}"))
         axes.plot(s, finite(result.x[cut]), color=BLUE, linewidth=1.6, label="interface")
-        if "band_lower" in arrays:
-            band = finite(arrays["band_lower"][cut]), finite(arrays["band_upper"][cut])
-            axes.fill_between(s, *band, color=BLUE, alpha=0.25, linewidth=0, label=band_name(result))
+        draw_band(axes, result, s, cut)
         if truth:
             axes.plot(s, truth[0][cut], "--", color=BLACK, linewidth=1, label=truth[1])
         if "ground_depth" in arrays:
             axes.plot(s, finite(arrays["ground_depth"][cut]), color=GREEN, linewidth=1, label="ground")
+        reach = _CORRIDOR * np.ptp(arrays[across])
         if "constraint_depth" in arrays:
-            is_near = np.abs(arrays[f"constraint_{across}"] - at) <= _CORRIDOR * np.ptp(arrays[across])
+            is_near = np.abs(arrays[f"constraint_{across}"] - at) <= reach
             wells_in_section(axes, result, arrays[f"constraint_{along}"], is_near)
+        if "known_depth" in arrays and (is_near := np.abs(arrays[f"known_{across}"] - at) <= reach).any():
+            draw_known(axes, arrays[f"known_{along}"][is_near], arrays["known_depth"][is_near])
         axes.invert_yaxis()
     yield plot
 
@@ -119,11 +118,12 @@ def regional_plots(result: Result) -> Iterator[Plot]:
     if field.ndim == 1:
         field = _on_cells(result, field)
     one_map(plot, result, field, colour_scale("cividis", field), label)
+    if field.ndim == 2:
+        add_contours(plot.panels[0], result, field)
     yield plot
     if is_learned:
         plot = Plot("local_anomaly", "Anomaly of the interface", "The data less the regional field.")
-        local = finite(arrays["data"] - arrays["regional"])
-        yield one_map(plot, result, local, colour_scale("cividis", local), label)
+        yield data_map(plot, result, finite(arrays["data"] - arrays["regional"]), "cividis", label)
 
 
 def _on_cells(result: Result, values: Values) -> Values:

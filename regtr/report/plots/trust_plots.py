@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, gain_unit, misfit, noise_sigma
+from regtr.report.plots.reading import Values, axis_label, gain_unit, noise_sigma, outliers, sound_misfit
 from regtr.report.plots.style import (
     BLACK,
     BLUE,
@@ -56,13 +56,15 @@ def known_depth_plots(result: Result) -> Iterator[Plot]:
 
 def residual_plots(result: Result) -> Iterator[Plot]:
     is_weighted = "data_weights" in result.arrays
-    residuals = misfit(result) * (result.arrays["data_weights"] if is_weighted else 1.0)
+    residuals = sound_misfit(result) * (result.arrays["data_weights"] if is_weighted else 1.0)
     values = np.sort(residuals[np.isfinite(residuals)])
     if values.size < _FEWEST_RESIDUALS or not has_values(positive(values.std() - 1e-9 * abs(values.mean()))):
         return
     label = axis_label(result, "data", "weighted residual" if is_weighted else "residual")
     normal = NormalDist(float(values.mean()), float(values.std()))
-    yield _histogram(values, normal, label)
+    histogram = _histogram(values, normal, label)
+    histogram.caption += " Outliers are left out of these plots." * bool(outliers(result).any())
+    yield histogram
     yield _quantiles(values, normal, label)
     if "station_x" not in result.arrays:  # scattered stations have no order
         ordered = (

@@ -6,15 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from numpy.typing import NDArray
 
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, band_name
+from regtr.report.plots.reading import Mask, Values, axis_label, band_name
 from regtr.report.plots.style import BLACK, BLUE, ORANGE, RED, finite, has_values, short_number
 from regtr.report.wording import unit_of
 from regtr.store.result import Result
-
-Mask = NDArray[np.bool_]
 
 
 def kinds(result: Result) -> list[tuple[Mask, str, str]]:
@@ -24,7 +21,7 @@ def kinds(result: Result) -> list[tuple[Mask, str, str]]:
     found = [
         (~is_short & ~is_outlier, "o", "wells"),
         (is_short & ~is_outlier, "v", "ended above the interface"),
-        (is_outlier, "X", "set aside"),
+        (is_outlier, "X", "wells set aside"),
     ]
     return [kind for kind in found if kind[0].any()]
 
@@ -45,17 +42,29 @@ def wells_on_map(axes: Axes, result: Result, colours: ScalarMappable | None = No
         look["s"], plain = (40, RED) if shape == "X" else (size, "white")
         axes.scatter([], [], color=plain, label=name, **look)
         fill = plain if colours is None or shape == "X" else colours.to_rgba(depth[rows])
+        if colours is not None:  # a rim, or a well would vanish in the deepest colours
+            axes.scatter(x[rows], y[rows], 1.8 * look["s"], "white", marker=shape, linewidths=0, zorder=2.9)
         axes.scatter(x[rows], y[rows], color=fill, zorder=3, **look)
 
 
-def wells_in_section(axes: Axes, result: Result, along: Values, shown: Mask | bool = True) -> None:
-    """`along` is each well's place on the section's axis."""
-    depth = finite(result.arrays["constraint_depth"])
+def wells_in_section(
+    axes: Axes, result: Result, along: Values, shown: Mask | bool = True, origin: Values | float = 0.0
+) -> None:
+    """`along` is each well's place on the section's axis, and `origin` is subtracted from its depth."""
+    depth = finite(result.arrays["constraint_depth"]) - origin
     for rows, shape, name in kinds(result):
         if (rows := rows & shown).any():
             fill, size = (RED, 40) if shape == "X" else (ORANGE, _area(depth.size))
             look: dict[str, Any] = {"marker": shape, "edgecolors": BLACK, "linewidths": 0.5, "zorder": 3}
             axes.scatter(along[rows], depth[rows], size, fill, label=name, **look)
+
+
+def draw_known(axes: Axes, along: Values, depth: Values) -> None:
+    """Depths that did not steer the result, in a section."""
+    size = 4 if depth.size <= 30 else 2.4
+    axes.plot(
+        along, depth, "o", color=RED, ms=size, mew=0, zorder=2.5 if size > 3 else 1.9, label="known depths"
+    )
 
 
 def well_plots(result: Result) -> Iterator[Plot]:
