@@ -18,6 +18,7 @@ from regtr.inference.bayes.linear.features import Candidates
 from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins
 from regtr.inference.bayes.linear.prior import Shapes
 from regtr.inference.bayes.linear.spectral import Spectral
+from regtr.inference.bayes.tradeoffs import predict
 from regtr.inference.bayes.wells import Wells
 from regtr.solvers.model.local import require_finite
 from regtr.solvers.outcome import Counts, Halt
@@ -201,7 +202,7 @@ class Descent:
             level.sampling[:, nodes] @ field.rows(nodes),
             level.offset + level.sampling @ field.origin,
         )
-        mean, covariance = self.engine.predict(rows)
+        mean, covariance = predict(self.engine, field, level.effects, rows)
         self.wells.learn(
             base + mean, covariance, np.abs(level.sampling @ (state.z - level.origin)), self.beliefs.relief
         )
