@@ -114,7 +114,7 @@ class GridConvolutions(Convolutions):
         spectrum = np.empty((*data.shape[:-1], band), np.result_type(self.dtype, np.complex64))
 
         def transform(rows: slice) -> None:
-            values = data[..., rows, :].astype(self.dtype, copy=False)
+            values: Array = data[..., rows, :].astype(self.dtype, copy=False)
             spectrum[..., rows, :] = fft.rfft(values, self.period)[..., :band]
 
         each(transform, cut(ny, max(1, self.levels) * nx, _ROW_BLOCK))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -91,7 +92,8 @@ class NearField(Operator):
         for order in (0, *_SERVES_FROM):
             chosen = np.flatnonzero(orders == order)
             for part in cut(len(chosen), 1, BLOCK // (2 if order else 8)):
-                groups.append(_Group(order, *(array[chosen[part]] for array in (stations, cells, shares))))
+                kept = chosen[part]
+                groups.append(_Group(order, stations[kept], cells[kept], shares[kept]))
         return groups
 
     def pairs(self, group: _Group) -> Pairs:
@@ -195,7 +197,7 @@ class QuickMatrix:
         def fill(some: slice) -> None:
             pairs = geometry.all_cells(stations[some])
             cell, place = pairs.cell.rough(pairs.place, 2)
-            d = cell.seen(depths + pairs.height, pairs.height).astype(np.float32)
+            d: Any = cell.seen(depths + pairs.height, pairs.height).astype(np.float32)
             sheets = cell.sheet(tuple(part.astype(np.float32) for part in place), d)
             np.multiply(sheets.reshape(-1, n), factors, out=matrix[some])
 
