@@ -21,6 +21,7 @@ from regtr.solvers.stopping import Rule, Verdict
 from regtr.solvers.task import Task
 
 _OVERSHOOT = 2.0  # the growth of ‖x − x₀‖ that shows the corner to be behind
+_NEAR_NOISE = 1.2  # times a residual that is all noise; it leaves room for the noise that was fitted
 _FLAT = 0.98  # the residual's change over the later half of a run that has nothing more to show
 
 
@@ -133,8 +134,26 @@ class LCurve(Rule):
         self.task.curve = dict(zip(("k", "residual", "solution_norm", "value"), columns, strict=True))
         self.task.curve |= {"k": columns[0].astype(int), "chosen": columns[0] == chosen}
 
+    def _has_met_noise(self, ending: Verdict) -> bool:
+        """Whether the curve ends in its corner: signal was fitted, and what the solver cannot fit is noise.
+
+        With much noise or few steps the product ‖r‖·‖x − x₀‖ has no minimum to show that.
+        """
+        if not self._rows or self._is_noise(self.task.first) or not self._is_noise(ending.point):
+            return False
+        is_flat = ending.point.norm > _FLAT * self._rows[len(self._rows) // 2][1] and len(self._rows) >= 20
+        return ending.k > 0 and (
+            ending.status == "stalled" or (ending.status == "max_iterations" and is_flat)
+        )
+
     def settle(self, ending: Verdict) -> Verdict:
         """A solver that gave up has still shown the corner if it went on beyond it."""
+        if self._corner is None and self._has_met_noise(ending):
+            self._corner = _Mark(ending.k, ending.point, self._rows[-1][2])
+            self._candidates = [
+                c for c in self._candidates if c.point.norm <= _NEAR_NOISE * ending.point.norm
+            ]
+            return self._choose(ending.k)
         if self._corner is not None and (self._corner.k < self._rows[-1][0] or ending.status == "stalled"):
             return self._choose(ending.k)
         self._keep_curve(-1)

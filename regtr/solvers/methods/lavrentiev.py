@@ -8,6 +8,9 @@ negated with r. The paper prints αx for α(x − ξ), but its theorem and its t
 
 A step hands white noise, divided by β, straight to x. `smooth_residual`, which is not in the paper, first
 replaces r by J(J + βI)⁻¹r. That costs one more solve, still needs no adjoint, and removes what J cannot see.
+
+An eigenvalue of the wrong sign blows up once β nears it. So the default β stops falling, and rises again,
+after a step that raises the residual and along which F is not monotone. That step is not taken.
 """
 
 from itertools import count
@@ -16,17 +19,22 @@ from typing import Annotated
 import numpy as np
 import scipy.linalg
 
-from regtr.core.operator import Array, Jacobian, norm, to_dense
+from regtr.core.operator import Array, Jacobian, dot, norm, to_dense
 from regtr.errors import InputError
 from regtr.solvers.declaration import Key, solver
 from regtr.solvers.keys import Alpha, Beta, Frozen, Gamma, Prior, anchor
 from regtr.solvers.model.krylov import NOTABLE
 from regtr.solvers.model.local import require_finite
-from regtr.solvers.outcome import Iterate, Iterates
-from regtr.solvers.scales import geometric
+from regtr.solvers.outcome import Halt, Iterate, Iterates
+from regtr.solvers.scales import DECAY, geometric
 from regtr.solvers.task import Task
 
 _INSTEAD = "Use two_stage_gauss_newton, which has no such limit"
+_BOTH_SIGNS = (
+    "J is not of one sign: its symmetric part has an eigenvalue of the other, {:.0%} of the largest, "
+    f"and β has fallen below that. Lavrentiev's method may then end far from the solution. {_INSTEAD}."
+)
+_NEGLIGIBLE = 0.01  # of J's largest eigenvalue; the rough J that is probed errs by a tenth of this
 _LU_SIZE = 1000  # up to here LU is quicker than GMRES, where J is a matrix
 _RESCUE_SIZE = 5000  # up to here LU, at 200 MB and some seconds, takes over where GMRES fails
 _TOLERANCE = 1e-6  # the relative error of a step up to that size; NOTABLE beyond it
@@ -57,14 +65,18 @@ def lavrentiev_newton(
         ),
     ] = None,
 ) -> Iterates:
-    sign, size = sign_and_size(task)
-    exact = task.exactly() if alpha or beta else task
+    sign, size, wrong = sign_and_size(task)
+    is_guarded = alpha is None and beta is None
+    exact = task if is_guarded else task.exactly()
     beta = beta or alpha or geometric(size)
     prior = anchor(task, prior, alpha)
-    point, solve, source = task.first, None, task
+    point, solve, source, floor = task.first, None, task, 0.0
     for k in count():
         a = alpha(k) if alpha else 0.0
-        residual, b = sign * point.residual, beta(k)
+        residual, b = sign * point.residual, max(beta(k), floor)
+        if b < wrong > _NEGLIGIBLE * size:
+            task.findings.warnings.append(_BOTH_SIGNS.format(wrong / size))
+            wrong = 0.0
         last_source, source = source, task if b >= _WELL_DAMPED * size else exact
         if solve is None or frozen == "none" or source is not last_source:
             at = point if frozen == "none" else task.first
@@ -73,6 +85,13 @@ def lavrentiev_newton(
             residual = residual - b * solve(residual, b)
         p = -gamma * solve(residual + a * (point.x - prior), b)
         new, is_clipped, is_halved = task.move(point, p)
+        slope = sign * dot(task.space.weights * (new.x - point.x), new.residual - point.residual)
+        if is_guarded and new.norm > point.norm and slope < 0:
+            if (floor := b / DECAY) > size:
+                raise Halt(
+                    "stalled", f"F is not monotone here, so every step raises the residual. {_INSTEAD}."
+                )
+            continue
         step = task.metric.norm(new.x - point.x)
         left = norm(sign * new.residual + a * (new.x - prior))
         yield Iterate(
@@ -81,8 +100,11 @@ def lavrentiev_newton(
         point = new
 
 
-def sign_and_size(task: Task) -> tuple[float, float]:
-    """J's sign and largest eigenvalue at the start; an InputError where the method cannot serve."""
+def sign_and_size(task: Task) -> tuple[float, float, float]:
+    """J's sign at the start, and how large its eigenvalues of that sign and of the other get.
+
+    An InputError where the method cannot serve.
+    """
     m, n = task.operator.shape
     if m != n:
         raise InputError(
@@ -109,7 +131,7 @@ def sign_and_size(task: Task) -> tuple[float, float]:
             f"eigenvalues from {low:.3g} to {high:.3g}. {_INSTEAD}",
             key="method.solver",
         )
-    return (1.0, high) if high > -low else (-1.0, -low)
+    return (1.0, high, -low) if high > -low else (-1.0, -low, high)
 
 
 class _Shifted:

@@ -25,6 +25,7 @@ from regtr.solvers.methods.tikhonov.path import Choice, Path, Trying
 _OVERSHOOT = 2.0  # the rise of ‖r‖·‖x − x₀‖ that shows the knee to be behind
 _OVERSHOOT_LARGE = 1.02  # with many data the curve has no small dips, and going on is dear
 _NEAR_KNEE = 2.0  # a residual above this times the knee's has left signal unfitted
+_LEAST_CHORD = 1e-3  # on log axes; rough minimizers are not known more closely
 _MOST_POINTS = 100
 
 
@@ -162,8 +163,13 @@ def l_curve(path: Path) -> Trying[Choice]:
         across, up = np.log(phi) / 2, np.log(psi) / degree
         chord = np.hypot(across[2:] - across[:-2], up[2:] - up[:-2])
         values = np.full(alpha.size, math.nan)
+        # The path rests at its ends, where that says nothing, and in a very sharp corner between them.
+        moves = (chord > _LEAST_CHORD) & (chord < math.inf)
+        is_within = (
+            np.maximum.accumulate(moves) & np.maximum.accumulate(moves[::-1])[::-1] & (chord < math.inf)
+        )
         values[1:-1] = np.where(
-            (chord > 1e-3) & (chord < math.inf), (angle[2:] - angle[:-2]) / chord, math.nan
+            is_within, (angle[2:] - angle[:-2]) / np.maximum(chord, _LEAST_CHORD), math.nan
         )
         return values
 
