@@ -62,10 +62,12 @@ class Solver:
     stationary_defaults: Options = field(default_factory=dict)
     # Refuses, before the first step, a task that the method cannot serve.
     check: Callable[[Task], object] | None = None
-    # The next three depend on its resolved keys.
+    # The next four depend on its resolved keys.
     max_iterations: Callable[[Options], int] = lambda options: 300
     needs_delta: Callable[[Options], bool] = lambda options: False  # whatever the stopping rule
     forms_hessian: Callable[[Options], bool] = lambda options: False  # an n×n matrix, also beside an SVD
+    # Whether its result may lie much farther from the start than the data demand, other than by design.
+    may_overshoot: Callable[[Options], bool] = lambda options: True
     moving_keys: tuple[str, ...] = ()  # field keys that may depend on the step, and then arrive as a function
     announced: tuple[str, ...] = ()  # keys whose default the user should be told
 

@@ -9,6 +9,10 @@ The radius is kept so small that the step stays on the boundary and leaves most 
 - Elliptical, for data that no x can fit: the region is ‖B^(−1/2)p‖ ≤ Δ = μ‖B^(1/2)g‖, and the q-condition
   is ‖Bp + g‖ ≥ q‖g‖. In J's singular vectors p = −s³c/(s⁴ + λ), where c = Uᵀr, so B^(−1/2)p is the damped
   step for the singular values s² and residual c, and Bp + g is the damped residual for s² and sc.
+
+With exact data on a large grid there is no noise to keep out, and α would fall until each step takes dozens
+of Krylov steps. Near the solution the practical rule then lets the radius grow, and a step is the first in
+the growing Krylov space that leaves q²‖r‖: an inexact Newton step, which needs a quarter of the products.
 """
 
 import math
@@ -26,12 +30,14 @@ from regtr.errors import InputError
 from regtr.solvers.declaration import SLOW_ITERATIONS, Key, Options, refuse, solver
 from regtr.solvers.keys import MinPredicted, Q
 from regtr.solvers.methods.trust_region import check_predicted
+from regtr.solvers.model.krylov import NOTABLE
 from regtr.solvers.model.local import LocalModel, Step
 from regtr.solvers.model.secular import Probe, Spectrum, solve_for_radius, solve_for_residual
 from regtr.solvers.outcome import Halt, Iterate, Iterates, Point
 from regtr.solvers.scales import cautious_step, default_q
 from regtr.solvers.task import Task, Trial
 
+_NEAR = 0.1  # of the first residual; from there on the linearization errs by about 1% of that
 _SLIDES_NU = 1.1
 _EMPTY_INTERVAL = "`c_min` is above (1 − q)/‖JᵀJ‖ at some iterates, so the q-condition is not proven there."
 
@@ -70,6 +76,7 @@ def _resolve(options: Options) -> Options:
     has_error_bound=True,
     resolve=_resolve,
     max_iterations=lambda options: SLOW_ITERATIONS if options["radius_rule"] == "proven" else 300,
+    may_overshoot=lambda options: options["mu0"] is not None or options["c_min"] is not None,
 )
 def regularizing_trust_region(
     task: Task,
@@ -94,6 +101,8 @@ def regularizing_trust_region(
     point, mu, alpha = task.first, mu0, 0.0
     while True:
         model = task.model(point)
+        is_free = radius_rule == "practical" and mu0 is None and _has_nothing_to_fear(task, point, model)
+        model.forcing = q**2 if is_free else 0.0
         if radius_rule == "proven":
             factor = min(c_max or math.inf, (1 - q) / (model.top() or 1.0))
             if c_min and c_min > factor:
@@ -104,7 +113,7 @@ def regularizing_trust_region(
             radius = mu * point.norm if mu else cautious_step(model, q).length
         step = model.step_for_radius(radius := radius or 1.0, guess=alpha)
         # Two steps' worth at once would fit noise. A radius from a stated constant is left as it is.
-        if mu0 is None and c_min is None and step.residual < q**2 * point.norm:
+        if mu0 is None and c_min is None and not is_free and step.residual < q**2 * point.norm:
             step = cautious_step(model, q)
             radius = step.length
         check_predicted(step, min_predicted)
@@ -112,7 +121,7 @@ def regularizing_trust_region(
             task, point, model, step, radius, model.step_for_radius, eta, shrink
         )
         yield _iterate(point, model, step, trial, radius)
-        mu = _next_mu(min(radius, 2 * step.length) / point.norm, trial.q, q, nu)
+        mu = _next_mu(min(radius, 2 * step.length) / point.norm, 1.0 if is_free else trial.q, q, nu)
         point, alpha = trial.point, step.alpha
 
 
@@ -160,6 +169,12 @@ def elliptical_trust_region(
         )
         mu = _next_mu(min(radius, 2 * step.length) / scale, ellipse.q, q, nu)
         point = trial.point
+
+
+def _has_nothing_to_fear(task: Task, point: Point, model: LocalModel) -> bool:
+    """Whether the data are exact, the problem so large that steps are inexact anyway, and F nearly linear."""
+    is_exact = task.delta == 0 and not task.operator_error and task.stop == "stationary"
+    return is_exact and model.tolerance > NOTABLE and point.norm < _NEAR * task.first.norm
 
 
 def _shrink_until_accepted(

@@ -127,6 +127,8 @@ class KrylovModel(LocalModel):
             return is_within(self.tolerance, spectrum, y)
 
         def is_within(tolerance: float, spectrum: Spectrum, y: Array) -> bool:
+            if probes[-1].residual <= self.forcing * norm(self.residual):
+                return True
             return self._leak(y) <= tolerance * (probes[-1].alpha or spectrum.s[-1] ** 2) * norm(y)
 
         noted = [0]

@@ -34,6 +34,7 @@ class Step:
 
 class LocalModel(ABC):
     tolerance = 1e-10  # the relative error allowed in a step
+    forcing = 0.0  # or else the share of the residual that an iteratively found step may leave
 
     def __init__(
         self, jacobian: Jacobian, residual: Array, metric: Metric, counts: Counts, free: Mask | None = None
