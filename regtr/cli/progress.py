@@ -92,7 +92,7 @@ def _repeated(line: _Line) -> Iterator[None]:
         with suppress(OSError, ValueError):  # the stream may have been closed
             # Ever rarer, so that a night's log stays short.
             while not is_over.wait(max(_PLAIN_INTERVAL, (time.monotonic() - began) / 30)):
-                say(str(line), stderr=True)
+                say(f"{line} ({time.monotonic() - began:.0f} s so far)", stderr=True)
 
     thread = threading.Thread(target=repeat, daemon=True)
     thread.start()

@@ -17,7 +17,7 @@ from regtr.experiment.noise import reviewed, settle_noise, uncertainty_band
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Recorder, Row
 from regtr.experiment.resolved import portable_config, resolved_config
-from regtr.experiment.solving import abandon, solve
+from regtr.experiment.solving import abandon, check_result, solve
 from regtr.experiment.summary import band_figures, figures_of, summarize
 from regtr.inference import appraisal
 from regtr.problems.base import Problem
@@ -101,6 +101,8 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
     try:
         # A solver that gives a band has appraised itself.
         is_open = error is None and "band_std" not in arrays
+        if is_open:
+            experiment.context.warnings.extend(check_result(task, plan, ending))
         if is_open and (is_asked or (appraise and task.start.size <= appraisal.LARGEST)):
             watcher.stage("appraising the solution")
             more_figures, more_arrays = appraisal.appraise(task, verdict.point, plan.is_penalized)

@@ -3,9 +3,11 @@
 from regtr.experiment.method import OWN_RULE, Plan, solver_arguments
 from regtr.problems.base import Unknowns
 from regtr.solvers import loop
+from regtr.solvers.excess import excess_warnings
 from regtr.solvers.heuristics import LCurve, QuasiOptimality
 from regtr.solvers.outcome import Iterates
-from regtr.solvers.stopping import Discrepancy, Iterations, Rule, Stationary
+from regtr.solvers.reach import Reach
+from regtr.solvers.stopping import Iterations, Rule, Stationary
 from regtr.solvers.task import Task
 
 _PLAIN_RULES = {
@@ -25,9 +27,10 @@ def solve(
 ) -> loop.Ending:
     most = plan.common["max_iterations"]
     if rule is None and plan.stop == "discrepancy":
-        rule = Discrepancy(task, patience=max(30, most // 10))
+        rule = Reach(task, patience=max(30, most // 10))
     elif rule is None and plan.stop == "stationary":
         rule = Stationary(task, plan.common["tolerance"], plan.is_pulled)
+    task.stage("solving")
     iterates = plan.solver.run(task, **solver_arguments(plan, task, unknowns))
     ending = loop.run(task, iterates, rule or _PLAIN_RULES[plan.stop](task), most, observe)
     if count := task.counts.unsolved:
@@ -37,6 +40,17 @@ def solve(
             f"{', and `subproblem: svd` exact' if plan.solver.subproblems else ''}."
         )
     return ending
+
+
+def check_result(task: Task, plan: Plan, ending: loop.Ending) -> list[str]:
+    """Warnings of a result that met its rule but is absurd."""
+    is_regularized = plan.stop != "stationary" and "band_std" not in task.findings.fields
+    is_risky = plan.solver.may_overshoot(plan.options) or plan.stop in ("l_curve", "quasi_optimality")
+    # A user's solver may do without J because it is too dear.
+    if not (ending.verdict.status == "converged" and is_regularized and is_risky and task.counts.jacobians):
+        return []
+    task.stage("checking the solution")
+    return excess_warnings(task, ending.verdict.point)
 
 
 def abandon(task: Task, error: BaseException, observe: loop.Observer) -> loop.Ending:

@@ -33,7 +33,7 @@ def resampled_band(
     assert task.delta is not None
     solutions = []
     for index in range(samples):
-        task.stage(f"uncertainty: sample {index + 1} of {samples}")
+        task.stage(f"uncertainty: sample {index + 1} of {samples}", index / samples)
         added = draw()
         gain = 0.0 if keeps_delta else max(task.delta**2 - 2 * dot(added, point.residual), 0.0)
         delta = math.sqrt(task.delta**2 + gain / task.tau**2)

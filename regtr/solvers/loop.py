@@ -61,12 +61,17 @@ def run(
                     raise Halt(
                         "diverged", "The residual has blown up. Damp the steps more, or use a trust region."
                     )
+                if iterate.accepted and not math.isfinite(iterate.step or 0.0):  # F may be bounded
+                    raise Halt(
+                        "diverged", "The iterates have overflowed. Take shorter steps, or add `bounds`."
+                    )
                 if k >= max_iterations:
                     raise Halt(
                         "max_iterations",
                         f"The stopping rule was not met in {k} iterations; the residual is "
                         f"{iterate.point.norm:.4g}. Raise `max_iterations`, or check the noise level.",
                     )
+                task.stage("", rule.share(k, iterate.point, max_iterations))
                 k, iterate = k + 1, next(iterates)
     except Halt as halt:
         return Ending(rule.settle(ending(halt.status, halt.message)), k)

@@ -7,15 +7,15 @@ from regtr.core.operator import Array
 from regtr.solvers import loop
 from regtr.solvers.methods.regularizing import regularizing_trust_region
 from regtr.solvers.methods.trust_region import trust_region
-from regtr.solvers.outcome import Counts, Findings, Iterates, Point
+from regtr.solvers.outcome import Counts, Findings, Iterates, Point, unheard
 from regtr.solvers.scales import column_metric, default_q
 from regtr.solvers.stopping import Rule, Stationary
 from regtr.solvers.task import Task
 
 
 def fresh(task: Task, **changes: Any) -> Task:
-    """A copy that has counted and found nothing yet."""
-    return replace(task, counts=Counts(), curve={}, findings=Findings(), **changes)
+    """A copy that has counted and found nothing yet, and that is silent unless it is given a `stage`."""
+    return replace(task, counts=Counts(), curve={}, findings=Findings(), **{"stage": unheard, **changes})
 
 
 def pilot(task: Task, rule: Rule) -> loop.Ending:

@@ -32,11 +32,34 @@ class Rule:
         """The verdict where the iteration ended before the rule stopped it."""
         return ending
 
+    def share(self, k: int, point: Point, most: int) -> float | None:
+        """About how much of the run is behind, if that can be told."""
+        return None
+
+    def _share_of_fall(self, point: Point, target: float) -> float | None:
+        """Steps cut the residual by like factors, so its logarithm measures the way."""
+        first = self.task.first.norm
+        return (
+            math.log(first / point.norm) / math.log(first / target)
+            if 0 < target < point.norm <= first
+            else None
+        )
+
 
 class Iterations(Rule):
+    def share(self, k: int, point: Point, most: int) -> float | None:
+        return k / max(most, 1)
+
     def settle(self, ending: Verdict) -> Verdict:
         if ending.status != "max_iterations":
             return ending
+        # No other test would ever tell such a run from a sound one.
+        if count := self.task.counts.undefined:
+            message = (
+                f"F was not finite at {count:,} of the points tried in {ending.k} iterations, so steps were "
+                "cut short or refused. Add `bounds`, or take shorter steps."
+            )
+            return Verdict("diverged", message, ending.k, ending.point)
         return Verdict("completed", f"Took the {ending.k} iterations asked for.", ending.k, ending.point)
 
 
@@ -48,6 +71,9 @@ class Discrepancy(Rule):
         self._patience = patience
         self._since = 0  # when the residual last took a new value
         self._levels = (math.inf, math.inf)  # the last two, since a method can also hop between two points
+
+    def share(self, k: int, point: Point, most: int) -> float | None:
+        return self._share_of_fall(point, self.task.tau * self.task.noise_level(point.x))
 
     def judge(self, k: int, iterate: Iterate) -> Verdict | None:
         point = iterate.point
@@ -79,11 +105,15 @@ class Stationary(Rule):
         super().__init__(task)
         self._tolerance, self._is_pulled = tolerance, is_pulled
         self._last = task.start
+        self._target = tolerance * norm(task.data)
+
+    def share(self, k: int, point: Point, most: int) -> float | None:
+        return self._share_of_fall(point, self._target)
 
     def judge(self, k: int, iterate: Iterate) -> Verdict | None:
         point, tolerance = iterate.point, self._tolerance
         last, self._last = self._last, point.x
-        if point.norm <= tolerance * norm(self.task.data):
+        if point.norm <= self._target:
             return Verdict(
                 "converged", f"The residual {point.norm:.4g} meets the data to {tolerance:g}.", k, point
             )

@@ -68,6 +68,7 @@ class UserTask:
                 return known
         self._task.counts.evaluations += 1
         self._trial = x, self._task.operator.forward(x) if np.isfinite(x).all() else self._task.data * np.nan
+        self._task.counts.undefined += not np.isfinite(self._trial[1]).all()
         return self._trial
 
 

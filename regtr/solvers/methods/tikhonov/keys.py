@@ -131,3 +131,7 @@ def resolve(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def needs_delta(options: Mapping[str, Any]) -> bool:
     return options["rule"] == "morozov" or (options["rule"] == "a_priori" and options["alpha"] is None)
+
+
+def is_sparse(options: Mapping[str, Any]) -> bool:
+    return bool(weights_of(options["penalty"]).keys() & {"l1", "lp", "elastic_net", "tv", "bv"})

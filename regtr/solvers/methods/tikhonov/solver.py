@@ -21,6 +21,7 @@ from regtr.solvers.task import Task
     is_penalized=True,
     resolve=keys.resolve,
     needs_delta=keys.needs_delta,
+    may_overshoot=lambda options: not keys.is_sparse(options),  # spikes are far from the start, and meant
     announced=("penalty",),
 )
 def tikhonov(
