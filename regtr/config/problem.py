@@ -111,6 +111,8 @@ class FieldFile(Points):
     """The column, or a grid file's variable, of values."""
     value_unit: Annotated[str, unit_of(units.LENGTH, units.DENSITY)] | None = None
     """The unit of the values. Default: what the file says, else km for a depth and kg/m³ for a contrast."""
+    positive: Literal["down", "up"] | None = None
+    """`up` for elevations, as in a terrain model. Default: `down`, unless their name says elevation."""
 
 
 def _kind(value: Any) -> str:

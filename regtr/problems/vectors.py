@@ -106,7 +106,7 @@ def unknowns_of(
 
 
 def _read_unknowns(block: FieldFile, shape: tuple[int, ...], context: Context, key: str) -> Array:
-    for name in sorted(block.model_fields_set & {"x", "y", "unit", "value_unit"}):
+    for name in sorted(block.model_fields_set & {"x", "y", "unit", "value_unit", "positive"}):
         raise InputError(
             "the values are taken in their order, and as they are; remove it", key=f"{key}.{name}"
         )

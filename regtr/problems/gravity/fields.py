@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from typing import Literal
 
 import numpy as np
 
@@ -14,28 +13,47 @@ from regtr.formats import as_grid
 from regtr.problems.base import Context
 from regtr.problems.gravity.cells import Cells, near_longitude
 from regtr.problems.gravity.readings import read_field
-from regtr.problems.measured import complete_rows, select
+from regtr.problems.measured import Columns, complete_rows, select
 
 _REACH = 0.1  # of a file's extent: cells up to this far beyond its points count as covered
+_NARROW = 0.02  # a table's distance from a profile over its length, below which it runs along it
+_MIRRORED = 0.25  # a field this much nearer to the ground once it is negated is a terrain model
 _FOLDS = 8  # so few points are held out at a time that the others are about as dense as all
 _TESTED = 500  # points, which give a heavy-tailed rms to some 10%
 
 
-def field_on(
-    cells: Cells,
-    context: Context,
-    block: FieldFile,
-    key: str,
-    quantity: Literal["depth", "density"] = "depth",
-) -> Array:
-    readings = read_field(block, cells.source, cells.file_axes, context, key, quantity)
-    columns = select(readings.columns, complete_rows(readings.columns))
+def depths_on(cells: Cells, floor: Array | float, context: Context, block: FieldFile, key: str) -> Array:
+    """`floor` is the depth of the ground, against which a sign that the config leaves open is tested."""
+    readings = read_field(block, cells.source, cells.file_axes, context, key, "depth")
+    depths = _on(cells, readings.columns, context, key)
+    if block.positive or readings.is_elevation:
+        return depths
+    advice = (
+        f"If they are elevations, set `{key.removeprefix('problem.')}.positive: up`; `down` confirms them"
+    )
+    if np.median(np.abs(depths + floor)) < _MIRRORED * np.median(np.abs(depths - floor)) and np.ptp(floor):
+        raise InputError(f"as depths, the values mirror the stations' heights. {advice}", key=key)
+    if np.median(depths) < np.min(floor):
+        context.warnings.append(f"As depths, most values in {block.file} lie above all stations. {advice}.")
+    return depths
+
+
+def densities_on(cells: Cells, context: Context, block: FieldFile, key: str) -> Array:
+    readings = read_field(block, cells.source, cells.file_axes, context, key, "density")
+    return _on(cells, readings.columns, context, key)
+
+
+def _on(cells: Cells, columns: Columns, context: Context, key: str) -> Array:
+    columns, centres = select(columns, complete_rows(columns)), cells.centres
     if not columns["value"].size:
         raise InputError("the file holds no value", key=key)
-    centres = (
-        dict(zip("xy", cells.line.on_map(cells.nodes["x"]), strict=True)) if cells.line else cells.centres
-    )
-    if cells.source and cells.source.unit == "degree":
+    if cells.line:
+        along = cells.located(columns)
+        if along["off"].max() <= _NARROW * np.ptp(cells.nodes["x"]):
+            columns = along  # between points in a row, triangles are slivers that join distant ones
+        else:
+            centres = dict(zip("xy", cells.line.on_map(cells.nodes["x"]), strict=True))
+    if "y" in centres and cells.source and cells.source.unit == "degree":
         columns["x"] = near_longitude(columns["x"], float(centres["x"].mean()))
     points, targets = (np.column_stack([each[axis] for axis in centres]) for each in (columns, centres))
     low, high = points.min(axis=0), points.max(axis=0)

@@ -16,7 +16,7 @@ from regtr.errors import InputError
 from regtr.problems.assembly import assemble
 from regtr.problems.base import Context, Problem, Unknowns, start_and_bounds, truth_of
 from regtr.problems.gravity.cells import Cells
-from regtr.problems.gravity.fields import field_on
+from regtr.problems.gravity.fields import depths_on
 from regtr.problems.gravity.keys import Gravity
 from regtr.problems.gravity.model import EARTH_DEPTH, Model
 from regtr.problems.gravity.plausibility import implausible
@@ -49,7 +49,7 @@ class Geometry:
 
 def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> Problem:
     columns, cells, model, regional = geometry.columns, geometry.cells, geometry.model, None
-    unknowns = replace(geometry.unknowns, read=_reader(cells, context))
+    unknowns = replace(geometry.unknowns, read=_reader(cells, model.floor, context))
     if columns is None:
         _require_below_stations(truth_of(config, unknowns), model.floor)
     else:
@@ -75,7 +75,7 @@ def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> 
     block = problem.observations.main
     if regional is not None:
         problem.arrays["regional"] = block.arrange(regional)
-    if config.reference_follows_ground:
+    if model.crops_out:
         problem.arrays["ground_depth"] = np.reshape(model.floor, unknowns.space.shape)
     anomaly = block.values if columns is None else columns["value"]
     depths = _slab_depths(model, anomaly - np.median(anomaly) if config.regional == "learn" else anomaly)
@@ -101,13 +101,13 @@ def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> 
     return problem
 
 
-def _reader(cells: Cells, context: Context) -> Callable[[FieldFile, str], Array]:
+def _reader(cells: Cells, floor: Array | float, context: Context) -> Callable[[FieldFile, str], Array]:
     """Reads each key's file once, though a prior is asked for at every solve."""
     fields: dict[str, Array] = {}
 
     def read(block: FieldFile, key: str) -> Array:
         if key not in fields:
-            fields[key] = field_on(cells, context, block, key)
+            fields[key] = depths_on(cells, floor, context, block, key)
         return fields[key].copy()
 
     return read

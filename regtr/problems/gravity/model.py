@@ -13,12 +13,13 @@ from regtr.errors import InputError
 from regtr.physics.gravity.contrast import Contrast, Varying
 from regtr.problems.base import Context, evaluate
 from regtr.problems.gravity.cells import Cells
-from regtr.problems.gravity.fields import field_on, interpolate, interpolation_error
+from regtr.problems.gravity.fields import densities_on, depths_on, interpolate, interpolation_error
 from regtr.problems.gravity.keys import Gravity
 from regtr.problems.measured import Columns
 
 EARTH_DEPTH = 6000.0  # km
 _LEAST_CONTRAST = 5.0  # kg/m³; what is smaller was meant as g/cm³
+_AT_THE_GROUND = 0.03  # km: twice the error of a global terrain model, and less than any basin worth a survey
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Model:
     reference: Array | float
     floor: Array | float  # the least depth: that of the ground, or of level stations
     floor_error: Array | None = None  # of a ground that is known at the stations only
+    crops_out: bool = False  # the reference is the ground
 
     @property
     def typical_reference(self) -> float:
@@ -67,10 +69,15 @@ def model_of(
     if stations is not None and "height" in stations:
         floor, error = _ground(cells, stations)
     reference = _reference(config, cells, floor, context)
-    if stations is not None and "height" in stations and isinstance(config.reference_depth, FieldFile):
-        # Between stations the file knows better where the hills are.
-        floor = np.maximum(np.minimum(floor, reference), _lowest_stations(cells, stations))
-    model = Model(cells.size, _contrast(config, cells, reference, context), reference, floor, error)
+    crops_out = config.reference_follows_ground
+    if stations is not None and error is not None and isinstance(config.reference_depth, FieldFile):
+        # Between stations the file knows better where the hills are, and a terrain model the valleys too.
+        crops_out = bool(np.median(np.abs(reference - floor) - error) < _AT_THE_GROUND)
+        ground = reference if crops_out else np.minimum(floor, reference)
+        floor = np.maximum(ground, _lowest_stations(cells, stations))
+        reference = floor if crops_out else reference
+    contrast = _contrast(config, cells, reference, context)
+    model = Model(cells.size, contrast, reference, floor, error, crops_out)
     if stations is not None:
         largest = np.nanmax(np.abs([model.densities(below) for below in (0.0, 1.0, 3.0)]))
         if largest < _LEAST_CONTRAST:
@@ -116,7 +123,7 @@ def _reference(config: Gravity, cells: Cells, floor: Array | float, context: Con
             "The reference depth is 0, the level from which the heights count. If the basement crops "
             "out at the stations where there is no anomaly, set `reference_follows_ground: true`."
         )
-    reference = field_on(cells, context, given, key) if isinstance(given, FieldFile) else given
+    reference = depths_on(cells, floor, context, given, key) if isinstance(given, FieldFile) else given
     if np.abs(reference).max() > EARTH_DEPTH:
         raise InputError("is in km, and this is deeper than the Earth", key=key)
     return reference
@@ -125,7 +132,7 @@ def _reference(config: Gravity, cells: Cells, floor: Array | float, context: Con
 def _contrast(config: Gravity, cells: Cells, reference: Array | float, context: Context) -> Contrast:
     given, key = config.density_contrast, "problem.density_contrast"
     if isinstance(given, FieldFile):
-        values = field_on(cells, context, given, key, "density")
+        values = densities_on(cells, context, given, key)
     else:
         axes = [axis for axis in cells.nodes if axis not in config.parameters]
         formula = Formula.parse(given, ["z", *axes], config.parameters, key)

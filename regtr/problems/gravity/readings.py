@@ -1,6 +1,7 @@
 """From a gravity problem's files to columns in km, degrees, mGal and kg/m³."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +23,7 @@ from regtr.problems.measured import Columns, Source, Wanted, named_columns
 
 _STRAIGHT = 0.999  # the share of a line's length that x must cover to pass for the distance along it
 _DEEPEST_WELL = 100.0  # km; no Moho is deeper
+_UPWARD = {"elevation", "elev", "altitude", "height", "topography", "topo", "terrain", "dem", "dtm"}
 _TURN = 360 - 1e-6  # degrees, less what printing takes off
 
 
@@ -165,7 +167,7 @@ def read_wells(
         converter.errors_like(role, unit, "depth_unit", block.depth_unit)
     if role == "elevation":
         columns["depth"] = 0.0 - columns.pop("elevation")
-    elif plays(name := dataset.names.get("depth", ""), "elevation"):
+    elif _says_up(name := dataset.names.get("depth", "")):
         context.warnings.append(
             f"`{converter.key('depth')}` is '{name}', but depth is positive down. "
             "If it is positive up, name it as `elevation`."
@@ -175,13 +177,22 @@ def read_wells(
             f"Every depth in {converter.file} is negative. If they are positive up, name the column as "
             f"`{converter.key('elevation')}`."
         )
-    deepest = np.nanmax(np.abs(columns["depth"]))
-    if deepest > _DEEPEST_WELL and not block.depth_unit and role not in dataset.units:
-        context.warnings.append(
-            f"The depths in {converter.file} reach {deepest:,.0f} km. If they are in metres, set "
-            f"`{converter.key('depth_unit')}: m`."
-        )
+    if not block.depth_unit and role not in dataset.units:
+        _doubt_depths(columns["depth"], converter, "depth_unit")
     return Readings(columns, places, is_elevation=role == "elevation")
+
+
+def _says_up(name: str) -> bool:
+    words = set(re.findall("[a-z]+", name.lower()))
+    return plays(name, "elevation") or bool(words & _UPWARD and not words & {"depth", "below"})
+
+
+def _doubt_depths(depths: Array, converter: Converter, key: str) -> None:
+    if (deepest := np.fmax.reduce(np.abs(depths))) > _DEEPEST_WELL:
+        converter.context.warnings.append(
+            f"The depths in {converter.file} reach {deepest:,.0f} km. If they are in metres, set "
+            f"`{converter.key(key)}: m`."
+        )
 
 
 def _depths_or_elevations(source: Source, block: KnownDepths, axes: str) -> Dataset:
@@ -218,9 +229,17 @@ def read_field(
     if block.value_unit and unit_named(block.value_unit).dimension != dimension:
         raise InputError(f"must be {dimension}, such as {usual}", key=f"{key}.value_unit")
     converter.convert("value", (dimension,), "value_unit", block.value_unit, unit_named(usual))
+    if quantity == "density":
+        if block.positive:
+            raise InputError("applies to depths only; remove this key", key=f"{key}.positive")
+        return Readings(dataset.columns, places)
+    if not block.value_unit and "value" not in dataset.units:
+        _doubt_depths(dataset.columns["value"], converter, "value_unit")
     name = dataset.names.get("value", "")
-    if is_elevation := quantity == "depth" and plays(name, "elevation"):
-        context.notes.append(f"'{name}' is positive up, so the depth is its negative.")
+    if is_elevation := block.positive == "up" if block.positive else _says_up(name):
+        context.notes.append(
+            f"The values in {converter.file} are positive up, so depths are their negatives."
+        )
         dataset.columns["value"] = 0.0 - dataset.columns["value"]
     return Readings(dataset.columns, places, is_elevation=is_elevation)
 

@@ -85,8 +85,13 @@ def _read(block: KnownDepths, cells: Cells, model: Model, context: Context, key:
             raise InputError("an elevation counts from height 0; remove this key", key=f"{key}.from_ground")
         places = {axis: np.nan_to_num(wells[axis]) for axis in cells.nodes}
         wells["depth"] = wells["depth"] + _at(model.floor, cells.sampling(places))
+        if not model.crops_out and np.any(model.floor):
+            context.notes.append(
+                f"The depths in {block.file} count from the stations' height at each well. If the stations "
+                "were flown or continued upward, give the interface's `elevation` instead."
+            )
     elif block.from_ground is None and not readings.is_elevation and np.ndim(model.floor):
-        is_doubtful = model.reference is model.floor and np.max(model.floor) < -_HIGH_GROUND
+        is_doubtful = model.crops_out and np.max(model.floor) < -_HIGH_GROUND
         told = context.warnings if is_doubtful and not np.any(wells["depth"] < 0) else context.notes
         told.append(
             f"The depths in {block.file} count from height 0, not from the ground. If they are drilled "

@@ -72,11 +72,11 @@ def test_a_saved_config_and_a_sweep_run_without_the_files(surface, table, tmp_pa
     problem = surface | {
         "noise": {"sigma": 0.05},
         "initial_guess": file("start.csv", 2 + 0 * X),
-        "bounds": [file("low.csv", DEPTH - 0.05 - X), file("high.csv", DEPTH + 0.05 + Y)],
+        "bounds": [file("low.csv", DEPTH - 0.05 - X / 9), file("high.csv", DEPTH + 0.05 + Y)],
     }
     config = {"problem": problem, "method": {"solver": "irgn", "prior": file("prior.csv", 2 + X / 50)}}
     first = regtr.run(config, tmp_path / "run")
-    assert np.all(first.x >= DEPTH - 0.05 - X - 1e-9) and np.all(first.x <= DEPTH + 0.05 + Y + 1e-9)
+    assert np.all(first.x >= DEPTH - 0.05 - X / 9 - 1e-9) and np.all(first.x <= DEPTH + 0.05 + Y + 1e-9)
     assert not np.allclose(first.x, run(problem, solver="irgn").x)
     (tmp_path / "c.yaml").write_text(yaml.safe_dump(config))
     done = regtr_cli(
@@ -100,9 +100,61 @@ def test_files_that_do_not_fit_are_refused(surface, table, built):
         built(surface | {"bounds": [table("low.csv", x=X, y=Y, value=DEPTH), 2.5]})
     with pytest.raises(InputError, match=r"bounds\.0\.vaule.*value"):
         run(surface | {"bounds": [{"file": "low.csv", "vaule": 3}, None]})
-    with pytest.raises(InputError, match=r"method\.prior.*gravity"):
+    with pytest.raises(InputError, match=r"method\.prior.*takes no file"):
         run(
             {"kernel": "gaussian_blur", "true_solution": "s", "noise": {"delta": 0.1}},
             solver="irgn",
             prior=far,
         )
+
+
+def test_a_table_along_a_profile_is_interpolated_along_it(table, built):
+    def on_map(name, along, **columns):
+        wiggle = 1e-3 * np.sin(7 * along)
+        return table(name, x=1 + 0.8 * along + wiggle, y=5 - 0.6 * along, **columns)
+
+    along, picks = np.linspace(0, 5, 21), np.linspace(0, 5, 6)
+    data, start = on_map("d.csv", along, value=-1 - 0 * along), on_map("s.csv", picks, value=1 + picks**2)
+    problem, _ = built(
+        {"type": "gravity_profile", "data": data, "density_contrast": 400, "initial_guess": start}
+    )
+    np.testing.assert_allclose(problem.start, np.interp(along, picks, 1 + picks**2), atol=0.03)
+
+
+@pytest.fixture
+def on_terrain(valley, table, hills):
+    """The valley, with a terrain model in metres for its reference."""
+    x, y = np.meshgrid(np.arange(-2, 23, 0.5), np.arange(-2, 19, 0.5))
+
+    def problem(name, **keys):
+        block = table("terrain.csv", x=x, y=y, **{name: -1000 * hills.ground(x, y)})
+        block["value"] = block.pop(name)
+        return valley | {"reference_follows_ground": False, "reference_depth": block | keys}
+
+    return problem
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("z", {"positive": "up", "value_unit": "m"}), ("ground_elevation_m", {}), ("DEM_m", {})],
+)
+def test_a_terrain_model_is_the_ground(on_terrain, built, hills, table, name, keys):
+    wells = table("w.csv", x=[10, 6], y=[8, 5], depth=[1.2, 0.3])
+    problem, context = built(on_terrain(name, **keys) | {"constraints": wells})
+    ground = hills.ground(problem.arrays["x"], problem.arrays["y"][:, None])
+    np.testing.assert_allclose(problem.arrays["ground_depth"], ground, atol=0.04)  # its slope across a cell
+    (warning,) = context.warnings
+    assert "from_ground" in warning
+
+
+def test_elevations_do_not_pass_for_depths(on_terrain, surface, table, built):
+    with pytest.raises(InputError, match=r"mirror.*reference_depth\.positive: up"):
+        built(on_terrain("z_m"))
+    assert "ground_depth" not in built(on_terrain("z_m", positive="down"))[0].arrays
+    assert "reference_depth.value_unit: m" in built(on_terrain("z"))[1].warnings[0]
+    negative = table("moho.csv", x=X, y=Y, value=-DEPTH)
+    assert "initial_guess.positive: up" in built(surface | {"initial_guess": negative})[1].warnings[0]
+    start = built(surface | {"initial_guess": negative | {"positive": "up"}})[0].start
+    np.testing.assert_allclose(start, DEPTH.ravel())
+    with pytest.raises(InputError, match=r"density_contrast\.positive.*depths only"):
+        built(surface | {"density_contrast": negative | {"positive": "up"}})
