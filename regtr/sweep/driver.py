@@ -260,7 +260,7 @@ def _briefly(staging: Path, job: Job) -> Receipt | None:
     """The run, made in this process; None if it turns out to be long."""
     deadline = time.perf_counter() + _SHORT_RUN
 
-    def watch(_: object) -> None:
+    def watch(*_: object) -> None:
         if time.perf_counter() > deadline:
             raise _TooLong
 

@@ -64,7 +64,7 @@ def make_plan(
                 failure, trial = str(trial), Trial(setting.document.values, _named_files(setting.document))
             files = _files(setting.document, trial, inputs)
         digest = _digest(setting, trial, inputs, hash_of)
-        entries[index] = Entry(setting, digest, files, trial.memory, failure, fault and str(fault))
+        entries[index] = Entry(setting, digest, files, trial.memory, failure, str(fault) if fault else None)
     return Plan(_without(grid, refusals), [entries[index] for index in sorted(entries)], inputs)
 
 
