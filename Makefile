@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
 
 .PHONY: install run test test-lowest lint reproduce bench docs
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml
+$(RUNNABLE): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[cluster,geo,bench,test,dev]'
+	$(PIP) --editable .
 	touch $@
 
-run: install
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(PIP) --editable '.[cluster,geo,bench,test,dev]'
+	touch $@ $(RUNNABLE)
+
+run: $(RUNNABLE)
 	$(BIN)/regtr run configs/wang_yuan_gravimetry.yaml
 
 test: install
