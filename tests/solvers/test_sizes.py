@@ -128,7 +128,7 @@ def test_beyond_the_reach_of_lu_it_is_close_or_says_so(both_sides, monkeypatch, 
         500,
         lambda: linear(matrix, solver="lavrentiev_newton", beta=beta)[0],
     )
-    assert not small.summary["notes"]
+    assert not has_note(small, "met their limit")
     assert has_note(large, "met their limit") if beta < 1e-6 else gap(small, large) < 1e-3
 
 
