@@ -104,11 +104,13 @@ class Gauge:
             left = misfit(x)
             for damping in _DAMPINGS:
                 jacobian = self._scale[:, None] * to_dense(operator.jacobian(x)) / root
-                gram = jacobian @ jacobian.T
+                is_tall = jacobian.shape[0] > jacobian.shape[1]
+                gram = jacobian.T @ jacobian if is_tall else jacobian @ jacobian.T
                 if not (norm(left) > delta and np.isfinite(gram).all() and gram.any()):
                     break
                 gram[np.diag_indices_from(gram)] += damping * np.trace(gram)
-                step = jacobian.T @ np.linalg.solve(gram, left) / root
+                step = np.linalg.solve(gram, jacobian.T @ left if is_tall else left)
+                step = (step if is_tall else jacobian.T @ step) / root
                 for length in (1, 1 / 4, 1 / 16):
                     trial = np.clip(x + length * step, *bounds)
                     if norm(after := misfit(trial)) < norm(left):
