@@ -6,8 +6,9 @@ problem:
   density_contrast: 500*exp(-0.25*z)  # basement minus sediment: a number, or a formula in depth z
   reference_depth: 0                  # where there is no anomaly, the basement is at the surface
   known_depths: {file: data/basin_wells.csv, x: distance_m, depth: depth_m}   # to compare with
-  # noise: {sigma: 0.15}              # mGal; estimated from the data when left out
-  # regional: plane                   # subtract a fitted constant or plane first
+  # noise: {sigma: 0.15}              # mGal; learned from the data when left out
+  # density_contrast_std: 50          # how far the contrast is known; the band then includes that
+  # regional: learn                   # where the anomaly also holds a smooth field of other causes
   # padding: 20                       # km; where the basin goes on beyond the profile
-uncertainty: {samples: 30}            # a 90% band, from solving again under resampled noise
-expect: {status: converged, known_depth_rms: {max: 0.2}}
+method: {solver: bayes}               # needs no tuning, and gives a 90% band for the true depth
+expect: {status: converged, known_depth_rms: {max: 0.1}}

@@ -7,7 +7,8 @@ problem:
   reference_depth: 35                 # the Moho's depth where the anomaly is 0
   height: 10                          # of the stations
   known_depths: {file: data/moho_seismic.csv, x: lon, y: lat, depth: depth_km}     # to compare with
-  # noise: {sigma: 2}                 # mGal; estimated from the data when left out
+  # noise: {sigma: 2}                 # mGal; learned from the data when left out
   # window: {x: [12, 28], y: [34, 46]}
   # padding: 300                      # km; where the relief goes on beyond the grid
+method: {solver: bayes}               # needs no tuning, and gives a 90% band for the true depth
 expect: {status: converged, known_depth_rms: {max: 2}}

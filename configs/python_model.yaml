@@ -8,6 +8,7 @@ problem:
   initial_guess: 1 + 0.5*s
   bounds: [0, null]
   data: {file: data/decay.csv, t: time, value: signal}
-  noise: {sigma: 0.001}               # leave it out to have it estimated
+  noise: {sigma: 0.001}               # leave it out to have it learned
   true_solution: 0.5 + 2*s^2          # beside `data`, only a reference to compare with
+method: {solver: bayes}               # its band shows how little such a curve decides
 expect: {status: converged, relative_error: {max: 0.15}}

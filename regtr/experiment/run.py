@@ -99,8 +99,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
         experiment.config and "degrees_of_freedom" in experiment.config.expect
     )
     try:
-        # A solver that gives a band has appraised itself.
-        is_open = error is None and "band_std" not in arrays
+        is_open = error is None and not plan.solver.learns_noise  # which appraises itself
         if is_open:
             experiment.context.warnings.extend(check_result(task, plan, ending))
         if is_open and (is_asked or (appraise and task.start.size <= appraisal.LARGEST)):

@@ -34,6 +34,7 @@ _LIKELIEST = {
     ),
 }
 _THIN = 0.05  # a survey that is this narrow for its length is a line
+_METHOD = "method: {solver: bayes}               # needs no tuning, and gives a 90% band for the true depth"
 _HIGHEST_GROUND = 9.0  # km
 _MOST_CELLS = 40_000  # under scattered stations, so that a first run is quick
 
@@ -78,7 +79,7 @@ def draft(data: Path, written_as: str) -> str:
         ]
     lines.append(_grid(stations, is_profile))
     if not sigma:
-        lines.append(("  # noise: {sigma: 0.1}", "mGal; default: estimated from the data"))
+        lines.append(("  # noise: {sigma: 0.1}", "mGal; default: learned from the data"))
     lines += [
         ("  # regional: plane", "subtract a fitted plane first; for a basin add `regional_from: edges`"),
         ("  # padding: 20", "km; for an anomaly that is cut off at the edge"),
@@ -89,7 +90,7 @@ def draft(data: Path, written_as: str) -> str:
         "# State the density contrast, and look at each CHECK. Lengths are in km, and depth is positive down."
     ]
     head += [f"# CHECK: {' '.join(text.split())}" for text in context.warnings]
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", "\n".join([*head, "problem:", *body, ""]))
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", "\n".join([*head, "problem:", *body, _METHOD, ""]))
 
 
 def _columns(path: Path) -> tuple[Dataset, Wanted, set[str]]:
