@@ -26,6 +26,7 @@ from regtr.problems.base import Context
 from regtr.problems.python_model import from_functions, with_sigma
 from regtr.solvers.declaration import Solver
 from regtr.solvers.user import arguments_of, user_solver
+from regtr.store.labelled import OF_UNKNOWNS
 from regtr.store.result import Result
 
 
@@ -69,8 +70,9 @@ def solve(
         problem = with_sigma(problem, sigma)
     experiment = pair(problem, method, chosen, context, delta=problem.observations.main.delta)
     result = _delivered(execute(replace(experiment, seconds=time.perf_counter() - began)))
-    for key in ("solution", "initial_guess"):
-        result.arrays[key] = result.arrays[key].reshape(np.shape(x0) or 1)
+    for key in OF_UNKNOWNS & result.arrays.keys():
+        many = (-1,) * (key == "posterior_samples")
+        result.arrays[key] = result.arrays[key].reshape(many + (np.shape(x0) or (1,)))
     return result
 
 

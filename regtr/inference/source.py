@@ -82,6 +82,8 @@ class Source:
             kind = "line" if len(names) == 1 else "lines"
         else:
             flat = np.sort(rows if block.slots is None else block.slots[rows])
+            if block.is_imaginary is not None:  # the user's array has one entry for both parts
+                flat = np.unique(flat % (block.values.size // 2))
             indices = zip(*np.unravel_index(flat, block.form or block.values.shape), strict=True)
             names = [f"[{', '.join(map(str, index))}]" for index in indices]
             kind = "index" if len(names) == 1 else "indices"

@@ -18,8 +18,12 @@ def outlier_tables(result: Result) -> list[TextTable]:
     index = np.unravel_index(rows, misses.shape)
     if "data_line" in arrays:
         columns = {"Line": [f"{line:.0f}" for line in arrays["data_line"][index]]}
+    elif "is_imaginary" in arrays:
+        columns = {"Index": [f"[{row}]" for row in rows % (misses.size // 2)]}
     else:
         columns = {"Index": [f"[{', '.join(map(str, each))}]" for each in zip(*index, strict=True)]}
+    if "is_imaginary" in arrays:
+        columns["Part"] = ["imaginary" if each else "real" for each in arrays["is_imaginary"][rows]]
     if "station_x" in arrays:
         places = {axis: arrays[f"station_{axis}"][rows] for axis in "xy"}
     elif misses.ndim == 2:

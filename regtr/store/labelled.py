@@ -8,7 +8,7 @@ import numpy as np
 from regtr.errors import import_extra
 
 _SOLUTIONS = ("solution", "initial_guess", "true_solution", "mirror_solution", "posterior_samples")
-_OF_UNKNOWNS = (*_SOLUTIONS, "band_lower", "band_upper", "band_std", "ground_depth")
+OF_UNKNOWNS = (*_SOLUTIONS, "band_lower", "band_upper", "band_std", "ground_depth")
 _OF_DATA = ("data", "fitted", "regional")
 CF_UNITS = {"°E": "degrees_east", "°N": "degrees_north"}
 
@@ -51,7 +51,7 @@ def to_dataset(summary: Mapping[str, Any], arrays: Arrays, history: Arrays) -> A
     axes = {1: ("s",), 2: ("y", "x")}.get(len(shape)) or _numbered("axis", shape)
     for axis, size in zip(axes, shape, strict=True):
         add(axis, (axis,), arrays.get(axis, np.arange(size)), axis if axis in arrays else None)
-    for key in _OF_UNKNOWNS:
+    for key in OF_UNKNOWNS:
         if key in arrays:
             is_many = key == "posterior_samples"
             values = arrays[key].reshape((-1,) * is_many + shape)

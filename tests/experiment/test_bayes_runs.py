@@ -122,3 +122,12 @@ def test_only_the_default_solver_on_measured_data_points_to_bayes():
     measured = partial(regtr.solve, matrix.dot, matrix.sum(axis=1), np.zeros(30), matrix, 0.1)
     assert is_pointed(measured())
     assert not any(map(is_pointed, (measured(solver="irgn"), measured(solver="bayes"), run(NOISY))))
+
+
+def test_solve_shapes_the_band_like_the_start_and_names_a_complex_outlier_by_its_index():
+    random, s = np.random.default_rng(0), np.linspace(0, 1, 24)
+    matrix = np.exp(-12j * np.outer(np.linspace(0, 1, 40), s))
+    data = matrix @ np.sin(3 * s) + random.normal(0, 0.05, (40, 2)) @ [1, 1j] + 9j * (np.arange(40) == 7)
+    with pytest.warns(UserWarning, match=r"index \[7\]"):
+        result = regtr.solve(lambda x: matrix @ x.ravel(), data, np.zeros((2, 3, 4)), solver="bayes")
+    assert result.arrays["band_upper"].shape == result.arrays["posterior_samples"].shape[1:] == (2, 3, 4)

@@ -20,8 +20,9 @@ from regtr.store.sweep import short_names, value_text
 Summary = Mapping[str, Any]
 
 _SYMBOLS = {"delta": "δ", "sigma": "σ", "tau": "τ", "method.alpha": "α", "mu0": "μ₀"}
-_GRAVITY_UNITS = {"density_contrast": "kg/m³"} | dict.fromkeys(
-    ("reference_depth", "height", "padding", "metric_length", "initial_guess"), "km"
+_BAYES_LENGTHS = ("reference_depth_std", "prior_std", "correlation_length")
+_GRAVITY_UNITS = {"density_contrast": "kg/m³", "density_contrast_std": "kg/m³"} | dict.fromkeys(
+    ("reference_depth", "height", "padding", "metric_length", "initial_guess", *_BAYES_LENGTHS), "km"
 )
 _MOST_ROWS = 2000
 _MOST_COLUMNS = 8  # of a cross table
@@ -47,7 +48,8 @@ def symbols(keys: Sequence[str]) -> dict[str, str]:
 def quality_figure(summary: Summary) -> str:
     """The error, or for measured data the nearest thing to it."""
     medians = [setting["median"] for setting in summary["settings"]]
-    known = (key for key in ("relative_error", "known_depth_rms", "error") if any(key in m for m in medians))
+    figures = ("relative_error", "known_depth_rms", "cv_rms", "error")
+    known = (key for key in figures if any(key in median for median in medians))
     return next(known, "relative_residual")
 
 
@@ -93,7 +95,8 @@ def settings_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
     settings, axes = [each for each in summary["settings"] if each["runs"]], summary["axes"]
     published = (key for setting in settings for key in setting["published"])
     usual = ("iterations", "evaluations", "residual", quality_figure(summary))
-    figures = list(dict.fromkeys([*usual, *expected_figures(summary), *published, "seconds"]))
+    held = (key for key in ("coverage", "cv_coverage") if any(key in each["median"] for each in settings))
+    figures = list(dict.fromkeys([*usual, *held, *expected_figures(summary), *published, "seconds"]))
     headings = [
         *(key_label(summary, *each) for each in symbols(axes).items()),
         "Succeeded",
