@@ -39,7 +39,9 @@ class Geometry:
     cells: Cells
     model: Model
     sizes: Array  # the cells' widths or areas, in the space's shape
-    gap: float  # km between stations; 0 where each cell has one of its own, about as good as the others
+    # In km: a profile's widest gap between stations, or half their mean spacing on a surface. It is 0 where
+    # each cell has a station of its own, about as good as the others.
+    gap: float
     columns: Columns | None  # measured data
     layout: Mapping[str, Any]  # of the data's block
     finer: Callable[[], Array]  # exact data under `data_refinement`
@@ -166,17 +168,17 @@ def _help_bare_cells(
     deepest: float,
     context: Context,
 ) -> None:
-    """Cells are bare where they lie near the surface, between stations.
+    """Cells are bare where they lie between stations that are farther apart than the cells are deep.
 
     A shallow cell is felt almost only by a station on it, so in the l2 metric bare cells lag behind their
-    neighbours and are left as false pinnacles. They start deep enough for the stations to feel them.
+    neighbours and are left as false pinnacles. Those near the surface start deep enough to be felt at all.
     """
     floor, gap = geometry.model.floor, geometry.gap
     cover = np.mean(resting - floor) if np.ndim(resting) else resting - np.max(floor)
-    if gap == 0 or cover >= gap / 4:
+    if gap == 0 or cover >= (2 * gap if geometry.cells.is_surface else gap):
         return
     problem.metric = _SMOOTHING
-    if config.initial_guess is not None:
+    if config.initial_guess is not None or cover >= gap / 4:
         return
     if isinstance(resting, np.ndarray):
         if (lowering := min(gap - cover, deepest - resting.mean())) > 0:

@@ -110,3 +110,17 @@ def test_stations_far_off_the_line_draw_a_warning(table, built, line):
     data = table("d.csv", x=line["t"], y=np.where(np.arange(48) == 20, 3, 0), value=line["data"])
     (warning,) = built({"type": "gravity_profile", "density_contrast": 400, "data": data})[1].warnings
     assert "1 of 48 stations" in warning and "off the" in warning
+
+
+@pytest.mark.parametrize("reference", [1, 2])
+def test_sparse_stations_leave_no_pits_in_a_buried_interface(table, attraction, reference):
+    def depth(x, y):
+        return reference + 2 * np.exp(-((x - 15) ** 2 + (y - 15) ** 2) / 40)
+
+    random = np.random.default_rng(1)
+    (x, y), cells = random.uniform(0, 30, (2, 50)), np.meshgrid(*[np.arange(0.25, 30, 0.5)] * 2)
+    value = attraction((x, y, 0 * x), *cells, 0.5, reference, depth(*cells), -350)
+    data = table("d.csv", x=x, y=y, value=value + random.normal(0, 0.05, 50))
+    problem = {"type": "gravity_surface", "data": data, "density_contrast": 350, "noise": {"sigma": 0.05}}
+    result = run(problem | {"reference_depth": reference, "grid": {"nx": 20}})
+    assert np.abs(result.x - depth(result.arrays["x"], result.arrays["y"][:, None])).max() < 0.3
