@@ -74,7 +74,7 @@ def build(config: EllipticCoefficient, context: Context) -> Problem:
     operator: Operator = pde
     t, columns = pde.arc_length, None
     if config.data is not None:
-        columns = read_curve(config, context)
+        columns = read_curve(config, context)[0]
         around = np.r_[t, 2 * (np.ptp(pde.x) + np.ptp(pde.y))]  # the boundary closes on its first node
         t = columns["t"]
         if t[0] < 0 or t[-1] > around[-1] * (1 + 1e-9):

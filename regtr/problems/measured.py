@@ -200,11 +200,13 @@ def _compare_repeats(
         )
 
 
-def read_curve(config: Any, context: Context) -> Columns:
-    """The `data` of a problem's config, within its `window`."""
-    columns = read_block(config.data, ["t", "value"], context, "problem.data").columns
-    columns = select(columns, window_rows(config.window, columns, context))
-    return tidy(columns, [columns["t"]], context, config.noise)[0]
+def read_curve(config: Any, context: Context) -> tuple[Columns, Array]:
+    """The `data` of a problem's config within its `window`, and the positions of all, in or out of it."""
+    whole = read_block(config.data, ["t", "value"], context, "problem.data").columns
+    columns = select(whole, window_rows(config.window, whole, context))
+    return tidy(columns, [columns["t"]], context, config.noise)[0], np.unique(
+        whole["t"][complete_rows(whole)]
+    )
 
 
 def observe(operator: Operator, columns: Columns, config: Any, **layout: Any) -> tuple[Operator, Block]:

@@ -79,6 +79,14 @@ def test_a_jump_away_from_t_gets_more_points(measured):
     assert not result.summary["warnings"]
 
 
+def test_a_window_does_not_shorten_the_integral(measured):
+    t = np.linspace(0, 1, 41)
+    result = solved(kernel=ABEL, window={"t": [0, 0.7]}, **measured(t, abel_data(t), 1e-3))
+    assert result.arrays["s"] == pytest.approx(t)
+    assert result.arrays["t"] == pytest.approx(t[:29])
+    assert result.x[:20] == pytest.approx(1 - t[:20] ** 2, abs=0.05)
+
+
 def test_both_sides_of_a_projection(tmp_path):
     kernel, grid = ABEL.replace("s > t", "s > abs(t)"), {"t": [-1, 1]}
     found = built(tmp_path, kernel=kernel, true_solution=1, grid=grid, quadrature="product").problem
@@ -171,6 +179,17 @@ def test_a_log_grid_keeps_the_equation_and_measures_in_log_s(tmp_path, rule):
     assert space.weights[1:-1] == pytest.approx(space.weights[1])
     with pytest.raises(regtr.InputError, match="above 0"):
         built(tmp_path, kernel="x", true_solution=1, grid={"spacing": "log"})
+
+
+@pytest.mark.parametrize("times", [np.geomspace(2e-4, 3, 200), np.arange(1, 1501) * 2e-3])
+def test_two_relaxation_times_are_found(measured, times):
+    decay = 0.5 * np.exp(-times / 0.02) + 0.5 * np.exp(-times / 0.3)
+    grid, data = {"s": [1e-3, 3], "spacing": "log"}, measured(times, decay, 0.005)
+    result = solved({"solver": "bayes"}, kernel="x*exp(-t/s)/s", grid=grid, bounds=[0, None], **data)
+    s, x = result.arrays["s"], result.x
+    for peak, side in ((0.02, s < 0.08), (0.3, s > 0.08)):
+        assert np.log10(s[side][x[side].argmax()] / peak) == pytest.approx(0, abs=0.1)
+        assert x[side].sum() * np.log(s[1] / s[0]) == pytest.approx(0.5, abs=0.05)
 
 
 def test_a_complex_kernel_gives_both_parts(tmp_path):

@@ -40,8 +40,10 @@ def build(config: Fredholm, context: Context) -> Problem:
     context.defaults["parameters"] = parameters = constants | config.parameters
     context.constants = set(constants)
     kernel = parse_kernel(formula, parameters)
-    columns = read_curve(config, context) if config.data else None
-    grid, t = _grid(config.grid, None if columns is None else columns["t"], context)
+    columns, measured_at = read_curve(config, context) if config.data else (None, None)
+    grid, t = _grid(config.grid, measured_at, context)
+    if columns is not None:  # a window leaves out data, but must not shorten the integral
+        t = columns["t"]
     if grid.is_log and not re.search(r"/[\s(]*s\b", formula):
         context.notes.append(
             "The integral is over ds on a log grid too, so x is a density per unit of s. For one per unit "

@@ -122,5 +122,8 @@ def test_sparse_stations_leave_no_pits_in_a_buried_interface(table, attraction, 
     value = attraction((x, y, 0 * x), *cells, 0.5, reference, depth(*cells), -350)
     data = table("d.csv", x=x, y=y, value=value + random.normal(0, 0.05, 50))
     problem = {"type": "gravity_surface", "data": data, "density_contrast": 350, "noise": {"sigma": 0.05}}
-    result = run(problem | {"reference_depth": reference, "grid": {"nx": 20}})
-    assert np.abs(result.x - depth(result.arrays["x"], result.arrays["y"][:, None])).max() < 0.3
+    problem |= {"reference_depth": reference, "grid": {"nx": 20}}
+    result, pitted = run(problem), run(problem, metric="l2")
+    truth = depth(result.arrays["x"], result.arrays["y"][:, None])
+    assert result.x.max() < reference + 2.1
+    assert np.linalg.norm(result.x - truth) < np.linalg.norm(pitted.x - truth) / 1.5

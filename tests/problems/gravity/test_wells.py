@@ -110,3 +110,48 @@ def test_doubts_are_those_of_the_weighted_field(table, built, hills):
     )
     assert doubts.factor_std == pytest.approx(60 / (500 * np.exp(-0.5)))
     assert doubts.has_regional and doubts.shift_std == 0.2
+
+
+@pytest.fixture(params=["profile", "plane", "sphere"])
+def buried(request, table, attraction):
+    """A bump on a buried interface, with a regional field, and a function that gives it a table of wells."""
+    is_profile, scale = request.param == "profile", 111.32 if request.param == "sphere" else 1
+
+    def depth(x, y):
+        return 3 + 1.5 * np.exp(-((x - 15) ** 2 + (0 if is_profile else (y - 10) ** 2)) / 20)
+
+    def placed(name, x, y, **columns):
+        """The profile runs south-east on the map; the sphere is met at its equator."""
+        east, north = (100 + 0.8 * x, 50 - 0.6 * x) if is_profile else (x / scale, y / scale)
+        return table(name, x=east, y=north, **columns) | {"unit": "km" if scale == 1 else "degree"}
+
+    random = np.random.default_rng(0)
+    x, y = random.uniform(0, [30, 20], (60 if is_profile else 150, 2)).T
+    height = 0.5 + 0.3 * np.sin(x / 4)
+    cells = np.meshgrid(
+        np.arange(0, 30.1, 0.5), np.arange(-50, 70, 0.5) if is_profile else np.arange(0, 20.1, 0.5)
+    )
+    value = attraction((x, 10 + 0 * y if is_profile else y, height), *cells, 0.5, 3, depth(*cells), -400)
+    value += random.normal(-90 + 0.1 * x, 0.03)
+    problem = {
+        "type": "gravity_profile" if is_profile else "gravity_surface",
+        "data": placed("stations.csv", x, y, height=height, value=value) | {"height_unit": "km"},
+        "density_contrast": 480,
+        "density_contrast_std": 100,
+        "reference_depth": 3,
+        "regional": "learn",
+    }
+    at = np.linspace(4, 26, 10), random.permutation(np.linspace(4, 16, 10))
+    return problem, depth(*at), lambda **columns: placed("wells.csv", *at, **columns) | {"depth_unit": "km"}
+
+
+def test_wells_steer_the_result_and_a_false_one_is_named(buried):
+    problem, depths, wells = buried
+    is_short, is_false = np.arange(10) == 6, np.arange(10) == 2
+    drilled = depths - 0.8 * is_short + 2 * is_false
+    block = wells(elevation=-drilled, minimum=is_short) | {"sigma": 0.02}
+    with pytest.warns(UserWarning, match=r"contradict .*line 4 of .*wells\.csv"):
+        result = run(problem | {"constraints": block})
+    assert result.status == "converged" and result.summary["solver"] == "bayes"
+    np.testing.assert_allclose(result.arrays["constraint_fitted"], depths, atol=0.15)  # a tenth of the bump
+    assert result.x.max() == pytest.approx(4.5, abs=0.25)
