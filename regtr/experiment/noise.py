@@ -37,8 +37,8 @@ def inspect_noise(experiment: Experiment, task: Task | None = None) -> None:
 def settle_noise(experiment: Experiment, task: Task) -> None:
     """Give the task its δ where one is needed and none is stated; outliers in its data are then replaced."""
     if experiment.plan.solver.learns_noise:
-        return
-    if task.delta is None and (experiment.plan.needs_delta or experiment.error_bound):
+        level.inspect_for_jump(task, _source(experiment))
+    elif task.delta is None and (experiment.plan.needs_delta or experiment.error_bound):
         task.stage("estimating the noise level")
         task.delta = level.estimate(task, _source(experiment))
     else:

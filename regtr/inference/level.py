@@ -15,7 +15,7 @@ from regtr.core.compose import Sampled
 from regtr.core.operator import EPS, Array, Mask, norm
 from regtr.inference.scatter import MEDIAN_SIZE, WILD, Scatter
 from regtr.inference.screening import Outliers, outliers_of, scatter_of, warn_of_jump
-from regtr.inference.source import Source
+from regtr.inference.source import Source, series
 from regtr.solvers.heuristics import LCurve
 from regtr.solvers.outcome import Iterate, Point
 from regtr.solvers.side_runs import fresh, least_squares, pilot
@@ -236,6 +236,15 @@ def inspect(task: Task, source: Source, needs_delta: bool) -> None:
         source.notes.append(f"The scatter between neighbouring values shows {source.level(white)}.")
     elif needs_delta:
         _compare(task, source, scatter, task.delta)
+
+
+def inspect_for_jump(task: Task, source: Source) -> None:
+    """For a solver that finds the noise and the outliers itself."""
+    if source.is_measured and any(
+        len(part.form) == 1 and not part.is_scattered for part in series(source.block)
+    ):
+        scatter = scatter_of(source, task.data / source.weights)
+        warn_of_jump(task, source, scatter, task.delta or _least(task, scatter))
 
 
 def _compare(task: Task, source: Source, scatter: Scatter, delta: float) -> None:

@@ -8,10 +8,11 @@ from regtr.report.plots.reading import half_width, is_depth, is_posterior, is_su
 from regtr.report.plots.style import has_values
 from regtr.report.plots.survey_plots import is_regional_learned
 from regtr.report.wording import number_text, unit_of
-from regtr.store.result import Result
+from regtr.store.result import SUCCESSES, Result
 
 # Up to each Matérn ν: a field of ν ≤ 1 has no slope, and one of ν ≤ 2 no curvature.
 _TEXTURES = ((1.0, "rough"), (2.0, "fairly smooth"), (math.inf, "smooth"))
+_FEW = 6  # decided numbers: two for a trend, and hardly more than the prior has parameters
 
 
 def explanation(result: Result) -> list[tuple[str, str]]:
@@ -25,6 +26,8 @@ def explanation(result: Result) -> list[tuple[str, str]]:
             "can lie far outside it. `solver: bayes` gives a band that is meant to hold the truth."
         )
         return [("The band", text)]
+    if result.status not in SUCCESSES:
+        return [("The band", "means little, because the run did not converge.")]
     return [
         ("The noise", _noise(result)),
         ("The interface" if is_depth(result) else "The solution", _prior(result)),
@@ -54,7 +57,8 @@ def _noise(result: Result) -> str:
 
 def _prior(result: Result) -> str:
     summary = result.summary
-    decided = f"The data decide about {summary['degrees_of_freedom']:,.0f} numbers"
+    count = round(summary["degrees_of_freedom"])
+    decided = f"The data decide about {count:,} number{'s' * (count != 1)}"
     if summary["correlation_length"] is None:
         return f"is a list of {summary['n']:,} unrelated parameters. {decided}."
     length = _amount(result, summary["correlation_length"])
@@ -66,6 +70,8 @@ def _prior(result: Result) -> str:
     keys = ("prior_std", "correlation_length", "smoothness")
     stated = [f"`{key}`" for key in keys if key not in summary.get("learned", ())]
     source = f"The config states {', '.join(stated)}" if stated else "All of that was learned from the data"
+    if count < _FEW and not stated:
+        source = "The data say little about that, so it is an average over many such pictures"
     centre = "its trend" if "prior_std" in summary.get("learned", ()) else "the prior's mean"
     return (
         f"is taken to be {texture}, to vary by about {_amount(result, summary['prior_std'])} around "

@@ -128,6 +128,11 @@ def test_a_jump_is_named_and_is_no_noise(measured):
     assert white_noise(grid).sigma == pytest.approx(0.05, rel=0.15)
 
 
+def test_bayes_names_a_jump_too(measured):
+    result = measured(BASIN, raised(slice(30, None), -3), solver="bayes")
+    assert "after the value at line 31 of data.csv" in result.summary["warnings"][0]
+
+
 def test_kinks_and_uneven_noise_are_no_outliers():
     t, random = np.linspace(0, 1, 120), np.random.default_rng(0)
     peak = np.exp(-(((t - 0.5) / 0.1) ** 2))

@@ -47,6 +47,8 @@ def test_the_page_says_what_the_band_allows_for_and_what_it_leaves_out(result_of
     assert said["The noise"].startswith("was learned")
     assert "density contrast" in said["The band"] and "density contrast" not in said["It leaves out"]
     assert said["The band"] in render_run(result)[-1].read_text("utf-8")
+    result.summary["status"] = "stalled"
+    assert "hold the true" not in str(run_page(result).explanation)
 
 
 @pytest.mark.parametrize("solver", ["regularizing_trust_region", "bayes"])

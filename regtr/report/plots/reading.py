@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from regtr.report.plots.style import finite, label_text
 from regtr.report.wording import unit_of, with_unit
-from regtr.store.result import Result
+from regtr.store.result import SUCCESSES, Result
 
 Values = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -143,6 +143,8 @@ def band_name(result: Result) -> str:
 
 def band_remark(result: Result) -> str:
     """For a caption."""
+    if is_posterior(result) and result.status not in SUCCESSES:
+        return "The band means little, because the run did not converge."
     if is_posterior(result):
         return f"The band is meant to hold the truth at {100 * result.summary['band_level']:g}% of places."
     return (
