@@ -19,6 +19,8 @@ from regtr.problems.line_grid import line_grid, resize_line
 from regtr.problems.measured import Columns, complete_rows, select, tidy
 
 _FAR_OFF = 0.05  # of the line's length: a basin's ends are seldom much farther from a profile across it
+# Stations at random leave gaps of several spacings, which do no harm while they are short beside the line.
+_GAP_SPACINGS, _GAP_SHARE = 4.0, 0.1
 _DIGITS = 9  # of a distance in km, so that stations abreast of each other share one
 
 
@@ -28,6 +30,7 @@ def build(config: GravityProfile, context: Context) -> Problem:
     s, t = line_grid(config.grid, None if columns is None else columns["x"], context)
     if columns is not None and config.grid.n is None and config.grid.s is None:
         s = t
+        _warn_of_gap(t, context)
     elif columns is not None:
         check_overlap(s, t, context)
     cells = Cells({"x": s}, stations.source, line)
@@ -79,6 +82,18 @@ def _describe(line: Traverse, stations: Columns, context: Context) -> None:
         context.warnings.append(
             f"{is_far.sum():,} of {off.size:,} stations lie far off the profile, by up to {off.max():.3g} km"
             f"{where}. Leave them out, or use `type: gravity_surface`."
+        )
+
+
+def _warn_of_gap(stations: Array, context: Context) -> None:
+    """With a cell to each station, two level cells span a gap, and no band shows what they leave out."""
+    gaps, length = np.diff(stations), np.ptp(stations)
+    widest, usual = gaps.argmax(), np.median(gaps)
+    if gaps[widest] > max(_GAP_SPACINGS * usual, _GAP_SHARE * length):
+        count = min(round(length / usual) + 1, round(_GAP_SPACINGS * stations.size))
+        context.warnings.append(
+            f"There is no station from {stations[widest]:.4g} to {stations[widest + 1]:.4g} km, and only two "
+            f"cells span that gap, since each station has one. Set `grid: {{n: {count}}}` for even cells."
         )
 
 

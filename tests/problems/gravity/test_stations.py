@@ -127,3 +127,14 @@ def test_sparse_stations_leave_no_pits_in_a_buried_interface(table, attraction, 
     truth = depth(result.arrays["x"], result.arrays["y"][:, None])
     assert result.x.max() < reference + 2.1
     assert np.linalg.norm(result.x - truth) < np.linalg.norm(pitted.x - truth) / 1.5
+
+
+def test_a_gap_that_two_cells_span_draws_a_warning(table, built):
+    def warnings(x, **keys):
+        data = table("d.csv", x=x, value=-np.exp(-((x - 10) ** 2) / 9))
+        return built({"type": "gravity_profile", "data": data, "density_contrast": 400, **keys})[1].warnings
+
+    broken = np.r_[0:8.1:0.5, 13:20.1:0.5]
+    assert "from 8 to 13 km" in warnings(broken)[0] and "{n: 41}" in warnings(broken)[0]
+    assert not warnings(broken, grid={"n": 41})
+    assert not warnings(np.random.default_rng(0).uniform(0, 20, 100))
