@@ -53,6 +53,16 @@ def moho(random: np.random.Generator) -> None:
     save("moho_seismic.csv", "seismic Moho depths, good to 1 km", columns, "%.2f,%.2f,%.1f")
 
 
+def observed(
+    anomaly: NDArray[np.float64], latitude: NDArray[np.float64], metres: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """In mGal: WGS84's normal gravity, to second order in height, a slab of 2670 kg/m³, and the anomaly."""
+    sine = np.sin(np.radians(latitude)) ** 2
+    normal = 978032.53359 * (1 + 0.00193185265 * sine) / np.sqrt(1 - 0.00669437999 * sine)
+    free_air = (0.3087691 - 0.0004398 * sine) * metres - 7.2125e-8 * metres**2
+    return normal - free_air + 2e5 * np.pi * 6.6743e-11 * 2670 * metres + anomaly
+
+
 def valley(random: np.random.Generator) -> None:
     """A valley between two ranges. Its fill has a contrast of 380 kg/m³ and is up to 1.9 km thick."""
 
@@ -83,15 +93,18 @@ def valley(random: np.random.Generator) -> None:
     regional = -140 + 0.2 * east - 0.15 * north + 2 * np.sin(east / 14 + north / 18)
     anomaly = operator.forward(fill(east, north) - heights) + regional[at] + random.normal(0, 0.15, at.size)
     anomaly[40] += 6  # a misread gravimeter
+    latitude = 38.984 + north[at] / 111.0
     columns: dict[str, ArrayLike] = {
         "station": np.arange(at.size) + 101,
         "easting_m": 412_000 + 1000 * east[at],
         "northing_m": 4_315_000 + 1000 * north[at],
         "height_m": 1000 * heights[at],
+        "latitude": latitude,
+        "observed_mgal": observed(anomaly, latitude, 1000 * heights[at]),
         "bouguer_mgal": anomaly,
     }
-    title = "Bouguer anomalies over a valley, with noise of 0.15 mGal and one blunder"
-    save("valley_stations.csv", title, columns, "%d,%.0f,%.0f,%.1f,%.2f")
+    title = "gravity over a valley, with noise of 0.15 mGal and one blunder"
+    save("valley_stations.csv", title, columns, "%d,%.0f,%.0f,%.1f,%.6f,%.2f,%.2f")
 
     at = random.choice(np.flatnonzero(fill(east, north) > 0.05), 16, replace=False)
     basement = fill(east[at], north[at]) + random.normal(0, 0.01, at.size)
