@@ -26,7 +26,7 @@ from regtr.report.plots.reading import (
 )
 from regtr.report.plots.style import BLACK, BLUE, GREEN, GREY, PALE, RED, finite, has_values, marker
 from regtr.report.plots.survey_plots import is_regional_learned
-from regtr.report.plots.well_plots import draw_known, wells_in_section
+from regtr.report.plots.well_plots import agreeing, draw_known, wells_in_section
 from regtr.store.result import Result
 
 _THIN = 0.03  # of the panel's height: a band that reaches less far hides behind the solution's own line
@@ -48,11 +48,11 @@ def solution_plots(result: Result) -> Iterator[Plot]:
 
 
 def _solution(result: Result) -> Plot:
-    arrays, s = result.arrays, finite(result.arrays["s"])
+    arrays = result.arrays
     plot = Plot("solution", "Solution", "The computed solution, and the start that it came from.")
     axes = solution_panel(plot, result)
     _curve(axes, result, result.x, "solution", BLUE, "-", "o", 1.8)
-    _draw_around(axes, result, np.zeros(s.size))
+    _draw_around(axes, result, is_whole=True)
     _curve(axes, result, arrays["initial_guess"], "start", GREY, ":", "_", 1.2)
     if result.summary["mirror"]:
         plot.caption += (
@@ -71,7 +71,7 @@ def _solution(result: Result) -> Plot:
         labels = axis_label(result, "s"), axis_label(result, "solution", "difference")
         lower = plot.panel(*labels, log=log_axis(result, "s"), shape=0.3, sharex=axes)
         lower.axhline(0, color=BLUE, linewidth=1)
-        _draw_around(lower, result, finite(result.x))
+        _draw_around(lower, result, is_whole=False)
         lower.yaxis.set_inverted(is_depth(result))
     return plot
 
@@ -85,16 +85,19 @@ def _curve(
     axes.plot(finite(result.arrays["s"]), finite(values), label=label, color=colour, linewidth=width, **look)
 
 
-def _draw_around(axes: Axes, result: Result, origin: Values) -> None:
-    """What the solution is held against, less `origin`."""
+def _draw_around(axes: Axes, result: Result, is_whole: bool) -> None:
+    """What the solution is held against: whole, or less the solution."""
     arrays, s = result.arrays, finite(result.arrays["s"])
+    origin = np.zeros(s.size) if is_whole else finite(result.x)
     if truth := reference(result):
         _curve(axes, result, truth[0] - origin, truth[1], BLACK, "--", "x", 1.1)
     draw_band(axes, result, s, origin=origin)
     if "known_depth" in arrays:
         draw_known(axes, at := arrays["known_x"], arrays["known_depth"] - np.interp(at, s, origin))
     if "constraint_depth" in arrays:
-        wells_in_section(axes, result, at := arrays["constraint_x"], origin=np.interp(at, s, origin))
+        # Wells that ended early or were set aside may lie far off, and would shrink the band to a line again.
+        at, shown = arrays["constraint_x"], is_whole or agreeing(result)
+        wells_in_section(axes, result, at, shown, np.interp(at, s, origin))
 
 
 def fit_plots(result: Result) -> Iterator[Plot]:

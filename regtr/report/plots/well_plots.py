@@ -14,12 +14,18 @@ from regtr.report.wording import unit_of
 from regtr.store.result import Result
 
 
+def agreeing(result: Result) -> Mask:
+    """The wells that the interface is meant to pass through."""
+    arrays = result.arrays
+    return ~np.logical_or(arrays["constraint_is_minimum"], arrays.get("constraint_is_outlier", False))
+
+
 def kinds(result: Result) -> list[tuple[Mask, str, str]]:
     """The wells by what they say: each kind's members, marker and name. Kinds without members stay out."""
     is_short = result.arrays["constraint_is_minimum"].astype(bool)
     is_outlier = result.arrays.get("constraint_is_outlier", np.zeros_like(is_short)).astype(bool)
     found = [
-        (~is_short & ~is_outlier, "o", "wells"),
+        (agreeing(result), "o", "wells"),
         (is_short & ~is_outlier, "v", "ended above the interface"),
         (is_outlier, "X", "wells set aside"),
     ]
@@ -91,6 +97,7 @@ def _validation(result: Result) -> Plot:
             f" The predictions miss by {short_number(summary['cv_rms'], 2)} {unit_of(summary, 'solution')} "
             f"rms, and {summary['cv_coverage']:.0%} of their bands hold the well's depth."
         )
+        caption += " Wells set aside do not count." * bool(np.any(arrays.get("constraint_is_outlier", False)))
     plot = Plot("validation", "Held-out wells", f"{caption} A band that holds it crosses the diagonal.")
     axes = _against_wells(plot, result, finite(arrays["cv_predicted"]), "predicted depth")
     depth, lower, upper = (finite(arrays[key]) for key in ("constraint_depth", "cv_lower", "cv_upper"))
