@@ -57,7 +57,10 @@ class Surface(Operator):
         self._quick = QuickMatrix(geometry, layer, weights)
 
     def forward(self, x: Array) -> Array:
-        return self._sum.forward(x) if self._layer.defined(x) else np.full(self.shape[0], np.nan)
+        if not self._layer.defined(x):
+            return np.full(self.shape[0], np.nan)
+        # Most runs start with no layer at all, and need not set a sum up for that.
+        return np.zeros(self.shape[0]) if np.all(x == self._layer.reference) else self._sum.forward(x)
 
     def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
         jacobian, x = self._sum.jacobian(x, accuracy), x.copy()
