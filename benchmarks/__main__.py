@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks import abel_inversion, forward, fredholm, gravity, reading, startup, surveys, sweeps
+from benchmarks import abel_inversion, forward, fredholm, gravity, reading, startup, stations, surveys, sweeps
 from benchmarks.harness import environment
 
 SECTIONS = {
@@ -15,6 +15,7 @@ SECTIONS = {
     "vasin": gravity.vasin,
     "sphere": gravity.sphere,
     "corners": gravity.corners,
+    "stations": stations.report,
     "basins": surveys.basins,
     "seismic": surveys.seismic_moho,
     "fredholm": fredholm.shift_invariant,
