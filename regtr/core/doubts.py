@@ -14,5 +14,6 @@ class Doubts:
     # The stated values that factor and shift correct; where they vary, typical ones.
     contrast: float | None = None
     reference_depth: float | None = None
+    reference: Array | float = 0.0  # the unknowns where there is no anomaly
     # Where the lower bound is a ground that is known at the stations only: its error at each unknown.
     lower_std: Array | None = None

@@ -21,7 +21,7 @@ _FEWEST_NODES = 200  # along an axis, where the band is computed and from where 
 class Band:
     std: Array
     samples: Array  # of the error, as rows
-    draws: Array  # those of ξ
+    draws: Array  # those of ξ, for effects of known size
 
 
 class Posterior:
@@ -74,9 +74,13 @@ class Posterior:
         field = Field(
             basis, self._distance, own.effects, gain, None if own.drift is None else -self._distance / factor
         )
-        pull = (descent.pins.rows, self._kriging[0]) if descent.pins else None
+        pull = (descent.pins.rows[: wells.values.size], self._kriging[0]) if wells and descent.pins else None
         variance, draws = descent.engine.spread(field, count, random, pull, estimate.task.stage)
-        draws = draws[:SHOWN]
+        own_draws = draws = draws[:SHOWN]
+        if (followers := descent.followers()).size:
+            moves = field.change(followers) - (followers @ pull[0].T @ pull[1].T if pull else 0.0)
+            variance += np.sum(moves**2, axis=0)
+            draws = draws + random.standard_normal((len(draws), len(followers))) @ followers
         samples = field.change(draws)
         if fine.basis.modes != estimate.box.shape:  # waves too short for the basis, and so for the data
             finest = np.pi * np.min(np.array(fine.basis.modes) / estimate.box.lengths)
@@ -102,5 +106,5 @@ class Posterior:
         return Band(
             self._spread_out(np.sqrt(variance)),
             np.array([self._spread_out(sample) for sample in samples]),
-            draws,
+            own_draws,
         )

@@ -15,7 +15,7 @@ import numpy as np
 from regtr.core.interpolation import averaging, grid_interpolation, linear_basis
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator, norm, to_dense
-from regtr.inference.bayes.descent import Level
+from regtr.inference.bayes.level import Level
 from regtr.inference.bayes.linear.basis import Basis
 
 _BEND = 0.1  # J's second differences over J; the midpoint rule errs by 1/24 of them
@@ -63,6 +63,7 @@ class Coarse:
             lower,
             upper,
             fine.effects,
+            reference=self.mean(np.broadcast_to(fine.reference, fine.origin.shape)),
             is_gridded=fine.is_gridded,
         )
         if wells is not None:

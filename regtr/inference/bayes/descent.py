@@ -5,20 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from regtr.core.operator import Array, Jacobian, MatrixFree, Operator, dot, norm, to_dense
-from regtr.inference.bayes.effects import Effects
+from regtr.core.operator import Array, Jacobian, MatrixFree, dot, norm, to_dense
 from regtr.inference.bayes.errors import Errors, rms
-from regtr.inference.bayes.linear.basis import Basis
+from regtr.inference.bayes.level import Level
 from regtr.inference.bayes.linear.dense import Dense, range_of
 from regtr.inference.bayes.linear.features import Candidates
 from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins
 from regtr.inference.bayes.linear.prior import Shapes
 from regtr.inference.bayes.linear.spectral import Spectral
-from regtr.inference.bayes.tradeoffs import predict
+from regtr.inference.bayes.tradeoffs import Tradeoffs
 from regtr.inference.bayes.wells import Wells
 from regtr.solvers.model.local import require_finite
 from regtr.solvers.outcome import Counts, Halt
@@ -32,26 +30,6 @@ _LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend 
 _HALVINGS = 8
 _ACCURACY = 1e-6  # of J
 _SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
-
-
-@dataclass(frozen=True)
-class Level:
-    """The problem on one grid."""
-
-    operator: Operator
-    data: Array
-    basis: Basis
-    origin: Array  # the prior's mean
-    lower: Array
-    upper: Array
-    effects: Effects
-    scales: Array | float = 1.0  # of unknowns in unlike units
-    sampling: Any = None  # the wells find offset + sampling·x
-    offset: Array | float = 0.0
-    is_gridded: bool = False
-
-    def clip(self, z: Array) -> Array:
-        return np.clip(z, self.lower, self.upper)
 
 
 @dataclass(frozen=True)
@@ -79,7 +57,8 @@ class Descent:
         self.level, self.beliefs, self.errors, self.wells = level, beliefs, errors, wells
         self.shapes, self._counts, self._path = shapes, counts, path
         self._first = level.basis.size + level.basis.trends
-        self._has_engine = False
+        self.tradeoffs = Tradeoffs(level, wells)
+        self._has_engine, self._has_pins = False, bool(wells or level.effects.variances.size)
         self._is_bounded = np.isfinite(level.lower).any() or np.isfinite(level.upper).any()
         self.candidates: Candidates | None = None  # among which the next steps first look for features
         self.features: list[int] = []
@@ -170,11 +149,11 @@ class Descent:
 
     def _learn(self, state: State) -> bool:
         beliefs, errors = self.beliefs, self.errors
-        self.pins = self._pin(state) if beliefs.prior or not self.wells else None
+        self.pins = self._pin(state) if beliefs.prior else None
         for turn in range(_ROUNDS):
             self.fit = fit = self.engine.fit(self.pins, True)
             is_settled, self._is_stale = fit.is_settled, fit.is_stale
-            if self.wells and self.pins is None and (is_settled or turn >= 2):
+            if self._has_pins and self.pins is None and (is_settled or turn >= 2):
                 self.pins, is_settled = self._pin(state), False
             is_due = fit.is_settled or turn >= 2
             if errors and is_due and not errors.screen(fit.residual, fit.leverage, beliefs.sigma):
@@ -194,19 +173,18 @@ class Descent:
         return beliefs.least_sigma > 1.2 * beliefs.sigma
 
     def _pin(self, state: State) -> Pins | None:
-        if self.wells is None:
+        if not self._has_pins:
             return None
-        level, field = self.level, self.linear.field
-        nodes = np.unique(level.sampling.indices)
-        rows, base = (
-            level.sampling[:, nodes] @ field.rows(nodes),
-            level.offset + level.sampling @ field.origin,
-        )
-        mean, covariance = predict(self.engine, field, level.effects, rows)
-        self.wells.learn(
-            base + mean, covariance, np.abs(level.sampling @ (state.z - level.origin)), self.beliefs.relief
-        )
-        return Pins(self.wells.whiten(rows), self.wells.whiten(self.wells.values - base))
+        return self.tradeoffs.pins(self.engine, self.linear.field, state.z)
+
+    def followers(self) -> Array:
+        """Errors of ξ, as rows, whose squares add up to what the doubt about the effects' sizes causes."""
+        first, covariance = self._first, self.tradeoffs.covariance
+        units = np.eye(len(covariance), first + len(covariance), first)
+        for unit in units:
+            unit -= self.engine.respond(self.linear.apply(unit))
+        values, vectors = np.linalg.eigh(covariance)
+        return (vectors * np.sqrt(np.maximum(values, 0.0))).T @ units
 
     def bend(self, state: State, draws: Array) -> float:
         """By how much F's curvature over these errors of ξ would shift the solution, over their own size."""

@@ -58,15 +58,6 @@ class Effects:
         )
 
     @property
-    def doubted(self) -> int:
-        """How many of the sizes correct a stated value."""
-        return self.has_factor + self.has_shift
-
-    @property
-    def curved(self) -> slice:
-        return slice(int(np.sum(self.degrees < 2)), None)
-
-    @property
     def plane(self) -> Array:
         return self.columns[(self.degrees == 0) | (self.degrees == 1)]
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from regtr.core.operator import Array, Mask, norm
 from regtr.inference.bayes.coarse import Coarse
-from regtr.inference.bayes.descent import Descent, Level, State
+from regtr.inference.bayes.descent import Descent, State
 from regtr.inference.bayes.effects import Effects
 from regtr.inference.bayes.errors import Errors, rms
+from regtr.inference.bayes.level import Level
 from regtr.inference.bayes.linear.basis import Basis, Box
 from regtr.inference.bayes.linear.dense import Dense
 from regtr.inference.bayes.linear.features import Candidates
@@ -59,6 +60,7 @@ class Estimate:
             upper,
             self.effects,
             scales,
+            reference=task.doubts.reference,
             is_gridded=len(self.box.shape) == 2 and block.form == self.box.shape,
         )
         self.wells = None
@@ -72,9 +74,7 @@ class Estimate:
                 direct, places, self.box.length, 0.0 if unsure is None else (sampling @ unsure) ** 2
             )
             self.fine = replace(self.fine, sampling=sampling)
-        self.beliefs = Beliefs(
-            self.errors.sigma, None, self.errors.weights, self.effects.variances, self.effects.curved
-        )
+        self.beliefs = Beliefs(self.errors.sigma, None, self.errors.weights, self.effects.variances)
         self.point, self.is_rough = task.first, False
         self.features: list[tuple[str, float]] = []  # each one's kind, and its place as a share of the line
         self._coarse: Coarse | None = None

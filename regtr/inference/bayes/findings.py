@@ -77,6 +77,8 @@ def _record_survey(estimate: Estimate, x: Array) -> None:
     if doubts.has_regional:
         weights = task.observations.main.weights
         findings.per_datum["regional"] = effects.regional(sizes) / (1.0 if weights is None else weights)
+        if not wells:
+            _say_rim(estimate)
     if doubts.contrast is not None and doubts.reference_depth is not None:
         findings.figures["density_contrast"] = doubts.contrast * effects.factor(sizes)
         findings.figures["reference_depth"] = doubts.reference_depth + effects.shift(sizes)
@@ -105,6 +107,18 @@ def _record_survey(estimate: Estimate, x: Array) -> None:
                 f"{np.abs(wells.misses(fitted)[wells.is_outlier]).max():.3g} km. The result sets that "
                 "aside; check its depth, unit and place."
             )
+
+
+def _say_rim(estimate: Estimate) -> None:
+    findings, text = estimate.task.findings, "Without wells, the regional field is what brings the interface"
+    text += " near the reference depth at the survey's rim."
+    if not estimate.descent.tradeoffs.is_cut_off:
+        findings.notes.append(text)
+    else:
+        findings.warnings.append(
+            f"{text} But the relief reaches the rim, so the depths may be off by more than the band. Add "
+            "`constraints`, or stations farther out."
+        )
 
 
 def _where(block: Block, is_named: Mask) -> str:

@@ -13,7 +13,7 @@ from regtr.core.compose import Sampled
 from regtr.core.metrics import DiagonalMetric, make_metric
 from regtr.core.operator import Array, norm
 from regtr.core.space import Space
-from regtr.inference.bayes.descent import Level
+from regtr.inference.bayes.level import Level
 from regtr.solvers.methods.regularizing import regularizing_trust_region
 from regtr.solvers.outcome import Halt, Point
 from regtr.solvers.task import Task

@@ -44,7 +44,7 @@ class Discrepancy:
         return (1 + scaled) * np.exp(-scaled)
 
 
-def _apart(first: Array, second: Array) -> Array:
+def apart(first: Array, second: Array) -> Array:
     return np.sqrt(sum((a[:, None] - b) ** 2 for a, b in zip(first.T, second.T, strict=True)))
 
 
@@ -59,7 +59,7 @@ class Wells:
         )
         self._is_minimum = np.zeros(count, bool) if block.is_minimum is None else block.is_minimum
         self.is_used, self.is_outlier = np.ones(count, bool), np.zeros(count, bool)
-        self._logs, self._apart = _USUAL.copy(), _apart(places, places)
+        self._logs, self._apart = _USUAL.copy(), apart(places, places)
         self.values = block.values  # what stands for each well, which for a minimum is not its depth
 
     def variances(self) -> Array:
@@ -92,7 +92,8 @@ class Wells:
         if (is_minimum := self._is_minimum & self.is_used).any():
             misfit, extra = self._match_minima(misfit, covariance, extra, is_minimum)
         self.values, self._latest = predicted + misfit, (misfit, covariance, extra)
-        self._factor = np.linalg.cholesky(self._own() + np.diag(extra))
+        self.covariance = self._own() + np.diag(extra)  # of `values` about x
+        self._factor = np.linalg.cholesky(self.covariance)
 
     def _set(self, logs: Array) -> None:
         size, error, length = np.exp(logs[:3]) * [self._relief, self._relief, self._extent]
@@ -191,7 +192,7 @@ class Wells:
         found = self.discrepancy
         local = found.local(distance)
         gains = self.whiten(
-            found.local(self._distance)[:, None] * found.correlation(_apart(self.places, places)) * local
+            found.local(self._distance)[:, None] * found.correlation(apart(self.places, places)) * local
         ).T
         return gains, np.maximum(local**2 - np.einsum("ij,ij->i", gains, gains), 0.0)
 

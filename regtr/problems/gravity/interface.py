@@ -131,6 +131,7 @@ def _doubts(config: Gravity, model: Model, operator: Operator) -> Doubts:
         shift=shift,
         contrast=contrast,
         reference_depth=model.typical_reference,
+        reference=model.reference,
         lower_std=model.floor_error,
     )
 

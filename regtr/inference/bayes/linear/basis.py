@@ -155,7 +155,9 @@ class Basis:
         """Every function's value at some nodes, a row for each."""
         places = np.unravel_index(nodes, [axis.size for axis in self.axes])
         each = [axis.rows(at) for axis, at in zip(self._axes, places, strict=True)]
-        cosines = reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), each)
+        cosines = reduce(
+            lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), a.shape[1] * b.shape[1]), each
+        )
         return np.hstack([cosines, self._trend[:, nodes].T])
 
     def variance(self, variances: Array) -> Array:

@@ -20,7 +20,7 @@ from regtr.inference.bayes.linear.evidence import Exact
 from regtr.inference.bayes.linear.features import Candidates, search
 from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins, Pull
 from regtr.inference.bayes.linear.prior import Shapes
-from regtr.inference.bayes.linear.rings import Rings, Traces, learn_effects, learn_prior, learn_sigma
+from regtr.inference.bayes.linear.rings import Rings, Traces, learn_prior, learn_sigma
 from regtr.solvers.outcome import Stage
 
 _EXACT_RANK = 160  # up to here an eigendecomposition for each shape takes under 0.1 s in all
@@ -113,7 +113,7 @@ class Dense(Engine):
     def __init__(self, shapes: Shapes, beliefs: Beliefs, span: Array | None) -> None:
         """Without a span the data are taken as they are."""
         super().__init__(shapes, beliefs)
-        self._span, self._stated = span, beliefs.effects
+        self._span = span
         self._is_fresh, self._held = True, np.empty(0, np.intp)
         self._sites: Array | None = None  # what the bounds tell, as rows like those of pins
 
@@ -196,7 +196,6 @@ class Dense(Engine):
                 )
             )
             traces = Traces((posterior.mean / posterior.root) ** 2, resolved, squared, self._log_evidence())
-            learn_effects(traces, beliefs, self._stated)
             if not is_exact:
                 is_settled = learn_prior(self._rings, traces, self.shapes, beliefs)
             if not is_exact or pins is not None:
@@ -211,7 +210,7 @@ class Dense(Engine):
             leverage,
             resolved,
             is_settled,
-            learn and not (is_exact and pins is None and not beliefs.effects.size),
+            learn and not (is_exact and pins is None),
         )
 
     def _log_evidence(self) -> float:

@@ -97,7 +97,6 @@ class Beliefs:
     least_sigma: float | None  # None where σ is not learned from this fit
     weights: Array
     effects: Array  # their variances
-    learned: slice = field(default_factory=lambda: slice(0))  # the effects whose common amplitude is learned
     prior: Prior | None = None
     features: Array = field(default_factory=lambda: np.empty(0))  # their variances
     size: float = 1.0  # the rms distance of the unknowns from the prior's mean

@@ -22,7 +22,6 @@ from regtr.inference.bayes.linear.prior import Shapes
 
 _WIDTH = 1.2  # the ratio of a ring's outer to its inner wavenumber
 _SETTLED = 0.02  # a squared shift of the solution, over its squared error, which would change that by 1%
-_EFFECT_WEIGHT = 2.0  # the stated amplitude of effects counts as much as this many resolved ones
 
 
 class Rings:
@@ -81,18 +80,6 @@ def learn_prior(rings: Rings, traces: Traces, shapes: Shapes, beliefs: Beliefs) 
     spread = 1 - share + share * (ratios := new.density(wavenumbers) / before)
     moved = count @ ((1 - share) * share * (ratios - 1) ** 2 / (spread**2 * np.minimum(ratios + 1e-9, 1)))
     return bool(moved <= _SETTLED * resolved.sum() + 0.5)
-
-
-def learn_effects(traces: Traces, beliefs: Beliefs, stated: Array) -> None:
-    """MacKay's (1992) update of the learned effects' common amplitude, drawn towards the stated one."""
-    some, first = beliefs.learned, traces.power.size - beliefs.effects.size
-    if not beliefs.effects[some].size:
-        return
-    power = traces.power[first:][some] @ (beliefs.effects[some] / stated[some])
-    beliefs.effects = beliefs.effects.copy()
-    beliefs.effects[some] = (
-        stated[some] * (power + _EFFECT_WEIGHT) / (traces.resolved[first:][some].sum() + _EFFECT_WEIGHT)
-    )
 
 
 def learn_sigma(misfit: float, freedom: float, beliefs: Beliefs) -> bool:

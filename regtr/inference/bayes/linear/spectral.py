@@ -15,7 +15,7 @@ import numpy as np
 from regtr.core.operator import Array, dot, norm
 from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins, Pull
 from regtr.inference.bayes.linear.prior import Shapes
-from regtr.inference.bayes.linear.rings import Rings, Traces, learn_effects, learn_prior, learn_sigma
+from regtr.inference.bayes.linear.rings import Rings, Traces, learn_prior, learn_sigma
 from regtr.solvers.outcome import Stage
 
 # Squared errors that a solve may leave, for each resolved number: in the mean, a trace and a draw.
@@ -31,7 +31,6 @@ _STIFFNESS = 20.0  # of the bounds' penalty, over the posterior's own on a patch
 class Spectral(Engine):
     def __init__(self, shapes: Shapes, beliefs: Beliefs) -> None:
         super().__init__(shapes, beliefs)
-        self._stated = beliefs.effects
         self._found: dict[object, Array] = {}  # earlier solutions in ξ, to start from
         self._forces: Array | float = 0.0  # of the bounds
         self._stiffness: Array | None = None  # what they add to the precision of each unknown
@@ -172,7 +171,6 @@ class Spectral(Engine):
                 squared,
                 -0.5 * (misfit / beliefs.sigma**2 + dot(zeta, zeta) + volume + scales),
             )
-            learn_effects(traces, beliefs, self._stated)
             is_settled = learn_prior(self._rings, traces, self.shapes, beliefs) & learn_sigma(
                 misfit, freedom, beliefs
             )
