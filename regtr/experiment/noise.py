@@ -31,7 +31,8 @@ def _source(experiment: Experiment) -> Source:
 
 
 def inspect_noise(experiment: Experiment, task: Task | None = None) -> None:
-    level.inspect(task or experiment.task, _source(experiment), experiment.plan.needs_delta)
+    plan = experiment.plan
+    level.inspect(task or experiment.task, _source(experiment), plan.needs_delta, plan.solver.learns_noise)
 
 
 def settle_noise(experiment: Experiment, task: Task) -> None:

@@ -37,6 +37,7 @@ _PASSES = 3  # of the search for outliers, since large ones hide smaller ones
 _ROUNDS = 8  # of pilots without outliers; each takes those within a factor of 2 of the worst
 _EXACT = 1e-3  # of data without noise: a smaller slip is no outlier, but rounding or interpolation
 _MOST_OUTLIERS = 0.1  # of the data; more are uneven noise
+_SET_ASIDE = "`bayes` sets aside what its fit contradicts."
 _AS_THEY_ARE = (
     "This run fits the data as they are. Remove such rows, or use `solver: bayes`, which discounts them."
 )
@@ -210,8 +211,11 @@ def _warn_of_size(task: Task, source: Source, scatter: Scatter | None, delta: fl
         )
 
 
-def inspect(task: Task, source: Source, needs_delta: bool) -> None:
-    """Warn where measured data contradict the stated δ or hold outliers; note what scatter they show."""
+def inspect(task: Task, source: Source, needs_delta: bool, sets_aside: bool = False) -> None:
+    """Warn where measured data contradict the stated δ or hold outliers; note what scatter they show.
+
+    `sets_aside` says that the solver deals with outliers itself.
+    """
     if task.delta and needs_delta and 0 < task.first.norm <= task.tau * task.delta:
         source.warnings.append(
             f"The initial guess already fits the data within τδ, so it is the result. Check "
@@ -225,7 +229,7 @@ def inspect(task: Task, source: Source, needs_delta: bool) -> None:
     found = outliers_of(task, source, scatter, task.delta or _least(task, scatter))
     # A stated δ that has room for them may well have been meant to.
     if found and norm(found.excess * source.weights[found.rows]) > (task.delta or 0.0):
-        _report_outliers(task, source, found, _AS_THEY_ARE)
+        _report_outliers(task, source, found, _SET_ASIDE if sets_aside else _AS_THEY_ARE)
         values[found.rows] -= found.excess
         scatter = scatter_of(source, values)
     warn_of_jump(task, source, scatter, task.delta or _least(task, scatter))

@@ -96,6 +96,11 @@ def test_check_shows_the_data_and_solves_nothing(regtr_cli):
     assert not Path("results").exists()
 
 
+def test_check_does_not_advise_bayes_to_a_config_that_has_it(regtr_cli):
+    said = regtr_cli("check", "gravity_valley").output
+    assert "line 43 of valley_stations.csv" in said and "solver: bayes" not in said
+
+
 def test_check_finds_a_wrong_jacobian(regtr_cli):
     regtr_cli("init", "python_model")
     model = Path("models/decay.py")
