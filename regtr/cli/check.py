@@ -52,7 +52,7 @@ def _check_file(path: Path, settings: list[str]) -> int:
         ("operator", experiment.task.operator.describe()),
         (
             "solver",
-            f"{experiment.config.method.solver}, metric {experiment.plan.common.get('metric', 'none')}",
+            ", metric ".join(filter(None, map(experiment.plan.common.get, ("solver", "metric")))),
         ),
         (
             "noise",
