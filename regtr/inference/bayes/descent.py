@@ -177,6 +177,13 @@ class Descent:
             return None
         return self.tradeoffs.pins(self.engine, self.linear.field, state.z)
 
+    def widen(self, state: State) -> None:
+        """Learn again, for the band alone, expecting unseen features as large as the solution itself."""
+        beliefs, sigma = self.beliefs, self.beliefs.sigma
+        beliefs.room = max(beliefs.room, beliefs.size, rms(self.level.clip(state.z) / self.level.scales) / 2)
+        self.engine.fit(self.pins, True)
+        beliefs.sigma = sigma
+
     def followers(self) -> Array:
         """Errors of ξ, as rows, whose squares add up to what the doubt about the effects' sizes causes."""
         first, covariance = self._first, self.tradeoffs.covariance

@@ -13,7 +13,7 @@ from regtr.inference.bayes.errors import rms
 from regtr.solvers.task import Task
 
 _DEGREE = 4  # of the regional field: it turns at most three times across the survey
-_CURVED = 0.1  # its quadratic terms' first size, over the data's spread about a plane; it is then learned
+_CURVED = 0.1  # its quadratic terms' first size, over the data's spread about a plane
 _DECAY = 0.4  # from one degree to the next, as for a Gaussian covariance about as long as the survey
 
 
@@ -28,7 +28,8 @@ class Effects:
     degrees: Array  # of the regional terms, and −1 for the others
 
     @classmethod
-    def of(cls, task: Task) -> Effects:
+    def of(cls, task: Task, left: Array) -> Effects:
+        """`left` is what the start leaves of the data."""
         doubts, m = task.doubts, task.data.size
         columns, stds = [np.empty((0, m))], []
         if doubts.factor_std:
@@ -42,7 +43,6 @@ class Effects:
             terms, orders = _polynomials(task)
             weights = task.observations.main.weights
             terms = terms if weights is None else terms * weights
-            left = -task.first.residual
             plane = np.linalg.lstsq(terms[orders < 2].T, left, rcond=None)[0]
             spread = rms(left - plane @ terms[orders < 2]) or 1.0
             curved = _CURVED * spread * _DECAY ** (orders[orders >= 2] - 2.0)

@@ -8,12 +8,13 @@ exact.
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from regtr.core.observations import Block
-from regtr.core.operator import Array, Index, norm
+from regtr.core.operator import Array, norm
+from regtr.inference.bayes.neighbours import Neighbours
 from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
 from regtr.inference.source import series
 from regtr.solvers.task import Task
@@ -26,62 +27,24 @@ _GROSS = 0.02  # of the data: a pattern beyond the usual error of reductions and
 _HIDDEN = 2.0  # an interface takes up about half of a smooth error, so the error is twice what it leaves
 _PATCHES = 15  # along an axis: errors that are alike over a longer part of a survey are a regional field
 _EVERYWHERE = 0.5  # the median's σ over the rms's; interpolated data scatter at their knots alone, and have 0
-_SAMPLE = 5000
 
 
 def rms(values: Array) -> float:
     return norm(values) / math.sqrt(max(values.size, 1))
 
 
-class Neighbours:
-    def __init__(self, block: Block) -> None:
-        self._block, self._count = block, block.values.size
-        self._is_map = block.places is not None and block.places.shape[1] == 2
-        self._form = block.form if block.form and len(block.form) == 2 and min(block.form) > 1 else None
-        self.dimension = 2 if self._is_map or self._form else 1
-
-    @cached_property
-    def _tree(self):  # type: ignore[no-untyped-def]
-        from scipy.spatial import KDTree
-
-        return KDTree(self._block.places)
-
-    @cached_property
-    def _numbers(self) -> Array:
-        return self._block.arrange(np.arange(self._count, dtype=float)).reshape(self._form or -1)
-
-    def of(self, some: Index, count: int) -> Index:
-        """A row of the nearest values for each; the value itself stands in where there are too few."""
-        if self._is_map and not self._form:
-            near = self._tree.query(self._block.places[some], count + 1)[1][:, 1:]  # type: ignore[index]
-            return np.where(near < self._count, near, some[:, None])
-        shape = self._numbers.shape
-        offsets = np.indices([2 * count + 1] * len(shape)).reshape(len(shape), -1) - count
-        offsets = offsets[:, np.argsort(np.sum(offsets**2, axis=0), kind="stable")[1 : count + 1]]
-        slots = some if self._block.slots is None else self._block.slots[some]
-        at = np.array(np.unravel_index(slots, shape))[:, :, None] + offsets[:, None]
-        near = self._numbers.flat[np.ravel_multi_index(tuple(at), shape, mode="clip")]
-        is_there = np.all((at >= 0) & (at < np.array(shape)[:, None, None]), axis=0) & np.isfinite(near)
-        return np.where(is_there, near, some[:, None]).astype(np.intp)
-
-    def correlation(self, values: Array) -> tuple[float, int]:
-        """Between each value and its nearest neighbour, and of how many pairs."""
-        some = np.arange(0, self._count, 1 + self._count // _SAMPLE)
-        near = self.of(some, 1)[:, 0]
-        first, second = values[some[near != some]], values[near[near != some]]
-        return float(2 * first @ second / (first @ first + second @ second or 1.0)), first.size
-
-
 class Errors:
-    def __init__(self, task: Task, signal: float, model_error: float | None) -> None:
-        """`signal` is the rms of what is to be explained, and `model_error` the user's share of it."""
+    def __init__(self, task: Task, wild: Array, signal: float, model_error: float | None) -> None:
+        """`wild` is by how much values are plainly off, `signal` the rms of what is to be explained, and
+        `model_error` the user's share of that."""
         block, m = task.observations.main, task.data.size
         self._neighbours, self.signal = Neighbours(block), signal
         self.stated = task.delta / math.sqrt(m) if task.delta and not task.operator_error else None
         self.least = max(EXACT * signal, (task.delta or 0.0) / math.sqrt(m))
-        self.weights, self.is_outlier = np.ones(m), np.zeros(m, bool)
-        scatters = [] if self.stated else _scatters(block)
+        scatters = [] if self.stated else _scatters(replace(block, values=block.values - wild))
         self.white = self.stated or max(rms(np.array([each.sigma for each in scatters])), self.least)
+        self.is_outlier = wild != 0
+        self.weights = self.white / np.maximum(np.abs(wild), self.white)
         self._is_fixed, self._is_open = model_error is not None, model_error is None and task.delta is None
         self.smooth = (model_error or 0.0) * signal  # the rms of what is not white
         self._floor, self._reach = self.smooth, 1.0

@@ -20,6 +20,7 @@ from regtr.inference.bayes.linear.dense import Dense
 from regtr.inference.bayes.linear.features import Candidates
 from regtr.inference.bayes.linear.model import Beliefs
 from regtr.inference.bayes.linear.prior import ROUGHEST, Shapes, Stated
+from regtr.inference.bayes.neighbours import Neighbours
 from regtr.inference.bayes.start import approach
 from regtr.inference.bayes.wells import Wells
 from regtr.solvers.outcome import Point
@@ -38,14 +39,12 @@ _CORRECTED = 0.1  # a squared change of the coarse data, for each resolved numbe
 class Estimate:
     def __init__(self, task: Task, origin: Array, stated: Stated, model_error: float | None) -> None:
         self.task, self._stated, block = task, stated, task.observations.main
-        self.box, self.effects = Box(task.space.axes), Effects.of(task)
-        residual, plane = task.first.residual, self.effects.plane
-        left = (
-            residual - np.linalg.lstsq(plane.T, residual, rcond=None)[0] @ plane if plane.size else residual
-        )
-        self.errors = Errors(
-            task, min(rms(left), rms(task.data) or math.inf) or rms(task.data) or 1.0, model_error
-        )
+        left = Neighbours(block).mended(raw := -task.first.residual)
+        wild, self.box, self.effects = raw - left, Box(task.space.axes), Effects.of(task, left)
+        if (plane := self.effects.plane).size:
+            left = left - np.linalg.lstsq(plane.T, left, rcond=None)[0] @ plane
+        whole = rms(task.data - wild)
+        self.errors = Errors(task, wild, min(rms(left), whole or math.inf) or whole or 1.0, model_error)
         sizes = np.abs(np.where(origin != 0, origin, task.start))
         scales = 1.0 if task.space.is_ordered else np.where(sizes > 0, sizes, sizes.max() or 1.0)
         lower, upper = (np.broadcast_to(end, origin.shape) for end in (task.lower, task.upper))

@@ -15,7 +15,8 @@ from regtr.inference.bayes.estimate import Estimate
 from regtr.inference.source import Source
 from regtr.solvers.outcome import Halt
 
-_DRAWS = 8  # without a matrix, for a variance to ±10% after smoothing
+_DRAWS = 8, 64  # without a matrix: the fewest, for a variance to ±10% after smoothing, and the most
+_DRAWN = 2**15  # unknowns in all draws together, which take about a second
 _UNEXPLAINED = 0.5  # of the data's rms: with more left, the model has explained too little to be believed
 _LARGE = 0.2
 _SHARP = 7.0  # rms values: a Gaussian field of a million independent values stays under 5.5
@@ -25,10 +26,15 @@ _FEW = 5  # resolved numbers
 
 def conclude(estimate: Estimate, posterior: Posterior, x: Array) -> Halt:
     """Fills the task's findings, and says how the run ends."""
+    if _is_blind(estimate):
+        estimate.descent.widen(estimate.state)
     task, errors, prior = estimate.task, estimate.errors, estimate.beliefs.prior
     assert prior is not None
     task.stage("computing the band")
-    band = posterior.band(task.draws or _DRAWS, np.random.default_rng(task.seed))
+    size = estimate.descent.level.origin.size
+    band = posterior.band(
+        task.draws or int(np.clip(_DRAWN // size, *_DRAWS)), np.random.default_rng(task.seed)
+    )
     # A lower bound that is itself uncertain, as the ground between stations is, moves the band with it.
     unsure, reach = (
         0.0 if task.doubts.lower_std is None else task.doubts.lower_std,
@@ -117,7 +123,7 @@ def _say_rim(estimate: Estimate) -> None:
     else:
         findings.warnings.append(
             f"{text} But the relief reaches the rim, so the depths may be off by more than the band. Add "
-            "`constraints`, or stations farther out."
+            "`constraints` or stations farther out, and `padding` if it goes on beyond."
         )
 
 
@@ -140,11 +146,10 @@ def _note(estimate: Estimate) -> None:
             for kind, share in sorted(estimate.features, key=lambda each: each[1])
         )
         notes.append(f"The data call for sharp features on the line: {listed}.")
-    if estimate.descent.fit.freedom < min(_FEW, estimate.point.x.size - 0.5):
-        notes.append(
-            "The data decide only a few numbers. Finer features may exist unseen, and the band's width "
-            "there rests on the prior; state `prior_std` and `correlation_length` if you know them."
-        )
+
+
+def _is_blind(estimate: Estimate) -> bool:
+    return estimate.descent.fit.freedom < min(_FEW, estimate.point.x.size - 0.5)
 
 
 def _warn_of_values(estimate: Estimate) -> None:
@@ -175,6 +180,11 @@ def _warn_of_band(estimate: Estimate, band: Band) -> None:
     zeta[basis.size :] = 0.0
     shocks = np.abs(basis.field(zeta))
     sharp = shocks.max() / (rms(shocks) or 1.0)
+    if _is_blind(estimate):
+        warnings.append(
+            "The data decide only a few numbers. Large features may exist unseen, and solution and band "
+            "rest on the prior there; state `prior_std` and `correlation_length` if you know them."
+        )
     if not bend <= 1:
         warnings.append(
             "F bends so much within the band that its linearization misjudges the band's width. Take the "

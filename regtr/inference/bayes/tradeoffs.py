@@ -1,9 +1,10 @@
 """The sizes of the effects, which the data cannot decide.
 
-A denser or shallower interface needs less relief for the same anomaly, so the posterior's mode leans that way,
-the more so the more numbers the data resolve. That is no evidence, since as many more interfaces fit a deeper
-one. So the data only say how the unknowns follow the effects (a "cut": Plummer 2015). The sizes come from their
-prior, the wells, the bounds and, for a regional field, from the survey's rim, which lies near the reference.
+A denser or shallower interface needs less relief for the same anomaly, so the posterior's mode leans that
+way, the more so the more numbers the data resolve. That is no evidence, since as many more interfaces fit a
+deeper one. So the data only say how the unknowns follow the effects (a "cut": Plummer 2015). The sizes come
+from their prior, the wells, the bounds and, for a regional field, from the survey's rim, which lies near the
+reference.
 """
 
 from __future__ import annotations

@@ -37,7 +37,7 @@ def validate(estimate: Estimate, folds: int) -> None:
     """Adds the predictions to the findings. It uses the estimate up: each fold learns all anew."""
     task, wells = estimate.task, estimate.wells
     assert wells is not None
-    fold, is_trusted = spatial_folds(wells.places, folds), ~wells.is_outlier
+    fold, is_trusted = spatial_folds(wells.places, folds), ~(wells.is_outlier | wells.is_minimum)
     predicted, std = np.empty((2, fold.size))
     stage, task.stage = task.stage, unheard
     for number in range(folds):
@@ -54,6 +54,9 @@ def validate(estimate: Estimate, folds: int) -> None:
         "cv_upper": predicted + reach,
         "cv_fold": (fold + 1).astype(float),
     }
+    if not misses.size:
+        task.findings.notes.append("No well reached the interface, so there is no depth to validate against.")
+        return
     task.findings.figures |= {
         "cv_rms": rms(misses),
         "cv_coverage": float(np.mean(np.abs(misses) <= reach[is_trusted])),

@@ -57,7 +57,7 @@ class Wells:
         self._stated = (
             None if block.delta is None else np.broadcast_to(block.delta / math.sqrt(count) / weights, count)
         )
-        self._is_minimum = np.zeros(count, bool) if block.is_minimum is None else block.is_minimum
+        self.is_minimum = np.zeros(count, bool) if block.is_minimum is None else block.is_minimum
         self.is_used, self.is_outlier = np.ones(count, bool), np.zeros(count, bool)
         self._logs, self._apart = _USUAL.copy(), apart(places, places)
         self.values = block.values  # what stands for each well, which for a minimum is not its depth
@@ -70,7 +70,7 @@ class Wells:
     def learn(self, predicted: Array, covariance: Array, distance: Array, relief: float) -> None:
         """From the data's own prediction of x at the wells, and its distance from the prior's mean."""
         self._distance, self._relief = distance, relief
-        misfit, is_firm = self.block.values - predicted, self.is_used & ~self._is_minimum
+        misfit, is_firm = self.block.values - predicted, self.is_used & ~self.is_minimum
         is_outlier = np.zeros_like(is_firm)
         self._fit(misfit, covariance, is_firm & ~self.is_outlier)
         # The worst well is judged by what is learned without it, or it would explain itself as scatter.
@@ -89,7 +89,7 @@ class Wells:
             self._fit(misfit, covariance, is_firm & ~is_outlier)
         self.is_outlier = is_outlier
         extra = ~(is_firm & ~is_outlier) * _UNUSED * relief**2
-        if (is_minimum := self._is_minimum & self.is_used).any():
+        if (is_minimum := self.is_minimum & self.is_used).any():
             misfit, extra = self._match_minima(misfit, covariance, extra, is_minimum)
         self.values, self._latest = predicted + misfit, (misfit, covariance, extra)
         self.covariance = self._own() + np.diag(extra)  # of `values` about x
@@ -178,7 +178,7 @@ class Wells:
     def misses(self, predicted: Array) -> Array:
         """By how much each well is missed. A prediction below the end of a short well misses nothing."""
         misses = predicted - self.block.values
-        return np.where(self._is_minimum, np.minimum(misses, 0.0), misses)
+        return np.where(self.is_minimum, np.minimum(misses, 0.0), misses)
 
     def unseen_std(self) -> Array:
         """Of each well's depth, as the data and the other wells in use predict it."""
