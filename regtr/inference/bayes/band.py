@@ -64,9 +64,24 @@ class Posterior:
         misfit = wells.whiten(wells.values - estimate.fine.sampling @ x)
         return estimate.fine.clip(x + self._spread_out(self._kriging[0] @ misfit))
 
+    def _evened(self, variance: Array) -> Array:
+        """A stretch on a bound is held at a few nodes only, which are no better known than the rest."""
+        fine, x = self._estimate.fine, self._estimate.point.x[self._nodes]
+        room = np.minimum(x - fine.lower[self._nodes], fine.upper[self._nodes] - x)
+        if not (is_held := room**2 < 0.01 * variance).any() or not self._estimate.task.space.is_ordered:
+            return variance
+        from scipy.ndimage import gaussian_filter
+
+        shape = [axis.size for axis in self._axes]
+        total, count = (
+            gaussian_filter(each.reshape(shape), 2).ravel() for each in (variance * is_held, 1.0 * is_held)
+        )
+        return np.divide(total, count, out=variance.copy(), where=is_held)
+
     def band(self, count: int, random: np.random.Generator) -> Band:
         estimate, descent = self._estimate, self._estimate.descent
-        fine, prior, wells = estimate.fine, estimate.beliefs.prior, estimate.wells
+        fine, wells = estimate.fine, estimate.wells
+        prior = estimate.beliefs.prior = estimate.doubted or estimate.beliefs.prior
         assert prior is not None
         own, factor = descent.linear.field, estimate.effects.factor(descent.sizes(estimate.state))
         basis = fine.basis if self._nodes.size == fine.origin.size else fine.basis.at(self._axes)
@@ -76,6 +91,7 @@ class Posterior:
         )
         pull = (descent.pins.rows[: wells.values.size], self._kriging[0]) if wells and descent.pins else None
         variance, draws = descent.engine.spread(field, count, random, pull, estimate.task.stage)
+        variance = self._evened(variance)
         own_draws = draws = draws[:SHOWN]
         if (followers := descent.followers()).size:
             moves = field.change(followers) - (followers @ pull[0].T @ pull[1].T if pull else 0.0)

@@ -19,7 +19,7 @@ from regtr.inference.bayes.linear.basis import Basis, Box
 from regtr.inference.bayes.linear.dense import Dense
 from regtr.inference.bayes.linear.features import Candidates
 from regtr.inference.bayes.linear.model import Beliefs
-from regtr.inference.bayes.linear.prior import ROUGHEST, Shapes, Stated
+from regtr.inference.bayes.linear.prior import ROUGHEST, Prior, Shapes, Stated
 from regtr.inference.bayes.neighbours import Neighbours
 from regtr.inference.bayes.start import approach
 from regtr.inference.bayes.wells import Wells
@@ -76,6 +76,7 @@ class Estimate:
         self.beliefs = Beliefs(self.errors.sigma, None, self.errors.weights, self.effects.variances)
         self.point, self.is_rough = task.first, False
         self.features: list[tuple[str, float]] = []  # each one's kind, and its place as a share of the line
+        self.doubted: Prior | None = None  # the band's prior, where it is wider than the solution's
         self._coarse: Coarse | None = None
 
     def _basis(self, wanted: Array) -> Basis:
@@ -94,19 +95,26 @@ class Estimate:
         yield from self._start()
         yield from self._refine()
         if self._may_have_features():
-            candidates, before = Candidates.along(self.task.space.axes[0]), self.fine.basis
-            self.fine = replace(self.fine, basis=before.with_features(candidates.rows))
-            self.beliefs.features = np.zeros(len(candidates.rows))
-            self._enter(self.state, before)
-            for _ in range(3):  # the features move with the linearization, and with the errors
-                self.descent.candidates, known = candidates, self.descent.features
-                yield from self._settle()
-                self.descent.candidates = None
-                if self.errors.review(self.point.residual) and len(self.descent.features) == len(known):
-                    break
-            self.features = [
-                (candidates.kinds[each], candidates.places[each]) for each in self.descent.features
-            ]
+            yield from self._seek_features()
+
+    def _seek_features(self) -> Iterator[Point]:
+        plain = self.beliefs.prior
+        candidates, before = Candidates.along(self.task.space.axes[0]), self.fine.basis
+        self.fine = replace(self.fine, basis=before.with_features(candidates.rows))
+        self.beliefs.features = np.zeros(len(candidates.rows))
+        self._enter(self.state, before)
+        for _ in range(3):  # the features move with the linearization, and with the errors
+            self.descent.candidates, known = candidates, self.descent.features
+            yield from self._settle()
+            self.descent.candidates = None
+            if self.errors.review(self.point.residual) and len(self.descent.features) == len(known):
+                break
+        self.features = [(candidates.kinds[each], candidates.places[each]) for each in self.descent.features]
+        if self.features and plain and (prior := self.beliefs.prior):
+            # No real shape is exactly a candidate's, so the band keeps some of the plain prior: less, the
+            # more evidence the features have gained for each resolved number.
+            gain = max(prior.log_evidence - plain.log_evidence, 0.0) / self.descent.fit.freedom
+            self.doubted = plain.towards(prior, 1 - math.exp(-gain / 2))
 
     def hold_out(self, is_out: Mask) -> None:
         """Estimate again without these wells."""

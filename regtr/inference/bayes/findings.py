@@ -145,7 +145,10 @@ def _note(estimate: Estimate) -> None:
             f"a {kind} {share:.0%} along"
             for kind, share in sorted(estimate.features, key=lambda each: each[1])
         )
-        notes.append(f"The data call for sharp features on the line: {listed}.")
+        notes.append(
+            f"The data call for sharp features on the line: {listed}. A run of bad values would look the "
+            "same."
+        )
 
 
 def _is_blind(estimate: Estimate) -> bool:

@@ -10,6 +10,7 @@ The band is that of the last linearization.
 (`model`, on a `basis`) is solved by `dense` or `spectral`, which learn the `prior` exactly or by `rings`.
 """
 
+from dataclasses import replace
 from typing import Annotated
 
 from regtr.config.values import NonNegative, Positive
@@ -22,6 +23,8 @@ from regtr.solvers.declaration import Key, solver
 from regtr.solvers.keys import Prior
 from regtr.solvers.outcome import Iterate, Iterates, Point
 from regtr.solvers.task import Task
+
+_PARAMETERS = 8  # so few unknowns of a user's function are taken for parameters in unlike units
 
 
 @solver(
@@ -54,6 +57,14 @@ def bayes(
         Key("The rms of errors that are not white, as a share of the data's. Default: learned."),
     ] = None,
 ) -> Iterates:
+    is_shaped = correlation_length is not None or smoothness is not None
+    if is_shaped and not task.space.is_ordered:
+        task.findings.warnings.append(
+            "`correlation_length` and `smoothness` are not used: without a `grid` the unknowns have no "
+            "neighbours."
+        )
+    elif not is_shaped and task.start.size <= _PARAMETERS and task.observations.main.places is None:
+        task = replace(task, space=replace(task.space, is_ordered=False))
     estimate = Estimate(
         task,
         task.start if prior is None else prior,

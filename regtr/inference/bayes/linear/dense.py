@@ -26,6 +26,7 @@ from regtr.solvers.outcome import Stage
 _EXACT_RANK = 160  # up to here an eigendecomposition for each shape takes under 0.1 s in all
 _PROBES = 8
 _UNSEEN = 0.3  # what a draw from a rough prior may leave outside the range, over one datum's error
+_ROUNDING = 1e-13  # of the prior's variance, from which the data's part is subtracted
 _BATCH = 2**23  # entries of fields that are held at once
 _MOST_HELD = 1200  # nodes at a bound; their neighbours are then held by the prior alone
 
@@ -309,7 +310,7 @@ class Dense(Engine):
             rows, np.zeros(len(rows)), np.sqrt(self.beliefs.variances(field.basis, is_wide=True))
         )
         root, gains = posterior.root, posterior.gains
-        variance = field.variance(root**2)
+        variance = whole = field.variance(root**2)
         for some in np.array_split(gains, 1 + len(gains) * variance.size // _BATCH):
             variance = variance - np.sum(field.change(some * root) ** 2, axis=0)
         if pull is not None:
@@ -318,4 +319,6 @@ class Dense(Engine):
             variance += np.einsum("ij,ij->i", pulls @ posterior.covariance(rows) - 2 * shared, pulls)
         draws, noise = random.standard_normal((count, root.size)), random.standard_normal((len(gains), count))
         errors = draws - (draws @ gains.T + _divided(posterior.factor, noise).T) @ gains
-        return np.maximum(variance, 0.0), errors * root
+        if (is_lost := variance < _ROUNDING * whole).any():  # the draws lose only half as many digits
+            variance[is_lost] = np.mean(field.change(errors * root) ** 2, axis=0)[is_lost]
+        return variance, errors * root

@@ -78,11 +78,13 @@ class Prior:
         each = self.variances[:, None] * density(distinct, self.smoothness, self.lengths, self.dimension)
         return (self.weights @ each if is_wide else np.exp(self.weights @ np.log(each + 1e-300)))[index]
 
-    def halfway(self, other: Prior) -> Prior:
+    def towards(self, other: Prior, share: float) -> Prior:
+        """A mixture in which the other has this share."""
         parts = {
             name: np.r_[getattr(self, name), getattr(other, name)]
-            for name in ("smoothness", "lengths", "variances", "weights")
+            for name in ("smoothness", "lengths", "variances")
         }
+        parts["weights"] = np.r_[(1 - share) * self.weights, share * other.weights]
         is_kept = parts["weights"] > 1e-4
         parts["weights"] /= parts["weights"][is_kept].sum()
         return replace(other, **{name: values[is_kept] for name, values in parts.items()})

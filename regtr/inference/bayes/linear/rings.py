@@ -74,7 +74,7 @@ def learn_prior(rings: Rings, traces: Traces, shapes: Shapes, beliefs: Beliefs) 
     step, before_step = np.zeros(is_seen.size), rings.last_step
     step[is_seen] = np.sqrt(squared) * np.log(np.maximum(new.density(wavenumbers), 1e-200) / before)
     if step @ before_step < -0.5 * norm(step) * norm(before_step):
-        new = old.halfway(new)
+        new = old.towards(new, 0.5)
     beliefs.prior, rings.last_step = replace(new, log_evidence=traces.log_evidence), step
     # Only where the data and the prior are of like weight does a change of variance move the solution.
     spread = 1 - share + share * (ratios := new.density(wavenumbers) / before)
