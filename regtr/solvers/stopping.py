@@ -36,15 +36,6 @@ class Rule:
         """About how much of the run is behind, if that can be told."""
         return None
 
-    def _share_of_fall(self, point: Point, target: float) -> float | None:
-        """Steps cut the residual by like factors, so its logarithm measures the way."""
-        first = self.task.first.norm
-        return (
-            math.log(first / point.norm) / math.log(first / target)
-            if 0 < target < point.norm <= first
-            else None
-        )
-
 
 class Iterations(Rule):
     def share(self, k: int, point: Point, most: int) -> float | None:
@@ -73,7 +64,7 @@ class Discrepancy(Rule):
         self._levels = (math.inf, math.inf)  # the last two, since a method can also hop between two points
 
     def share(self, k: int, point: Point, most: int) -> float | None:
-        return self._share_of_fall(point, self.task.tau * self.task.noise_level(point.x))
+        return self.task.share_of_fall(point)
 
     def judge(self, k: int, iterate: Iterate) -> Verdict | None:
         point = iterate.point
@@ -108,7 +99,7 @@ class Stationary(Rule):
         self._target = tolerance * norm(task.data)
 
     def share(self, k: int, point: Point, most: int) -> float | None:
-        return self._share_of_fall(point, self._target)
+        return self.task.share_of_fall(point, self._target)
 
     def judge(self, k: int, iterate: Iterate) -> Verdict | None:
         point, tolerance = iterate.point, self._tolerance

@@ -93,6 +93,13 @@ class Task:
         """δ, and with an error h in the operator δ + h‖x‖."""
         return (self.delta or 0.0) + (self.operator_error * norm(x) if self.operator_error else 0.0)
 
+    def share_of_fall(self, point: Point, target: float | None = None) -> float | None:
+        """Of the way to a residual, by default τδ: in logarithms, since steps cut it by like factors."""
+        first, target = self.first.norm, self.tau * self.noise_level(point.x) if target is None else target
+        if not 0 < target < point.norm <= first:
+            return None
+        return math.log(first / point.norm) / math.log(first / target)
+
     def jacobian(self, point: Point, precise: bool = False) -> Jacobian:
         """J; on a large problem only as accurate as the residual that is left calls for."""
         self.counts.jacobians += 1

@@ -38,6 +38,7 @@ class Path:
         self.solutions: list[Solution] = []  # by descending α
         # The rule's own function, at each of the solutions.
         self.values: Callable[[], Sequence[float] | Array] = lambda: [s.point.norm for s in self.solutions]
+        self.seeks_noise = False  # then the residual tells how much of the search is behind
         first = self.task.first
         self._start = Solution(math.inf, first, minimizer.penalty(first.x - minimizer.prior))
         self._last = self._start
@@ -89,6 +90,8 @@ class Path:
         self._distances.pop(alpha, None)
         others = [s for s in self.solutions if s.alpha != alpha]
         self.solutions = sorted([*others, solution], key=lambda s: -s.alpha)
+        if self.seeks_noise:
+            self.task.stage("", self.task.share_of_fall(solution.point))
         yield from self.present(solution)
         return solution
 

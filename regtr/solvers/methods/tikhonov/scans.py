@@ -27,6 +27,7 @@ _OVERSHOOT_LARGE = 1.02  # with many data the curve has no small dips, and going
 _NEAR_KNEE = 2.0  # a residual above this times the knee's has left signal unfitted
 _LEAST_CHORD = 1e-3  # on log axes; rough minimizers are not known more closely
 _MOST_POINTS = 100
+_USUAL_DECADES = 9  # of α, that a scan covers at 1% noise; only the progress line uses it
 
 
 def _scan(path: Path, favourite: Callable[[], Solution | None]) -> Trying[None]:
@@ -37,7 +38,8 @@ def _scan(path: Path, favourite: Callable[[], Solution | None]) -> Trying[None]:
     per_decade = 4 if path.minimizer.is_dense else 2
     low, high = path.alpha_range or (path.limits[0], 10 * path.scale)
     count = min(max(math.ceil(per_decade * math.log10(high / low) - 1e-6), 8), _MOST_POINTS)
-    for alpha in np.geomspace(high, low, count + 1).tolist():
+    for done, alpha in enumerate(np.geomspace(high, low, count + 1).tolist()):
+        path.task.stage("", min(done / (count if path.alpha_range else _USUAL_DECADES * per_decade), 1.0))
         yield from path.at(alpha)
         if path.alpha_range:
             continue

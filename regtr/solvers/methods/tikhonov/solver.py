@@ -57,6 +57,7 @@ def tikhonov(
         "gcv": lambda: scans.gcv(path),
         "s_curve": lambda: scans.s_curve(path, expected_count or 1),
     }
+    path.seeks_noise = rule == "morozov"
     return _conclude(path, rules[rule or "morozov"]())
 
 
