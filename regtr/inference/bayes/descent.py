@@ -29,6 +29,8 @@ _ROUNDS = 8  # of learning on one linearization
 _LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend one objective
 _HALVINGS = 8
 _ACCURACY = 1e-6  # of J
+_ROUGH = 0.02  # of the noise's share in the data: an accuracy of J at which the results are the same
+_CLEAREST = 2e4  # ‖F‖/σ, up to which conjugate gradients bear a rough J's single precision; at 1e5 they fail
 _SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
 
 
@@ -101,7 +103,7 @@ class Descent:
         level, sizes = self.level, self.sizes(state)
         x, factor = level.clip(state.z), level.effects.factor(sizes)
         self._counts.jacobians += 1
-        jacobian = level.operator.jacobian(x, _ACCURACY)
+        jacobian = level.operator.jacobian(x, self._accuracy(state))
         if isinstance(jacobian, np.ndarray) or math.prod(jacobian.shape) <= _SMALL:
             jacobian = require_finite(to_dense(jacobian))
         field, columns = (
@@ -118,6 +120,14 @@ class Descent:
         if not self._has_engine:
             self.engine, self._has_engine = self._engine(), True
         self.engine.linearize(self.linear)
+
+    def _accuracy(self, state: State) -> float:
+        """A rough J has fewer terms, and on a large map its products take half of the time."""
+        signal = norm(self.beliefs.weights * state.values) / self.beliefs.sigma
+        is_large = len(self.level.basis.counts) == 2 and min(self.level.operator.shape) > _DENSE
+        if not (is_large and 0 < signal < _CLEAREST):
+            return _ACCURACY
+        return min(_ROUGH * math.sqrt(state.values.size) / signal, 1e-3)
 
     def _engine(self) -> Engine:
         level, linear = self.level, self.linear

@@ -78,6 +78,7 @@ class Estimate:
         self.features: list[tuple[str, float]] = []  # each one's kind, and its place as a share of the line
         self.doubted: Prior | None = None  # the band's prior, where it is wider than the solution's
         self._coarse: Coarse | None = None
+        self._lighter: tuple[float, Task] | None = None  # and the accuracy of its F
 
     def _basis(self, wanted: Array) -> Basis:
         # A coarse grid that is nearly the user's saves nothing.
@@ -255,7 +256,7 @@ class Estimate:
                 return
             self.task.stage("learning: checking the fit on the whole grid")
             z, sizes = self._unknowns(self.fine, self.state.xi), descent.sizes(self.state)
-            values = self.task.evaluate(self.fine.clip(z)).residual + self.task.data
+            values = self._checking().evaluate(self.fine.clip(z)).residual + self.task.data
             self.point = self._point(z, self.effects.predicted(values, sizes) - self.task.data)
             self._checked = self.state
             yield self.point
@@ -272,6 +273,13 @@ class Estimate:
                 is_same and abs(math.log(errors.sigma / sigma)) < 0.1 and moved < _CORRECTED * freedom
             ):
                 return
+
+    def _checking(self) -> Task:
+        """With an F whose errors, over the whole grid together, stay under the noise of one datum."""
+        needed = min(self.errors.sigma / (norm(self.task.data) or math.inf), 1e-4)
+        if self._lighter is None or self._lighter[0] > 3 * needed:
+            self._lighter = needed, replace(self.task, operator=self.task.operator.within(needed))
+        return self._lighter[1]
 
     def _is_too_coarse(self) -> bool:
         if self._coarse and not self._coarse.is_faithful(self.state.z):
