@@ -12,6 +12,9 @@ import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 import regtr
+from regtr.config.document import Document
+from regtr.sweep.plan import without_idle_keys
+from regtr.sweep.trial import try_config
 
 ROOT = Path(__file__).parent.parent
 
@@ -52,3 +55,36 @@ def test_a_version_1_config_runs_again(stored, regtr_cli):
     np.testing.assert_allclose(
         regtr.load(folder).history["residual"], regtr.load(stored).history["residual"], rtol=1e-4
     )
+
+
+def test_a_version_1_sweep_resumes_with_the_runs_that_it_has(tmp_path, regtr_cli):
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "v1" / "sweep", tmp_path / "sweep")
+    lost, *kept = sorted((folder / "runs").iterdir())
+    solution, summaries = regtr.load(lost).x, [regtr.load(run).summary for run in kept]
+    shutil.rmtree(lost)
+    assert regtr_cli("sweep", "--resume", folder, "--no-plots").exit_code == 0
+    assert sorted((folder / "runs").iterdir()) == [lost, *kept]
+    assert [regtr.load(run).summary for run in kept] == summaries
+    np.testing.assert_allclose(regtr.load(lost).x, solution, rtol=1e-8)
+
+
+def dotted(block, path=""):
+    for key, value in block.items():
+        name = f"problem[{value['type']}]" if key == "problem" else f"{path}{key}"
+        yield path + key
+        yield from dotted(value, f"{name}.") if isinstance(value, dict) and key != "parameters" else ()
+
+
+RELEASED = set((ROOT / "tests" / "fixtures" / "v1" / "keys.txt").read_text().split())
+SOLVERS = sorted(key.partition("=")[2] for key in RELEASED if key.startswith("method.solver="))
+
+
+@pytest.mark.parametrize(
+    ("file", "changes"),
+    [(f"tests/fixtures/v1/{name}/config.yaml", {}) for name in ("run", "surface")]
+    + [("configs/bakushinsky_pde.yaml", {}), ("configs/python_model.yaml", {"method": {}})]
+    + [("configs/p2.yaml", {"problem.kernel": "x", "method": {"solver": name}}) for name in SOLVERS],
+)
+def test_no_later_key_enters_the_id_of_a_run_that_version_1_could_make(file, changes):
+    document = Document.read(ROOT / file).without_claims().with_values(changes)
+    assert set(dotted(without_idle_keys(try_config(document).config))) <= RELEASED

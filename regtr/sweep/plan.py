@@ -19,6 +19,19 @@ from regtr.sweep.inputs import CODE_KEYS, Inputs, named_files
 from regtr.sweep.local import Lost, Workers
 from regtr.sweep.trial import Trial, try_code, try_config
 
+# Keys that release 1.0.0 lacked, each with the value that does what it did. At that value a key is no part of
+# a run's id, so a sweep that is resumed after an upgrade finds its finished runs.
+_LATER_KEYS = {
+    "method.alpha_tolerance": None,
+    "method.c_min": None,
+    "method.theta": None,
+    "problem[gravity_surface].reference_follows_ground": False,
+} | {
+    f"problem[gravity_{kind}].{key}": value
+    for kind in ("profile", "surface")
+    for key, value in {"data.value_unit": "mGal", "density_contrast_std": 0, "reference_depth_std": 0}.items()
+}
+
 
 @dataclass(frozen=True, slots=True)
 class Entry:
@@ -143,7 +156,16 @@ def _digest(setting: Setting, trial: Trial, inputs: Inputs, hash_of: Callable[[P
         # A model's place within inputs/ stands for the files that it loads from there.
         function = inputs.renames[str(value_at(trial.config, key))] if key in CODE_KEYS else None
         changes[key] = [hash_of(path), function]
-    config = Document(trial.config, Path()).with_values(changes).values
+    config = without_idle_keys(Document(trial.config, Path()).with_values(changes).values)
     modules = {name: hash_of(path) for name, path in trial.modules.items()}
     text = json.dumps([config, modules, setting.claims.needs_appraisal], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def without_idle_keys(block: dict[str, Any], path: str = "") -> dict[str, Any]:
+    path = f"problem[{block.get('type')}]." if path == "problem." else path
+    return {
+        key: without_idle_keys(value, f"{path}{key}.") if isinstance(value, dict) else value
+        for key, value in block.items()
+        if (f"{path}{key}", value) not in _LATER_KEYS.items()
+    }
