@@ -35,7 +35,7 @@ FILES = {
     "stations": (
         {"lon": SCATTER[0], "lat": SCATTER[1], "east_km": SCATTER[0], "north_km": SCATTER[1]}
         | {"gravity": 9.8e5 + SCATTER[0], "bouguer": -SCATTER[1] / 9, "std": 0.1 + 0 * SCATTER[0]},
-        {"type": "gravity_surface", "grid": {"nx": 10, "ny": 5}},
+        {"type": "gravity_surface"},
         {"x": "east_km", "y": "north_km", "value": "bouguer", "sigma": "std"},
     ),
     "grid": (

@@ -1,7 +1,6 @@
 """A first config for a user's gravity file: what the file shows is filled in, and each guess is marked."""
 
 import json
-import math
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -36,7 +35,6 @@ _LIKELIEST = {
 _THIN = 0.05  # a survey that is this narrow for its length is a line
 _METHOD = "method: {solver: bayes}               # needs no tuning, and gives a 90% band for the true depth"
 _HIGHEST_GROUND = 9.0  # km
-_MOST_CELLS = 40_000  # under scattered stations, so that a first run is quick
 
 
 def draft(data: Path, written_as: str) -> str:
@@ -83,7 +81,7 @@ def draft(data: Path, written_as: str) -> str:
     lines += [
         ("  # regional: plane", "subtract a fitted plane first; for a basin add `regional_from: edges`"),
         ("  # padding: 20", "km; for an anomaly that is cut off at the edge"),
-        ("  # known_depths: {file: wells.csv}", "compare the result with wells"),
+        ("  # constraints: {file: wells.csv}", "wells that steer the result; `known_depths` only compares"),
     ]
     body = [f"{line:<36}  # {' '.join(remark.split())}" if remark else line for line, remark in lines]
     head = [
@@ -151,10 +149,7 @@ def _grid(stations: Readings, is_profile: bool) -> tuple[str, str]:
             f"  # grid: {{nx: {lattice.x.size}, ny: {lattice.y.size}}}",
             "default: these, the data's own nodes",
         )
-    width = np.ptp(x) * (math.cos(math.radians(y.mean())) if stations.unit == "degree" else 1)
-    side = math.sqrt(width * np.ptp(y) / min(x.size, _MOST_CELLS))
-    nx, ny = (max(2, round(length / side)) for length in (width, np.ptp(y)))
-    return f"  grid: {{nx: {nx}, ny: {ny}}}", "square cells that span the scattered stations"
+    return "  # grid: {dx: 1}", "km, or degrees on a sphere; default: to suit the stations and the depth"
 
 
 def _scalar(text: str, column: str | int | None) -> str:
