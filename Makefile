@@ -21,7 +21,9 @@ $(INSTALLED): pyproject.toml
 run: $(RUNNABLE)
 	$(BIN)/regtr run configs/wang_yuan_gravimetry.yaml
 
+# Many tests start regtr afresh, which is much quicker from bytecode.
 test: install
+	$(BIN)/python -m compileall -q regtr
 	$(BIN)/pytest -n auto
 
 test-lowest: install
