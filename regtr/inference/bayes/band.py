@@ -109,7 +109,7 @@ class Posterior:
             found = wells.discrepancy
             spectrum = (
                 Prior.single(1.5, found.length, 1.0, len(self._axes)).density(basis.wavenumbers)
-                * basis.volumes
+                * basis.volume
             )
             unit = basis.field(
                 np.pad(

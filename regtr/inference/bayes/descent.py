@@ -137,9 +137,11 @@ class Descent:
         if self._path == "krylov" or not (fits or is_line):
             return Spectral(self.shapes, self.beliefs)
         if not is_line and m <= n:
-            return Dense(self.shapes, self.beliefs, None)
-        span = range_of(linear, self.beliefs, None, m if fits else _LOW_RANK)
-        return Spectral(self.shapes, self.beliefs) if span is None else Dense(self.shapes, self.beliefs, span)
+            return Dense(self.shapes, self.beliefs, None, True)
+        is_exact = self._path == "svd"
+        if (span := range_of(linear, self.beliefs, None, m if fits else _LOW_RANK, is_exact)) is None:
+            return Spectral(self.shapes, self.beliefs)
+        return Dense(self.shapes, self.beliefs, span, is_exact)
 
     def _measure(self, z: Array) -> None:
         """The scales on which the prior's amplitude is expected, from the unknowns so far."""

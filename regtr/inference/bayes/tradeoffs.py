@@ -117,7 +117,7 @@ class Tradeoffs:
     def _cut(self, found: _Gaussian, some: Index, relief: float) -> _Gaussian:
         """With the sizes as they were a priori, and the regional field as the rim then has it."""
         effects = self._level.effects
-        along = np.linalg.solve(found.part(some).covariance, found.covariance[some]).T
+        along = np.linalg.solve(found.part(some).covariance, found.covariance[some]).T.astype(float)
         belief = _Gaussian(
             found.mean - along @ found.mean[some], found.covariance - along @ found.covariance[some]
         )

@@ -88,9 +88,7 @@ class Basis:
             np.pi * np.arange(count) / length for count, length in zip(self.counts, lengths, strict=True)
         ]
         self.wavenumbers = np.sqrt(reduce(np.add.outer, [k**2 for k in along])).ravel()
-        # The volume of wavenumbers that each cosine stands for.
-        widths = [np.where(k > 0, 2, 1) * np.pi / length for k, length in zip(along, lengths, strict=True)]
-        self.volumes = reduce(np.multiply.outer, widths).ravel()
+        self.volume = float(np.prod(2 * np.pi / lengths))  # of the wavenumbers that each cosine stands for
         self.size = self.wavenumbers.size
         self.features = features
         self.slopes = 1 + len(axes) if has_trend else 0
@@ -132,7 +130,7 @@ class Basis:
             values = values.reshape(-1, shape[0], across).transpose(0, 2, 1).reshape(-1, shape[0])
             values = getattr(self._axes[0], action)(values)
             values = values.reshape(-1, across, values.shape[-1]).transpose(0, 2, 1)
-        return values.reshape(*lead, -1)
+        return values.reshape(*lead, math.prod(values.shape[-len(shape) :]))
 
     @cached_property
     def _trend(self) -> Array:

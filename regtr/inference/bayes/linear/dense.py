@@ -31,7 +31,9 @@ _BATCH = 2**23  # entries of fields that are held at once
 _MOST_HELD = 1200  # nodes at a bound; their neighbours are then held by the prior alone
 
 
-def range_of(linear: Linear, beliefs: Beliefs, known: Array | None, most: int) -> Array | None:
+def range_of(
+    linear: Linear, beliefs: Beliefs, known: Array | None, most: int, is_exact: bool
+) -> Array | None:
     """Orthonormal rows that span all that the data can show, from random probes. None beyond `most`."""
     basis, m = linear.field.basis, linear.target.size
     envelope = np.zeros(linear.field.first_effect + linear.field.effects)
@@ -46,7 +48,10 @@ def range_of(linear: Linear, beliefs: Beliefs, known: Array | None, most: int) -
         if beliefs.least_sigma is not None:
             left = norm(linear.target - span @ linear.target @ span) / math.sqrt(m - len(span))
             sigma = max(min(sigma, left), beliefs.least_sigma)
-        before, span = len(span), _extended(span, images, _UNSEEN * sigma / beliefs.weights.max())
+        before, span = (
+            len(span),
+            _extended(span, images, (not is_exact) * _UNSEEN * sigma / beliefs.weights.max()),
+        )
         if len(span) - before <= count // 2 and len(span):
             return span
         if len(span) == 0:
@@ -111,17 +116,17 @@ def _divided(factor: Array, values: Array) -> Array:
 
 
 class Dense(Engine):
-    def __init__(self, shapes: Shapes, beliefs: Beliefs, span: Array | None) -> None:
-        """Without a span the data are taken as they are."""
+    def __init__(self, shapes: Shapes, beliefs: Beliefs, span: Array | None, is_exact: bool) -> None:
+        """Without a span the data are taken as they are. An exact one leaves out nothing above rounding."""
         super().__init__(shapes, beliefs)
-        self._span = span
+        self._span, self._is_exact = span, is_exact
         self._is_fresh, self._held = True, np.empty(0, np.intp)
         self._sites: Array | None = None  # what the bounds tell, as rows like those of pins
 
     def linearize(self, linear: Linear) -> None:
         self._linear, field, jacobian = linear, linear.field, linear.jacobian
         if self._span is not None and not self._is_fresh:
-            self._span = range_of(linear, self.beliefs, self._span, linear.target.size)
+            self._span = range_of(linear, self.beliefs, self._span, linear.target.size, self._is_exact)
         self._is_fresh, span = False, self._span
         count = linear.target.size if span is None else len(span)
 
@@ -226,7 +231,7 @@ class Dense(Engine):
         least = None if beliefs.least_sigma is None or pins else (beliefs.least_sigma / beliefs.sigma) ** 2
         others = (rows[:, basis.size :] * stds)[:, stds > 0]
         rest, count = self._rest / beliefs.sigma**2, int(np.count_nonzero(beliefs.weights))
-        return Exact(rows[:, : basis.size] * np.sqrt(basis.volumes), others, target, rest, count, least)
+        return Exact(rows[:, : basis.size] * np.sqrt(basis.volume), others, target, rest, count, least)
 
     def _learn_exactly(self, pins: Pins | None) -> bool:
         beliefs = self.beliefs

@@ -111,7 +111,7 @@ class Beliefs:
     def variances(self, basis: Basis, is_wide: bool = False) -> Array:
         """Of ξ."""
         assert self.prior is not None
-        cosines = self.prior.density(basis.wavenumbers, is_wide) * basis.volumes
+        cosines = self.prior.density(basis.wavenumbers, is_wide) * basis.volume
         # Far below rounding, but a coefficient can still be divided by it.
         return np.maximum(np.r_[cosines, self.others(basis)], 1e-40 * cosines.max())
 
