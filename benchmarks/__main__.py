@@ -4,12 +4,26 @@ import argparse
 import re
 import sys
 import time
+import warnings
 from pathlib import Path
 
-from benchmarks import abel_inversion, forward, fredholm, gravity, reading, startup, stations, surveys, sweeps
+from benchmarks import (
+    abel_inversion,
+    accuracy,
+    forward,
+    fredholm,
+    gravity,
+    reading,
+    startup,
+    stations,
+    surveys,
+    sweeps,
+)
 from benchmarks.harness import environment
 
 SECTIONS = {
+    "peers": fredholm.report,
+    "accuracy": accuracy.report,
     "forward": forward.report,
     "scale": gravity.scale,
     "vasin": gravity.vasin,
@@ -18,8 +32,6 @@ SECTIONS = {
     "stations": stations.report,
     "basins": surveys.basins,
     "seismic": surveys.seismic_moho,
-    "fredholm": fredholm.shift_invariant,
-    "general": fredholm.general,
     "abel": abel_inversion.report,
     "startup": startup.report,
     "reading": reading.report,
@@ -42,6 +54,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--write", action="store_true", help="also replace the tables in docs/performance.md")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)  # what runs say of their planted outliers
     if unknown := [name for name in options.sections if name not in SECTIONS]:
         parser.error(f"no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
     chosen = {"environment": environment} | {name: SECTIONS[name] for name in options.sections or SECTIONS}

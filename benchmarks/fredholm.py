@@ -1,4 +1,4 @@
-"""Problem P2 with default and with tuned settings, against regpy and SciPy with tuned ones."""
+"""regtr untuned against regpy and SciPy tuned, on problem P2 and on a kernel that is no convolution."""
 
 from __future__ import annotations
 
@@ -23,11 +23,10 @@ from benchmarks.peers import PEERS, TAU, H, Outcome, Problem
 from regtr.core.operator import norm
 
 _TUNING_SIZE = 500  # the Jacobian's singular values, and so the best settings, hardly depend on n
-_Q = (0.5, 0.4, 0.3)  # the one setting of regtr that is tuned: how much of the residual a step leaves
-_HEADER = ["n", "code", "settings", "time", "peak memory", "steps", "relative error", "time ÷ defaults'"]
+_HEADER = ["problem", "code", "time", "peak memory", "relative error", "time ÷ `bayes`'s"]
 
 
-def _config(n: int, skew: float, **method: float) -> dict[str, Any]:
+def _config(n: int, skew: float) -> dict[str, Any]:
     square = f"(t - s)^2*(1 + {skew}*t)" if skew else "(t - s)^2"
     problem = {
         "kernel": f"log(({square} + H^2)/({square} + (H - x)^2))",
@@ -38,7 +37,7 @@ def _config(n: int, skew: float, **method: float) -> dict[str, Any]:
         "initial_guess": 0.5,
         "noise": {"relative": 1e-3},
     }
-    return {"problem": problem, "method": {"tau": TAU, **method}}
+    return {"problem": problem, "method": {"tau": TAU}}
 
 
 def _export(n: int, skew: float) -> Problem:
@@ -96,11 +95,15 @@ def _shortlist(peer: str, n: int, skew: float) -> list[dict[str, Any]]:
     return fresh(_search, peer, fresh(_export, n, skew))
 
 
-def _ours(n: int, skew: float, q: float | None) -> Figures:
-    figures = run_config(_config(n, skew, **({"q": q} if q else {})), 1.0)
+def _ours(n: int, skew: float, solver: str) -> Figures:
+    """`bayes` is not told the noise, and its time includes the band. Both times include making the data."""
+    config = _config(n, skew)
+    if solver == "bayes":
+        config["problem"]["noise"]["known"], config["method"] = False, {"solver": solver}
+    figures = run_config(config, 1.0)
     if figures.note != "converged":
         raise RuntimeError(f"regtr ended as {figures.note}.")
-    return replace(figures, note=f"q {q}" if q else "defaults")
+    return replace(figures, note="")
 
 
 def _finalists(peer: str, problem: Problem, skew: float) -> list[dict[str, Any]]:
@@ -114,38 +117,30 @@ def _finalists(peer: str, problem: Problem, skew: float) -> list[dict[str, Any]]
     return [runs[run] for run in dict.fromkeys(best)]
 
 
-def _compare(n: int, skew: float) -> tuple[list[list[object]], list[Figures], Figures]:
-    """Table rows, regtr's figures with its defaults and its fastest q, and those of the fastest peer."""
-    problem = fresh(_export, n, skew)
+def _compare(n: int, skew: float, factor: float) -> tuple[list[list[object]], list[tuple[str, str, bool]]]:
+    """Table rows, and whether `bayes` is more accurate than every peer and `factor` times as fast."""
+    problem, name = fresh(_export, n, skew), f"{'general kernel' if skew else 'P2'}, n = {n}"
     peers = [(peer, settings) for peer in PEERS for settings in _finalists(peer, problem, skew)]
-    fastest = min(_Q, key=lambda q: fresh(_ours, n, skew, q).seconds)
-    cases: list[Callable[[], Any]] = [partial(fresh, _ours, n, skew, q) for q in (None, fastest)]
+    cases: list[Callable[[], Any]] = [partial(fresh, _ours, n, skew, each) for each in ("bayes", "default")]
     cases += [partial(fresh, _solve, peer, problem, settings) for peer, settings in peers]
-    found = in_turns(cases, lambda figures: figures.seconds)
-    ours, theirs = found[:2], [(peer, run) for (peer, _), run in zip(peers, found[2:], strict=True)]
+    ours, default, *found = in_turns(cases, lambda figures: figures.seconds)
+    theirs = [(f"{peer}: {run.note}", run) for (peer, _), run in zip(peers, found, strict=True)]
+    fastest = min(theirs, key=lambda pair: pair[1].seconds)
+    nearest = min(theirs, key=lambda pair: pair[1].error)
+    codes = {"**`bayes`**": ours, "default solver": default}
+    codes |= {f"fastest peer ({fastest[0]})": fastest[1], f"most accurate peer ({nearest[0]})": nearest[1]}
     rows: list[list[object]] = [
-        [n, name, f.note, *cost(f), f.steps, f"{f.error:.2g}", times(f.seconds / ours[0].seconds)]
-        for name, f in [*(("regtr", figures) for figures in ours), *theirs]
+        [name, code, *cost(run), f"{run.error:.2g}", times(run.seconds / ours.seconds)]
+        for code, run in codes.items()
     ]
-    return rows, ours, min((figures for _, figures in theirs), key=lambda figures: figures.seconds)
+    gain, lead = nearest[1].error / ours.error, fastest[1].seconds / ours.seconds
+    return rows, [
+        (f"{name}: a smaller error than any peer's", f"{times(gain)} smaller", gain > 1),
+        (f"{name}: {factor:g}× as fast as the fastest", times(lead), lead >= factor),
+    ]
 
 
-def shift_invariant() -> str:
-    rows = [row for n in (64, 1000) for row in _compare(n, 0.0)[0]]
-    largest, ours, peer = _compare(4000, 0.0)
-    goals = []
-    for run in ours:
-        ratio = peer.seconds / run.seconds
-        goals += [
-            (f"{run.note}: 10× faster than the fastest peer at n = 4000", times(ratio), ratio >= 10),
-            (
-                f"{run.note}: a smaller error",
-                f"{run.error:.2g} against {peer.error:.2g}",
-                run.error < peer.error,
-            ),
-        ]
-    return table(_HEADER, rows + largest) + "\n\n" + targets(*goals)
-
-
-def general() -> str:
-    return table(_HEADER, _compare(2000, 0.5)[0])
+def report() -> str:
+    found = [_compare(1000, 0.0, 1), _compare(4000, 0.0, 10), _compare(2000, 0.5, 1.5)]
+    rows, goals = ([line for part in parts for line in part] for parts in zip(*found, strict=True))
+    return table(_HEADER, rows) + "\n\n" + targets(*goals)

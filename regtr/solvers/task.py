@@ -56,6 +56,7 @@ class Task:
     subproblem: str = "auto"
     metric_length: float | None = None
     is_precise: bool = False  # steps must be exact, as the error bound assumes
+    is_rough: bool = False  # steps only lead to another solver's start, and may be inexact at every size
     counts: Counts = field(default_factory=Counts)
     curve: dict[str, Array] = field(default_factory=dict)  # a parameter rule leaves its curve here
     findings: Findings = field(default_factory=Findings)
@@ -111,7 +112,8 @@ class Task:
         """The relative error allowed in a step. Outer iterations correct it, so large problems save much."""
         n = self.start.size
         is_factored = self.subproblem in ("svd", "cholesky")
-        if self.is_precise or is_factored or n <= (_PRECISE_SIZE if precise else _CHEAP_SIZE):
+        is_cheap = n <= (_PRECISE_SIZE if precise else _CHEAP_SIZE) and not self.is_rough
+        if self.is_precise or is_factored or is_cheap:
             return 1e-10
         return 0.03
 

@@ -18,7 +18,7 @@ from regtr.solvers.methods.regularizing import regularizing_trust_region
 from regtr.solvers.outcome import Halt, Point
 from regtr.solvers.task import Task
 
-_Q = 0.4  # of the residual, that each step leaves; the default solver's 0.73 takes three times as many
+_Q = 0.3  # of the residual, that each step leaves; at half of this, far starts fell into wrong minima
 _NEAR = 0.03  # of the data's variation: a residual at which F is as good as linear up to the solution
 _MOST = 60
 # ℓ of the H¹ metric, over the domain's length. On a grid a long one would take many more Krylov steps.
@@ -51,6 +51,7 @@ def approach(task: Task, level: Level, start: Array, weights: Array, noise: floa
         stop="discrepancy",
         subproblem="auto",
         is_precise=False,
+        is_rough=space.is_ordered,
     )
     enough = max(
         1.5 * noise, _NEAR * min(side.first.norm, float(data.std()) * math.sqrt(data.size) or math.inf)

@@ -6,10 +6,13 @@ One eigendecomposition for each shape of the prior gives it for every amplitude 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from regtr.core.operator import Array
+from regtr.core.operator import Array, Index
+
+_FEW_ROWS = 32  # up to here one product for all shapes is quicker than one for each
 
 
 class Exact:
@@ -33,13 +36,26 @@ class Exact:
         self._volume = np.log1p(sizes**2).sum()
         self._known: dict[bytes, tuple[Array, Array]] = {}
 
+    @cached_property
+    def _pairs(self) -> tuple[Index, Index, Array]:
+        first, second = np.tril_indices(len(self._rows))
+        return first, second, self._rows[first] * self._rows[second]
+
+    def _grams(self, spectra: Array) -> Array:
+        """rows·diag(spectrum)·rowsᵀ for each, of which `eigh` reads the lower triangle."""
+        if (k := len(self._rows)) > _FEW_ROWS:
+            return np.array([(scaled := self._rows * np.sqrt(each)) @ scaled.T for each in spectra])
+        (first, second, products), grams = self._pairs, np.zeros((len(spectra), k, k))
+        grams[:, first, second] = spectra @ products.T
+        return grams
+
     def __call__(self, spectra: Array, more: Array | None = None) -> Callable[[Array], tuple[Array, Array]]:
         """An `Evidence`. `more` holds a few more terms like `others`, which cost no new decomposition."""
         keys = [spectrum.tobytes() for spectrum in spectra]
         if new := {
             key: spectrum for key, spectrum in zip(keys, spectra, strict=True) if key not in self._known
         }:
-            grams = [(scaled := self._rows * np.sqrt(spectrum)) @ scaled.T for spectrum in new.values()]
+            grams = self._grams(np.array(list(new.values())))
             self._known.update(zip(new, zip(*np.linalg.eigh(grams), strict=True), strict=True))
         values, vectors = (np.array(part) for part in zip(*map(self._known.__getitem__, keys), strict=True))
         columns = (
