@@ -13,6 +13,7 @@ from benchmarks import (
     forward,
     fredholm,
     gravity,
+    maps,
     reading,
     startup,
     stations,
@@ -24,6 +25,7 @@ from benchmarks.harness import environment
 SECTIONS = {
     "peers": fredholm.report,
     "accuracy": accuracy.report,
+    "maps": maps.report,
     "forward": forward.report,
     "scale": gravity.scale,
     "vasin": gravity.vasin,
