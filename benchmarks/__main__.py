@@ -14,7 +14,9 @@ from benchmarks import (
     fredholm,
     gravity,
     maps,
+    prisms,
     reading,
+    sampler,
     startup,
     stations,
     surveys,
@@ -35,9 +37,16 @@ SECTIONS = {
     "basins": surveys.basins,
     "seismic": surveys.seismic_moho,
     "abel": abel_inversion.report,
+    "sampler": sampler.report,
+    "prisms": prisms.report,
     "startup": startup.report,
     "reading": reading.report,
     "sweeps": sweeps.report,
+}
+# These peers are in no extra, since each would change or swell the environment of everything else.
+APART = {
+    "sampler": "CUQIpy holds NumPy back: in an environment of its own, `pip install . CUQIpy`.",
+    "prisms": "invert4geom needs GMT and PyTorch: take it from conda-forge, and `pip install .` beside it.",
 }
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 
@@ -66,7 +75,8 @@ def main() -> None:
         try:
             text = report()
         except ModuleNotFoundError as error:
-            print(f"Skipped: {error.name} is not installed. `make install` adds every extra.\n")
+            advice = APART.get(name, "`make install` adds every extra.")
+            print(f"Skipped: {error.name} is not installed. {advice}\n")
             continue
         print(text, end="\n\n", flush=True)
         print(f"({name} took {time.perf_counter() - start:.0f} s)\n", file=sys.stderr, flush=True)
