@@ -68,11 +68,14 @@ def test_a_version_1_sweep_resumes_with_the_runs_that_it_has(tmp_path, regtr_cli
     np.testing.assert_allclose(regtr.load(lost).x, solution, rtol=1e-8)
 
 
+FREE = ("parameters", "penalty")  # blocks whose keys the schema does not list
+
+
 def dotted(block, path=""):
     for key, value in block.items():
         name = f"problem[{value['type']}]" if key == "problem" else f"{path}{key}"
         yield path + key
-        yield from dotted(value, f"{name}.") if isinstance(value, dict) and key != "parameters" else ()
+        yield from dotted(value, f"{name}.") if isinstance(value, dict) and key not in FREE else ()
 
 
 RELEASED = set((ROOT / "tests" / "fixtures" / "v1" / "keys.txt").read_text().split())
