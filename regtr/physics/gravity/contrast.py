@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from regtr.core.operator import Apply, Array, Index
+from regtr.core.operator import Apply, Array, Index, Mask
 from regtr.sums.blocks import cut, each
 from regtr.sums.chebyshev import coefficients, nodes
 
@@ -46,11 +46,12 @@ class Varying:
         whole = self.at(cells[:, None], top[:, None] + (bottom - top)[:, None] * shares)
         allowed = _TOLERANCE * np.abs(whole).max(axis=1) * (bottom - top)
 
-        def is_rough(some: Index, start: Array, end: Array) -> Array:
+        def is_rough(some: Index, start: Array, end: Array) -> Mask:
             values = self.at(cells[some, None], start[:, None] + (end - start)[:, None] * shares)
             return np.abs(values @ tail).max(axis=1) * (end - start) > allowed[some]
 
-        breaks, rough = [top], np.flatnonzero(np.abs(whole @ tail).max(axis=1) * (bottom - top) > allowed)
+        breaks = [top]
+        rough: Index = np.flatnonzero(np.abs(whole @ tail).max(axis=1) * (bottom - top) > allowed)
         while len(rough) and len(breaks) < _MOST_PIECES:
             start = breaks[-1][rough]
             smooth_to, rough_to = start, bottom[rough]
