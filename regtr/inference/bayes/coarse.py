@@ -27,6 +27,10 @@ class _Means:
     def __init__(self, shape: tuple[int, ...], counts: tuple[int, ...]) -> None:
         self._shape, self._size = shape, math.prod(counts)
         self.cells = math.prod(shape) / self._size
+        # Where a coarse cell cuts a fine one, its mean stands for a place off centre by up to this share.
+        self.shifts = [
+            (count / size) ** 2 / 8 * bool(size % count) for count, size in zip(counts, shape, strict=True)
+        ]
         self._along = [
             averaging(np.linspace(0, size, count + 1), size)
             for count, size in zip(counts, shape, strict=True)
@@ -101,5 +105,15 @@ class Coarse:
 
         effects = self._fine.effects
         columns = np.array([average(column) for column in effects.columns]).reshape(-1, total.size)
-        self.level = replace(self.level, data=predicted - average(residual), effects=effects.on(columns))
-        return self.level, np.sqrt(total)
+        self._left, self._weights = average(residual), np.sqrt(total)
+        self.level = replace(self.level, data=predicted - self._left, effects=effects.on(columns))
+        return self.level, self._weights
+
+    def ripple(self) -> float:
+        """The weighted rms of what averaging added to the latest data, which must not pass for detail."""
+        left, weights = (a.reshape(self.level.basis.modes) for a in (self._left, self._weights))
+        squares = 0.0
+        for axis, shift in enumerate(self._data_means.shifts):
+            values, along = left.swapaxes(0, axis), weights.swapaxes(0, axis)
+            squares += shift**2 * np.mean((np.diff(values, axis=0) * np.minimum(along[1:], along[:-1])) ** 2)
+        return math.sqrt(squares)

@@ -221,6 +221,7 @@ class Estimate:
                 self.point.residual - sizes @ self.effects.columns if sizes.size else self.point.residual
             )
             descent.level, beliefs.weights = self._coarse.correct(predicted, residual, errors.weights)
+            beliefs.sigma = max(errors.sigma, self._coarse.ripple())
 
     def _start(self) -> Iterator[Point]:
         level, beliefs, state = self.descent.level, self.beliefs, self.state

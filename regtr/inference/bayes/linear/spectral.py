@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from regtr.core.operator import Array, dot, norm
+from regtr.inference.bayes.linear.long_waves import LongWaves, affordable
 from regtr.inference.bayes.linear.model import Beliefs, Engine, Field, Fit, Linear, Pins, Pull
 from regtr.inference.bayes.linear.prior import Shapes
 from regtr.inference.bayes.linear.rings import Rings, Traces, learn_prior, learn_sigma
@@ -24,6 +25,8 @@ _MEAN, _TRACE, _DRAW = 1e-3, 1e-2, 2e-3
 _PAIRED = 0.02  # the relative error in the precision of a trend or an effect
 _PASSES = 4  # of the bounds' multipliers, on one linearization
 _MOST_STEPS = 400
+_SEEN = 2.0  # the precision of a cosine that the data tell as much about as the prior does
+_CLEAN = 1e9  # a precision from which the steps, left to themselves, end far from the solution
 _WINDOW = 5  # steps whose gain stands for what is still to gain (Strakoš & Tichý 2002)
 _STIFFNESS = 20.0  # of the bounds' penalty, over the posterior's own on a patch that the data just resolve
 
@@ -36,8 +39,10 @@ class Spectral(Engine):
         self._stiffness: Array | None = None  # what they add to the precision of each unknown
         self._pins: Pins | None = None
         self._passed: Array | None = None
+        self._long: LongWaves | None = None
+        self._is_first = beliefs.prior is None  # the prior will change much, and earlier solutions mislead
         self._freedom = 1.0
-        self.steps = 0
+        self.steps = self._steps_before = 0
 
     def linearize(self, linear: Linear) -> None:
         self._linear, self._is_paired = linear, False
@@ -59,6 +64,7 @@ class Spectral(Engine):
         self._root = np.sqrt(beliefs.variances(self._linear.field.basis, is_wide))
         self._scale, self._pins, self._stiffness = beliefs.weights / beliefs.sigma, pins, None
         self._diagonal = 1 + self._root[:size] ** 2 * self._passed / beliefs.sigma**2
+        self._factor_long_waves()
         self._pairs, self._inverse = np.empty((0, self._root.size)), np.empty((0, 0))
         pairs = []
         for index in range(size, self._root.size):
@@ -74,6 +80,17 @@ class Spectral(Engine):
             self._pairs, self._is_paired = np.array(pairs), True
             images = np.array([self._precision(pair) for pair in pairs])
             self._inverse = np.linalg.inv(self._pairs @ images.T)
+
+    def _factor_long_waves(self) -> None:
+        """They cost a product each, so they are taken up only where the steps have been or will be many."""
+        wanted = affordable(int(np.sum(self._diagonal > _SEEN)), self._scale.size)
+        was_slow = self.steps - self._steps_before > wanted / 3
+        least = _CLEAN / 10 if was_slow else _CLEAN if self._is_first else math.inf
+        if self._diagonal.max() > least and wanted > 1.5 * (self._long.modes.size if self._long else 0):
+            self._long = LongWaves(self._linear, self.beliefs.weights, wanted)
+        if self._long:
+            self._long.factor(self._root, self.beliefs.sigma, self._pins)
+        self._steps_before = self.steps
 
     def _precision(self, zeta: Array) -> Array:
         """Hζ."""
@@ -91,7 +108,10 @@ class Spectral(Engine):
 
         def precondition(vector: Array) -> Array:
             smoothed = self._pairs @ vector @ self._inverse @ self._pairs
-            smoothed[: self._diagonal.size] += vector[: self._diagonal.size] / self._diagonal
+            cosines = vector[: self._diagonal.size] / self._diagonal
+            if self._long:
+                cosines[self._long.modes] = self._long.solve(vector)
+            smoothed[: cosines.size] += cosines
             return smoothed
 
         direction, gains = precondition(residual), list[float]()
@@ -158,7 +178,7 @@ class Spectral(Engine):
             self._resolved = squared + self._solve("noise", tolerance, 0.0, *self._noise(random)) ** 2
             size = self._diagonal.size
             self._resolved[size:] = 1 - np.diag(self._inverse)
-            self._freedom = float(self._resolved.sum())
+            self._freedom = min(float(self._resolved.sum()), zeta.size)
         count = np.count_nonzero(beliefs.weights)
         freedom = min(self._freedom, 0.95 * count)
         if learn:
