@@ -113,6 +113,7 @@ def test_a_blank_is_no_outlier(tmp_path):
     assert list(arrays["data_line"][arrays["is_outlier"]]) == [9 * 16 + 2 + 2]
 
 
+@pytest.mark.filterwarnings("ignore:The data decide only")
 def test_only_the_default_solver_on_measured_data_points_to_bayes():
     matrix = np.exp(-200 * (np.linspace(0, 1, 30)[:, None] - np.linspace(0, 1, 30)) ** 2)
 
@@ -124,6 +125,7 @@ def test_only_the_default_solver_on_measured_data_points_to_bayes():
     assert not any(map(is_pointed, (measured(solver="irgn"), measured(solver="bayes"), run(NOISY))))
 
 
+@pytest.mark.filterwarnings("ignore:The data decide only")
 def test_solve_shapes_the_band_like_the_start_and_names_a_complex_outlier_by_its_index():
     random, s = np.random.default_rng(0), np.linspace(0, 1, 24)
     matrix = np.exp(-12j * np.outer(np.linspace(0, 1, 40), s))

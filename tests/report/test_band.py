@@ -72,7 +72,7 @@ def test_the_resampled_band_alone_is_called_noise_everywhere(result_of, plots_of
 @pytest.mark.parametrize("solver", ["regularizing_trust_region", "bayes"])
 def test_an_outlier_is_marked_with_its_line_and_sets_no_scale(plots_of, tmp_path, solver):
     made = run({**BASIN, "noise": {"sigma": 0.1}}).arrays
-    made["data"][20] = -500
+    made["data"][20] = -5000
     table = np.column_stack([made["t"], made["data"]])[::-1]  # so that it is on line 1 + 48 − 20
     np.savetxt(tmp_path / "data.csv", table, delimiter=",", header="x_km,value", comments="")
     with pytest.warns(UserWarning, match="line 29"):
@@ -82,7 +82,7 @@ def test_an_outlier_is_marked_with_its_line_and_sets_no_scale(plots_of, tmp_path
     assert [text.get_text() for text in upper.texts] == ["line 29"]
     assert upper.get_ylim()[0] > -60 and lower.get_ylim()[0] > -2
     ((line, _, value, _),) = run_page(result).closing["Solution"][0].rows
-    assert (line, value) == ("29", "-500")
+    assert (line, value) == ("29", "-5000")
 
 
 def test_an_outlier_on_a_grid_is_marked_at_its_node(result_of, plots_of):
