@@ -150,6 +150,8 @@ def _from_file(case: Case, places: Array, values: Array) -> regtr.Result:
         data = {"file": str(path), "value": 2} | ({"x": 1, "unit": "km"} if is_profile else {"t": 1})
         grid = {key: value for key, value in case.problem["grid"].items() if key != "t"}
         problem = case.problem | {"data": data, "grid": {"s": [0, 1]} | grid}
+        if not is_profile:  # measured data may otherwise get another rule than the one that made them
+            problem["quadrature"] = "trapezoid"
         return _run({"problem": problem, "method": _BAYES})
 
 

@@ -16,11 +16,14 @@ from regtr.core.observations import Block
 from regtr.core.operator import Array, norm
 from regtr.inference.bayes.neighbours import Neighbours
 from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
-from regtr.inference.source import series
+from regtr.inference.source import Series, series
+from regtr.inference.spikes import find_spikes
 from regtr.solvers.task import Task
 
 EXACT = 1e-6  # of the data: the least σ, below which the evidence drowns in rounding
 _FALSE_ALARM = 1e-4  # the chance that Gaussian noise has any value taken for an outlier
+_SUSPECT, _KEPT = 0.6, 0.8  # of the limit: where a value is tried as an outlier, and where one is readmitted
+_FEW = 1000  # values, up to which a few outliers can inflate σ so much
 _AROUND = 12  # neighbours that an outlier must stand out from
 _MOST_MODEL_ERROR = 0.04  # of the data; a freer one swallows the signal
 _GROSS = 0.02  # of the data: a pattern beyond the usual error of reductions and gridding is the model's fault
@@ -43,7 +46,8 @@ class Errors:
         self.least = max(EXACT * signal, (task.delta or 0.0) / math.sqrt(m))
         scatters = [] if self.stated else _scatters(replace(block, values=block.values - wild))
         self.white = self.stated or max(rms(np.array([each.sigma for each in scatters])), self.least)
-        self.is_outlier = wild != 0
+        self.is_outlier = self._is_confirmed = wild != 0
+        self._is_tried = np.zeros(m, bool)
         self.weights = self.white / np.maximum(np.abs(wild), self.white)
         self._is_fixed, self._is_open = model_error is not None, model_error is None and task.delta is None
         self.smooth = (model_error or 0.0) * signal  # the rms of what is not white
@@ -71,7 +75,11 @@ class Errors:
         scale = float(np.quantile(surprise[:: 1 + surprise.size // 10**5], 0.75)) / 1.15
         scale = max(scale, self.least / sigma, 0.0 if self.is_learned else 1.0)
         limit = _limit(residual.size)
-        some = np.flatnonzero(surprise > scale * np.where(self.is_outlier, 0.8 * limit, limit))
+        # Among few values, outliers hide behind the σ that they inflate. So a suspect is set aside once, on
+        # trial, and stays out if it passes the whole limit then.
+        is_untried = ~self._is_tried & (self.is_learned and residual.size <= _FEW)
+        shares = np.where(self._is_confirmed, _KEPT, np.where(is_untried, _SUSPECT, 1.0))
+        some = np.flatnonzero(surprise > scale * limit * shares)
         is_outlier = np.zeros(residual.size, bool)
         if some.size:
             near = self._neighbours.of(some, _AROUND)
@@ -79,11 +87,13 @@ class Errors:
             around[np.isnan(around).all(axis=1)] = 0.0
             # Where noise is larger in a whole stretch, none of it is an outlier; and one outlier drags its
             # neighbours along, so they must wait until it has been weighed down.
-            stands_out = surprise[some] > 0.6 * limit * np.nanmedian(around, axis=1) / 0.674
+            stands_out = surprise[some] > 0.6 * limit * shares[some] * np.nanmedian(around, axis=1) / 0.674
             is_worst = surprise[some] >= np.nanmax(
                 np.where(self.is_outlier[near], 0.0, np.nan_to_num(around)), axis=1
             )
             is_outlier[some] = stands_out & (is_worst | self.is_outlier[some])
+        self._is_tried |= is_outlier
+        self._is_confirmed = is_outlier & (self._is_confirmed | (surprise > scale * limit))
         is_same = np.array_equal(is_outlier, self.is_outlier)
         if is_outlier.any() or not is_same:
             weights = np.ones(residual.size)
@@ -134,10 +144,18 @@ def _scatters(block: Block) -> list[Scatter]:
     """Of the data, or of their real and imaginary parts; none where they are too few."""
     values = block.values if block.weights is None else block.values / block.weights
     with np.errstate(all="ignore"):
-        found = [
-            scattered_white_noise(values[part.rows], *part.positions.T)
-            if part.is_scattered
-            else white_noise(part.arrange(values), None if part.places is None else part.places[:, 0])
-            for part in series(block)
-        ]
+        found = [_scatter(part, values.copy()) for part in series(block)]
     return [each for each in found if each]
+
+
+def _scatter(part: Series, values: Array, may_mend: bool = True) -> Scatter | None:
+    """Without the spikes, where they would make it uneven."""
+    if part.is_scattered:
+        found = scattered_white_noise(values[part.rows], *part.positions.T)
+    else:
+        found = white_noise(part.arrange(values), None if part.places is None else part.places[:, 0])
+    if not (found and may_mend and 0 < found.typical < _EVERYWHERE * found.sigma and values.size <= _FEW):
+        return found
+    rows, excess = find_spikes(values[part.rows], part.positions, np.full(part.rows.size, found.typical))
+    values[part.rows[rows]] -= excess
+    return _scatter(part, values, may_mend=False)
