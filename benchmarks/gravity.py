@@ -117,8 +117,9 @@ CASES: dict[str, Callable[[Path], Config]] = {
     "sphere-61": lambda folder: _moho(folder, 61, 81, 1.0),
     "sphere-241": lambda folder: _moho(folder, 241, 321, 0.25),
     "exact-316": _square(316),
+    "unreachable-100": lambda folder: _understated(folder, 100),
     "unreachable-200": lambda folder: _understated(folder, 200),
-    "unreachable-sphere": lambda folder: _moho(folder, 61, 81, 1.0, sigma=2.5),
+    "unreachable-sphere": lambda folder: _moho(folder, 61, 81, 0.25, sigma=2.5),
 }
 
 
@@ -194,7 +195,7 @@ def corners(baseline: Path | None = None) -> str:
     cases = {  # the case, the solver that is judged, and its allowed share of the first release's time
         "241×321 sphere": ("sphere-241", "bayes", 1 / 2),
         "1000×1000 basin from the surface": ("basin-1000", "bayes", 1 / 2),
-        "200×200 plane, δ out of reach": ("unreachable-200", None, 1 / 3),
+        "100×100 plane, δ out of reach": ("unreachable-100", None, 1 / 3),
         "61×81 sphere, δ out of reach": ("unreachable-sphere", None, 1 / 3),
         "316×316 plane, exact data": ("exact-316", None, None),
     }

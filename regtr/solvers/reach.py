@@ -24,6 +24,8 @@ _WAIT = 3  # iterations, or a tenth of those taken, after which a mark is set wi
 _WEAK = 1 / 30  # of the first fall for a unit of distance: a well-conditioned problem never gets this flat
 _WHITE = 0.4  # a wave over three samples long correlates by 0.5 or more with a first or second neighbour
 _FEWEST_DATA = 30  # of white noise; its correlations scatter by 1/√m, so 0.4 is two deviations
+_MANY_DATA = 2500  # their correlations are known to 0.02, and a step that fits noise is dear
+_RUINOUS = 0.1  # of ‖x − x₀‖: so much noise in x is more than a sound result's whole error
 _MANY_UNKNOWNS = 30  # fewer may be parameters in a long curved valley, and cost little to follow
 _BLOWN_UP = 1.5  # the growth of ‖x − x₀‖ under a long horizon; Euclidean, since any sharp detail swells h1
 _STOPPED = 30  # the horizon over ‖x − x₀‖, at which the residual has all but stopped
@@ -43,6 +45,8 @@ class Reach(Discrepancy):
         super().__init__(task, patience)
         self._last = _Mark(0, task.first)
         self._first_slope = 0.0
+        self._are_many = task.data.size >= _MANY_DATA
+        self._wait = 1 if self._are_many else _WAIT
         self._long: list[tuple[float, float]] = []  # Euclidean distance and horizon, while that is long
         self._earlier = [self._last]  # to go back to; each holds a whole iterate, so they are few
 
@@ -61,7 +65,7 @@ class Reach(Discrepancy):
     def _marks(self, k: int, point: Point) -> bool:
         """Measure the horizon, if it is time to."""
         task, last = self.task, self._last
-        is_due = point.norm < _FALL * last.point.norm or k - last.k >= max(_WAIT, k // 10)
+        is_due = point.norm < _FALL * last.point.norm or k - last.k >= max(self._wait, k // 10)
         if not (
             is_due and point.norm < last.point.norm and (way := task.metric.norm(point.x - last.point.x))
         ):
@@ -70,7 +74,7 @@ class Reach(Discrepancy):
         self._first_slope = max(self._first_slope, slope)
         horizon = (point.norm - task.tau * task.noise_level(point.x)) / slope
         mark = self._last = _Mark(k, point, task.metric.norm(point.x - task.start), horizon)
-        if horizon > mark.distance and slope < _WEAK * self._first_slope:
+        if slope < _WEAK * self._first_slope and (horizon > mark.distance or self._would_ruin(mark)):
             self._long.append((norm(point.x - task.start), horizon))
         else:
             self._long = []
@@ -79,6 +83,11 @@ class Reach(Discrepancy):
             is_new = not kept or point.norm < _FALL**2 * kept[-1].point.norm
             self._earlier = kept + [mark] * is_new
         return True
+
+    def _would_ruin(self, mark: _Mark) -> bool:
+        """Whether many data show that noise is being fitted already, and much more of it would have to be."""
+        is_far = self._are_many and mark.horizon > _RUINOUS * mark.distance
+        return is_far and self._is_white(mark.point.residual, below=0.0)
 
     def _is_hopeless(self, point: Point) -> bool:
         if len(self._long) < 2:
@@ -91,13 +100,13 @@ class Reach(Discrepancy):
             return True
         return recedes and self._is_white(point.residual)
 
-    def _is_white(self, residual: Array) -> bool:
+    def _is_white(self, residual: Array, below: float = _WHITE) -> bool:
         """That says something only where neighbouring data share their signal."""
         data = self.task.data
         if data.size < _FEWEST_DATA or self._correlations(data - data.mean())[0] <= _WHITE:
             return False
         first, second = self._correlations(residual)
-        return first < _WHITE and abs(second) < _WHITE  # fitting its long waves makes the first negative
+        return first < below and abs(second) < _WHITE  # fitting its long waves makes the first negative
 
     def _correlations(self, values: Array) -> list[float]:
         return [dot(values, values[others]) / (dot(values, values) or 1.0) for others in self._neighbours]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import LinearOperator
 from cases import BASIN, BLUR, run
 
 import regtr
@@ -9,6 +10,7 @@ from regtr.config.document import Document
 from regtr.experiment import solving
 from regtr.experiment.preparation import prepare
 from regtr.experiment.run import Watcher, execute
+from regtr.physics.gravity.operators import surface_operator
 from regtr.solvers.stopping import Discrepancy
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -101,6 +103,24 @@ def test_an_unreachable_noise_level_is_recognized_early(seed, monkeypatch):
     assert early.status == "stalled" and "out of reach" in early.summary["message"]
     assert early.summary["evaluations"] < patient.summary["evaluations"]
     assert np.abs(early.x - truth).max() < 0.1 < np.abs(patient.x - truth).max()
+
+
+def test_many_data_show_an_unreachable_noise_level_before_the_steps_grow_dear():
+    x = np.linspace(0, 100, 64)
+    operator = surface_operator(x, x, cell="prism", height=0, contrast=250, reference_depth=5)
+    truth = (5 - 2 * np.exp(-((x[:, None] - 40) ** 2 + (x - 55) ** 2) / 200)).ravel()
+    data = operator.forward(truth) + np.random.default_rng(0).normal(0, 0.03, truth.size)
+
+    def jacobian(depths):
+        J = operator.jacobian(depths)
+        return LinearOperator(J.shape, J.apply, J.adjoint, dtype=float)
+
+    sound, understated = (
+        regtr.solve(operator.forward, data, 5 + 0 * truth, jacobian, sigma=sigma) for sigma in (0.03, 0.015)
+    )
+    assert sound.status == "converged" and "out of reach" in understated.summary["message"]
+    assert understated.iterations <= sound.iterations + 8
+    assert np.linalg.norm(understated.x - truth) < np.linalg.norm(sound.x - truth)
 
 
 @pytest.mark.parametrize("method", [{}, {"tau": 1.05}, {"metric": "h1"}, {"solver": "irgn"}])
