@@ -34,6 +34,7 @@ SECTIONS = {
     "sphere": gravity.sphere,
     "corners": gravity.corners,
     "stations": stations.report,
+    "crowds": stations.crowds,
     "basins": surveys.basins,
     "seismic": surveys.seismic_moho,
     "abel": abel_inversion.report,

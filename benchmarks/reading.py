@@ -12,14 +12,11 @@ from benchmarks.harness import duration, fresh, table, times
 from regtr.formats import as_grid, read_data
 
 
-def _seconds(work: Callable[[], object], repeats: int) -> float:
-    """The best of several runs in processor time, which other load on the machine disturbs least."""
-    best = float("inf")
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        best = min(best, time.process_time() - start)
-    return best
+def _seconds(work: Callable[[], object]) -> float:
+    """Processor time, which other load on the machine disturbs least."""
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 def _read(path: Path) -> None:
@@ -28,7 +25,7 @@ def _read(path: Path) -> None:
         raise RuntimeError(f"{path.name} was not recognized as a grid")
 
 
-def _measure(side: int = 1000, repeats: int = 3) -> dict[str, float]:
+def _measure(side: int = 1000, repeats: int = 5) -> dict[str, float]:
     """Seconds for numpy.loadtxt on the plain file, and for regtr on each dialect."""
     axis = [f"{i / 3:.4f}" for i in range(side)]
     values = iter(np.random.default_rng(0).normal(0, 50, side * side).tolist())
@@ -44,9 +41,11 @@ def _measure(side: int = 1000, repeats: int = 3) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         for name, text in dialects.items():
             Path(folder, name).write_bytes(text.encode())
-        baseline = _seconds(partial(np.loadtxt, Path(folder, "spaces")), repeats)
-        ours = {name: _seconds(partial(_read, Path(folder, name)), repeats) for name in dialects}
-    return {"spaces, by `numpy.loadtxt`": baseline, **ours}
+        works = {"spaces, by `numpy.loadtxt`": partial(np.loadtxt, Path(folder, "spaces"))}
+        readers = {name: partial(_read, Path(folder, name)) for name in dialects}
+        # In turns, so that a busy moment hits all alike.
+        rounds = [{name: _seconds(work) for name, work in (works | readers).items()} for _ in range(repeats)]
+    return {name: min(each[name] for each in rounds) for name in rounds[0]}
 
 
 def report() -> str:

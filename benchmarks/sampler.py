@@ -87,12 +87,12 @@ def report() -> str:
             forward, data, np.full(N, _MEAN), jacobian=jacobian, solver="bayes", smoothness=1.5, **known
         )
     )
-    held = np.mean((result.arrays["band_lower"] <= samples) & (samples <= result.arrays["band_upper"]))
+    held = float(np.mean((result.arrays["band_lower"] <= samples) & (samples <= result.arrays["band_upper"])))
     off, shift = np.abs(result.arrays["band_std"] / std - 1).max(), np.abs((result.x - mean) / std).max()
     return "\n\n".join(
         [
-            f"{N} unknowns at {_NOISE:.0%} noise. `bayes` took {duration(seconds)}. NUTS took {duration(taken)} "
-            f"for {SAMPLES:,} samples, which count as {effective:,.0f} independent ones or more.",
+            f"{N} unknowns at {_NOISE:.0%} noise. `bayes` took {duration(seconds)}. NUTS took "
+            f"{duration(taken)} for {SAMPLES:,} samples, which count as {effective:,.0f} independent ones.",
             targets(
                 ("the 90% band holds 87–93% of the samples", f"{held:.1%}", 0.87 <= held <= 0.93),
                 (f"σ within {_WIDTH:.0%} of theirs at every node", f"{off:.1%}", off <= _WIDTH),

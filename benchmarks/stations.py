@@ -174,5 +174,32 @@ def report() -> str:
     return table(header, rows) + "\n\n" + targets(*goals)
 
 
-if __name__ == "__main__":
-    print(report())
+def _with_wells(survey: Survey, count: int) -> Figures:
+    """A whole inversion by `bayes`, with wells at random nodes that scatter by 30 m."""
+    import regtr
+
+    random, depths = np.random.default_rng(2), survey.layer()[1]
+    nodes = random.choice(np.flatnonzero(depths - survey.layer()[0] > 0.2), count, replace=False)
+    wells = np.column_stack([*survey.nodes, depths + random.normal(0, 0.03, depths.size)])[nodes]
+    with tempfile.TemporaryDirectory() as folder:
+        config, file = survey.config(Path(folder, "stations.csv")), Path(folder, "wells.csv")
+        np.savetxt(file, wells, "%.7f", ",", header="x_km,y_km,depth_km", comments="")
+        config["problem"]["constraints"] = {"file": str(file)}
+        seconds, result = best_time(lambda: regtr.run(config), 0, 1)
+    error = float(np.sqrt(np.mean((result.x.ravel() - depths) ** 2)))
+    return Figures(seconds, peak_memory(), error, result.iterations, result.status)
+
+
+def crowds() -> str:
+    """How the time of `bayes` grows with stations and with wells, on 100×100 cells."""
+    sizes = (1000, 20), (10_000, 20), (1000, 200), (1000, 2000)
+    found = {size: fresh(_with_wells, Survey(100, size[0], 1.0, 0.0), size[1]) for size in sizes}
+    rows = [
+        [f"{stations:,}", f"{wells:,}", *cost(run), f"{1000 * run.error:.0f} m", run.note]
+        for (stations, wells), run in found.items()
+    ]
+    steps = {"1,000 to 10,000 stations": (0, 1), "20 to 200 wells": (0, 2), "200 to 2,000 wells": (2, 3)}
+    ratios = {name: found[sizes[b]].seconds / found[sizes[a]].seconds for name, (a, b) in steps.items()}
+    goals = [(f"{name}: at most 15× the time", times(ratio), ratio <= 15) for name, ratio in ratios.items()]
+    header = ["stations", "wells", "time", "peak memory", "rms error", "status"]
+    return table(header, rows) + "\n\n" + targets(*goals)
