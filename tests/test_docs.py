@@ -19,7 +19,7 @@ from regtr.experiment.schema import whole_config
 from regtr.experiment.solvers import SOLVERS
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = runpy.run_path(str(ROOT / "tools" / "reference.py"))
 PUBLIC_FILE = "south_america_gravity.txt"
 

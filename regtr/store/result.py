@@ -72,7 +72,8 @@ FIGURES = {
     "sigma": "The standard deviation of the white noise that `bayes` used: as stated, or learned.",
     "model_error": "The rms of errors that are not white, as a share of the data's.",
     "prior_std": "The prior's standard deviation, in the solution's unit.",
-    "correlation_length": "The prior's Matérn length: in km for gravity, else in s, ln s or pixels.",
+    "correlation_length": "The prior's Matérn length: in km for gravity, else in s, ln s or pixels. For "
+    "`regtr.solve`, s runs from 0 to 1.",
     "smoothness": "The prior's Matérn ν.",
     "log_evidence": "The log probability of the data under the model. On the same data, larger is better.",
     "density_contrast": "The contrast that `bayes` used, in kg/m³; a typical one where it varies.",
