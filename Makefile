@@ -24,13 +24,13 @@ run: $(RUNNABLE)
 # Many tests start regtr afresh, which is much quicker from bytecode.
 test: install
 	$(BIN)/python -m compileall -q regtr
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 test-lowest: install
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --compile-bytecode --resolution lowest-direct \
 		--requirement pyproject.toml --extra cluster --extra geo --extra test --editable .
-	.venv/lowest/bin/pytest -n auto
+	.venv/lowest/bin/pytest -n auto --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
@@ -39,7 +39,7 @@ lint: install
 	$(BIN)/lint-imports
 
 reproduce: install
-	$(BIN)/regtr run configs/ --junit results/reproduce.xml
+	$(BIN)/regtr run configs/ --junit results/reproduce.xml $(OPTIONS)
 
 bench: install
 	$(BIN)/python -m benchmarks

@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -29,9 +30,20 @@ def blocks(page):
     return [(language, textwrap.dedent(text)) for language, text in found if language != "text"]
 
 
-def follow(steps, folder):
+def obey(command, regtr_cli):
+    """In this process, which saves seconds of imports, unless the command needs a shell."""
+    program, *words = shlex.split(command, comments=True)
+    if program == "regtr" and not set(command) & set("*>|"):
+        done = regtr_cli(*words)
+        assert done.exit_code == 0, f"{command}\n{done.stderr}"
+    else:
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        done = subprocess.run(command, shell=True, env={**os.environ, "PATH": path}, capture_output=True)
+        assert done.returncode == 0, f"{command}\n{done.stderr.decode()}"
+
+
+def follow(steps, regtr_cli):
     """A block that begins with `# name.ext` is a file. Whatever no later command uses is run at once."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for index, (language, text) in enumerate(steps):
         if language == "sh":
             # Installing is left to the tests of the wheel, and `make` to the CI script.
@@ -41,25 +53,22 @@ def follow(steps, folder):
         else:
             named = re.match(r"# (\S+\.(?:yaml|py))\n", text)
             name = named[1] if named else f"block_{index}.{'py' if language == 'python' else 'yaml'}"
-            (folder / name).write_text(text, "utf-8")
+            Path(name).write_text(text, "utf-8")
             is_used = any(name in later for _, later in steps[index + 1 :])
             commands = [] if is_used else [f"{'python' if language == 'python' else 'regtr run'} {name}"]
         for command in commands:
-            done = subprocess.run(
-                command, shell=True, cwd=folder, env={**os.environ, "PATH": path}, capture_output=True
-            )
-            assert done.returncode == 0, f"{command}\n{done.stderr.decode()}"
+            obey(command, regtr_cli)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_the_page_runs_as_written(page, tmp_path):
-    follow([block for block in blocks(page) if PUBLIC_FILE not in block[1]], tmp_path)
+def test_the_page_runs_as_written(page, regtr_cli):
+    follow([block for block in blocks(page) if PUBLIC_FILE not in block[1]], regtr_cli)
 
 
-def test_the_south_american_tutorial(public_data, tmp_path):
+def test_the_south_american_tutorial(public_data, tmp_path, regtr_cli):
     steps = [block for page in PAGES for block in blocks(page) if PUBLIC_FILE in block[1]]
     shutil.copy(public_data / PUBLIC_FILE, tmp_path)
-    follow(steps, tmp_path)
+    follow(steps, regtr_cli)
     assert list(tmp_path.glob("results/*/solution.nc"))
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.sparse.linalg import LinearOperator
 from cases import BASIN, BLUR, run
+from scipy.sparse.linalg import LinearOperator
 
 import regtr
 from regtr.config.document import Document

@@ -26,6 +26,8 @@ from regtr.sums.scattered import Scattered
 
 _PAYS_FROM = 200**2  # pairs of a station and a cell, where a cell's integral has a closed form
 _MOST_CORRECTED = 10**7  # pairs; beyond, correcting every term near each station takes minutes and gigabytes
+_CORRECTION_PAYS_FROM = 300_000  # pairs: where whole inversions of scattered stations took as long either way
+_FEWEST_STATIONS = 100  # a cell costs the fast sum about as much as so many pairs
 _FEWEST_CELLS = 300  # for a sum that takes a hundred cells around each station one by one
 
 
@@ -148,7 +150,8 @@ class Surface(Operator):
                 return direct
             stencils = Stencils(positions, geometry.grid)
             return TerrainSum(geometry, stencils, direct, layer, self._weights, self._tolerance)
-        return self._level_sum(direct, height) if self._fast or (n >= 1000 and m >= 100) else direct
+        pays = m * n >= _CORRECTION_PAYS_FROM and m >= _FEWEST_STATIONS
+        return self._level_sum(direct, height) if self._fast or pays else direct
 
     def _level_sum(self, direct: DirectSum, height: float) -> Operator:
         geometry, cell, stations = self._geometry, self._geometry.cell, self._geometry.stations
