@@ -4,8 +4,9 @@ import os
 import signal
 import sys
 import threading
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -13,8 +14,8 @@ from typing import Any
 
 _thread_limit: int | None = None
 _lock = threading.Lock()
-_limits = ExitStack()
-_holders: list[None] = []
+_limits: defaultdict[str, ExitStack] = defaultdict(ExitStack)
+_holders: Counter[str] = Counter()
 
 
 def cores() -> int:
@@ -43,22 +44,29 @@ def limit_threads(count: int) -> Iterator[None]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Hold BLAS and regtr to one thread, which also makes a sum's rounding the same on any number of cores.
+    """Hold BLAS and regtr to one thread, which also makes sums round alike on any number of cores."""
+    with one_blas_thread(), _held("regtr", lambda: limit_threads(1)):
+        yield
 
-    The limit belongs to the process, so it lasts until the last of the blocks that overlap has ended.
-    """
+
+def one_blas_thread() -> AbstractContextManager[None]:
+    return _held("blas", lambda: _pools().limit(limits=1))
+
+
+@contextmanager
+def _held(name: str, limit: Callable[[], AbstractContextManager[Any]]) -> Iterator[None]:
+    """A limit belongs to the process, so it lasts until the last of the blocks that overlap has ended."""
     with _lock:
-        if not _holders:
-            _limits.enter_context(_pools().limit(limits=1))
-            _limits.enter_context(limit_threads(1))
-        _holders.append(None)
+        if not _holders[name]:
+            _limits[name].enter_context(limit())
+        _holders[name] += 1
     try:
         yield
     finally:
         with _lock:
-            _holders.pop()
-            if not _holders:
-                _limits.close()
+            _holders[name] -= 1
+            if not _holders[name]:
+                _limits[name].close()
 
 
 @cache

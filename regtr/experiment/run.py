@@ -1,8 +1,9 @@
 """Solving a prepared experiment, and keeping what comes of it."""
 
+import math
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -47,11 +48,17 @@ class Outcome:
 
 def execute(experiment: Experiment, watcher: Watcher | None = None, appraise: bool = False) -> Outcome:
     """With `appraise`, the result also has singular values and resolution."""
-    m, n = experiment.task.operator.shape
-    # On small matrices BLAS threads gain nothing, and on a busy machine they wait for each other for seconds.
-    is_small = m * n <= _SMALL and not experiment.runs_user_code
-    with machine.one_thread() if is_small else nullcontext():
+    with _thread_limit(experiment):
         return _execute(experiment, watcher or Watcher(), appraise)
+
+
+def _thread_limit(experiment: Experiment) -> AbstractContextManager[None]:
+    if experiment.runs_user_code:
+        return nullcontext()
+    # On small matrices BLAS threads gain nothing, and on a busy machine they wait for each other for seconds.
+    if math.prod(experiment.task.operator.shape) <= _SMALL:
+        return machine.one_thread()
+    return machine.one_blas_thread() if experiment.plan.solver.wants_serial_blas else nullcontext()
 
 
 def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcome:

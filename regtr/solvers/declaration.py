@@ -55,6 +55,9 @@ class Solver:
     ends_by_itself: bool = False  # by raising Halt; it then takes no `stop`
     is_penalized: bool = False  # a pull towards a prior regularizes it, rather than early stopping
     learns_noise: bool = False  # it finds the noise level and the outliers by itself
+    # It alternates NumPy's and SciPy's small factorizations. Each has a BLAS whose idle threads spin, and on
+    # two cores that doubles the time.
+    wants_serial_blas: bool = False
     has_error_bound: bool = False
     # Its keys as a config would state them → the same with dependent defaults filled in; refuses a conflict.
     resolve: Callable[[Options], Options] = dict

@@ -35,6 +35,7 @@ _PARAMETERS = 8  # so few unknowns of a user's function are taken for parameters
     ends_by_itself=True,
     is_penalized=True,
     learns_noise=True,
+    wants_serial_blas=True,
 )
 def bayes(
     task: Task,
