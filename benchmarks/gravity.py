@@ -31,6 +31,7 @@ _BASIN = {"reference_depth": 0, "true_solution": "3*exp(-((x - 50)/20)^4 - ((y -
 _NOISE = {"relative": 0.01}
 _ROOT = Path(__file__).parent.parent
 _FIRST_RELEASE = "2b19512"
+_PATIENCE, _CUT_OFF = 90.0, "cut off"  # seconds for a run of that release, some of which take many minutes
 HEADER = ["time", "peak memory", "steps", "relative error", "status"]
 
 Config = dict[str, Any]
@@ -43,6 +44,8 @@ def _surface(nx: int, ny: int, step: float, **keys: Any) -> dict[str, Any]:
 
 
 def _row(figures: Figures) -> list[object]:
+    if figures.note == _CUT_OFF:
+        return [f"over {duration(figures.seconds)}", "", "", "", figures.note]
     return [*cost(figures), figures.steps, f"{figures.error:.2g}", figures.note]
 
 
@@ -133,7 +136,14 @@ def _measure(case: str, solver: str | None = None, checkout: Path = _ROOT, repea
         config = json.dumps(_config(case, Path(folder), solver))
         command = [sys.executable, "-P", str(Path(__file__).with_name("one_run.py")), config]
         environment = os.environ | {"PYTHONPATH": str(checkout)}
-        runs = [json.loads(subprocess.check_output(command, env=environment)) for _ in range(repeats)]
+        patience = None if checkout == _ROOT else _PATIENCE
+        try:
+            outputs = [
+                subprocess.check_output(command, env=environment, timeout=patience) for _ in range(repeats)
+            ]
+        except subprocess.TimeoutExpired:
+            return Figures(_PATIENCE, 0, note=_CUT_OFF)
+    runs = [json.loads(output) for output in outputs]
     best = min(runs, key=lambda run: run["seconds"])
     if not Path(best.pop("source")).resolve().is_relative_to(checkout.resolve()):
         raise RuntimeError(f"{checkout} is no checkout of regtr.")
@@ -208,7 +218,8 @@ def corners(baseline: Path | None = None) -> str:
         (_, before), *_, (label, now) = runs.items()
         if share:
             goal, status = f"{name}, {label}: {share:.2g}× 1.0.0's time", "converged" if solver else "stalled"
-            goals.append(_at_most(goal, now, now.seconds / before.seconds, share, status=status))
+            form = "under " * (before.note == _CUT_OFF) + "{:.3g}×"
+            goals.append(_at_most(goal, now, now.seconds / before.seconds, share, form, status))
     return table(["case", "solver", *HEADER], rows) + "\n\n" + targets(*goals)
 
 
