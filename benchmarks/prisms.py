@@ -26,7 +26,7 @@ N = 40
 CONTRAST, REFERENCE = 400.0, 3.0  # kg/m³ and km; the cells are 1 km wide
 _NOISE = 0.01  # of the anomaly's rms
 _NODES = np.arange(N, dtype=float)
-_DAMPINGS = (0.0005, 0.001, 0.002, 0.004, 0.008)  # mGal/m; a slab gives 0.017
+_DAMPINGS = 0.000125 * 2.0 ** np.arange(8)  # mGal/m; a slab gives 0.017
 _STEPS = 25  # a damping that needs more is too strong to be anyone's choice
 
 Surface: TypeAlias = Callable[[Array, Array], Array]
