@@ -39,7 +39,7 @@ lint: install
 	$(BIN)/lint-imports
 
 reproduce: install
-	$(BIN)/regtr run configs/ --junit results/reproduce.xml $(OPTIONS)
+	$(BIN)/regtr run configs/ --junit results/reproduce.xml
 
 bench: install
 	$(BIN)/python -m benchmarks

@@ -88,7 +88,7 @@ def test_the_band_covers_the_mean_solution_as_often_as_it_says():
             {**problem, "noise": {"relative": 0.01, "seed": seed}},
             {"uncertainty": {"samples": 10, "seed": seed}},
         ).arrays
-        for seed in range(50)
+        for seed in range(100)
     ]
     mean = np.mean([each["solution"] for each in arrays], axis=0)
     assert (
