@@ -121,7 +121,6 @@ CASES: dict[str, Callable[[Path], Config]] = {
     "sphere-241": lambda folder: _moho(folder, 241, 321, 0.25),
     "exact-316": _square(316),
     "unreachable-100": lambda folder: _understated(folder, 100),
-    "unreachable-200": lambda folder: _understated(folder, 200),
     "unreachable-sphere": lambda folder: _moho(folder, 61, 81, 0.25, sigma=2.5),
 }
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import duration, fresh, table, times
+from benchmarks.harness import duration, fresh, in_turns, table, times
 from regtr.formats import as_grid, read_data
 
 
@@ -25,7 +25,7 @@ def _read(path: Path) -> None:
         raise RuntimeError(f"{path.name} was not recognized as a grid")
 
 
-def _measure(side: int = 1000, repeats: int = 5) -> dict[str, float]:
+def _measure(side: int = 1000) -> dict[str, float]:
     """Seconds for numpy.loadtxt on the plain file, and for regtr on each dialect."""
     axis = [f"{i / 3:.4f}" for i in range(side)]
     values = iter(np.random.default_rng(0).normal(0, 50, side * side).tolist())
@@ -43,9 +43,8 @@ def _measure(side: int = 1000, repeats: int = 5) -> dict[str, float]:
             Path(folder, name).write_bytes(text.encode())
         works = {"spaces, by `numpy.loadtxt`": partial(np.loadtxt, Path(folder, "spaces"))}
         readers = {name: partial(_read, Path(folder, name)) for name in dialects}
-        # In turns, so that a busy moment hits all alike.
-        rounds = [{name: _seconds(work) for name, work in (works | readers).items()} for _ in range(repeats)]
-    return {name: min(each[name] for each in rounds) for name in rounds[0]}
+        cases = {name: partial(_seconds, work) for name, work in (works | readers).items()}
+        return dict(zip(cases, in_turns(list(cases.values()), float), strict=True))
 
 
 def report() -> str:
