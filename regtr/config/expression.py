@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-def _special(name: str) -> Callable[[Any], Any]:
+def _special(name: str, part: int | None = None) -> Callable[[Any], Any]:
+    """A function of scipy.special, or one `part` of a function that returns several."""
+
     def call(value: Any) -> Any:
         import scipy.special
 
-        return getattr(scipy.special, name)(value)
+        result = getattr(scipy.special, name)(value)
+        return result if part is None else result[part]
 
     return call
 
@@ -34,8 +37,9 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
             *("sqrt", "abs", "sign", "floor", "ceil"),
         )
     },
-    "erf": (1, _special("erf")),
-    "erfc": (1, _special("erfc")),
+    **{name: (1, _special(name)) for name in ("erf", "erfc", "j0", "j1")},
+    "fresnels": (1, _special("fresnel", 0)),
+    "fresnelc": (1, _special("fresnel", 1)),
     "arctan2": (2, np.arctan2),
     "hypot": (2, np.hypot),
     "min": (2, np.minimum),
@@ -58,8 +62,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": _as_number(np.logical_or),
     "not": _as_number(np.logical_not),
 }
-# Those that have no complex derivative.
+# Those that have no complex derivative, or that SciPy defines for real values alone.
 _REAL_ONLY = {
+    "j0",
+    "j1",
     "abs",
     "sign",
     "floor",

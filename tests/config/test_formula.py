@@ -44,6 +44,26 @@ def test_each_derivative_matches_sympy(text):
     assert found == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.parametrize("x", [0, 1e-9, 0.3, -7.5])
+@pytest.mark.parametrize(
+    ("name", "meaning"),
+    [
+        ("j0", "besselj(0, x)"),
+        ("j1", "besselj(1, x)"),
+        ("fresnels", "fresnels(x)"),
+        ("fresnelc", "fresnelc(x)"),
+    ],
+)
+def test_special_functions_and_their_slopes_match_sympy(name, meaning, x):
+    formula, exact = Formula.parse(f"{name}(x)", "x"), sympy.sympify(meaning)
+    for ours, theirs in [(formula, exact), (formula.derivative("x"), exact.diff("x"))]:
+        assert ours(x=np.array(float(x))) == pytest.approx(float(theirs.subs("x", x)), rel=1e-12)
+
+
+def test_a_parameter_may_share_a_functions_name():
+    assert Formula.parse("j0*j0(x)", "x", {"j0": 3.0})(x=np.array(0.0)) == 3
+
+
 @given(expressions)
 def test_the_chain_rule_matches_differences(text):
     formula, s = Formula.parse(text, "xs"), np.array(0.7)
