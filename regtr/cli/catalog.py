@@ -88,7 +88,8 @@ def _init_from(data: Path, target: Path) -> None:
     from regtr.problems.gravity.draft import draft
     from regtr.store.files import write_text, writing
 
-    target = target / f"{Path(data.name.removesuffix('.gz')).stem}.yaml" if target.is_dir() else target
+    unpacked = data.with_suffix("") if data.suffix in (".gz", ".bz2", ".xz", ".zst", ".zip") else data
+    target = target / f"{unpacked.stem}.yaml" if target.is_dir() else target
     if target.exists() or target.is_symlink():
         raise InputError("this file exists already; move it, or name another place", file=target)
     try:

@@ -18,7 +18,10 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "x", ">", ">=", "≥", "wahr", 
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "=", "falsch", "nein", "faux", "non"), 0.0)
 NOT_FINITE = re.compile(r"[+-]?(?:nan(?:\(\w*\))?|inf|infinity|∞)")
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"’": "'"} | dict.fromkeys("\u200b\u200e\u200f"))
-_EXPONENT = r"(?:[ed][+-]?[0-9]+)?"
+_EXPONENT = r"(?:[edq][+-]?[0-9]+)?"
+# Fortran's other exponents: with D or Q, and with three digits that leave no room for the letter.
+_FORTRAN_LETTER = re.compile(r"(?<=[\d.])[dDqQ](?=[+-]?\d)")
+_FORTRAN_BARE = re.compile(r"(?<![\d.])(\d?\.\d{3,})(?=[+-][1-3]\d\d(?![\d.]))")
 
 
 def _patterns(mark: str, other: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
@@ -45,11 +48,18 @@ def tidy(cell: str) -> str:
 def spelled(text: str, mark: str) -> float | None:
     """The number that a tidy cell spells if `mark` is the decimal mark."""
     plain, grouped = _SPELLINGS[mark]
-    if not plain.fullmatch(text):
+    if not plain.fullmatch(text) and not plain.fullmatch(text := _FORTRAN_BARE.sub(r"\1e", text)):
         if not (match := grouped.fullmatch(text)):
             return None
         text = text.replace(match[1], "")
-    return float(text.replace(",", ".").replace("d", "e"))
+    return float(text.replace(",", ".").replace("d", "e").replace("q", "e"))
+
+
+def without_fortran(text: str) -> str:
+    """Numbers as NumPy reads them: exponents with e, full fields parted, and (1.5, 2) as 1.5+2j."""
+    text = _FORTRAN_BARE.sub(r"\1e", _FORTRAN_LETTER.sub("e", text))
+    text = re.sub(r"(?<=[eE][+-]\d\d)(?=-\d?\.\d+[eE][+-]\d+(?![\dij]))", " ", text)
+    return re.sub(r"\(\s*([^\s,()]+)\s*,\s*\+?([^\s,()]+)\s*\)", r" \1+\2j", text).replace("+-", "-")
 
 
 def is_number(cell: str) -> bool:

@@ -11,6 +11,7 @@ from regtr.core import units
 from regtr.core.units import Stated
 from regtr.errors import InputError, suggest
 from regtr.formats.dataset import COORDINATES, Dataset, Floats, Wanted, counted
+from regtr.formats.signs import has_minus, primes
 
 LONGITUDE = {"lon", "long", "lng", "longitude"}
 LATITUDE = {"lat", "latitude"}
@@ -31,6 +32,7 @@ _SYNONYMS = {
 }
 _PLAIN = set(_SYNONYMS).union(*_SYNONYMS.values()) - {"minimum"}
 _OTHER_SUFFIX = re.compile(r"[ _,/.-]s$", re.IGNORECASE)  # seconds, but too short to be sure of
+_ANY_UNIT = re.compile(r"/[^/]*$|(?<=\))\s*[(\[][^(\[]*$")  # as in Re(Z)/Ohm or Re(Z) [Ohm]
 
 
 class UnclearColumns(InputError):
@@ -136,13 +138,22 @@ def other_axis(name: str, others: Sequence[str]) -> str | None:
     return next((other for role in roles for other in alike if plays(other, role)), None)
 
 
-def matches(name: str, names: Sequence[str]) -> list[int]:
+def _spelled_alike(name: str, names: Sequence[str]) -> list[int]:
     """The columns that go by `name`, under the strictest spelling that finds any."""
     for ours, theirs in ((str.strip, str.strip), (str.casefold, str.casefold), (fold, fold), (fold, stem)):
         if (key := ours(name)) and (found := [i for i, other in enumerate(names) if theirs(other) == key]):
             return found
     same = next((group for group in (LONGITUDE, LATITUDE) if fold(name) in group), set())
     return [i for i, other in enumerate(names) if stem(other) in same]
+
+
+def matches(name: str, names: Sequence[str]) -> list[int]:
+    """The columns that go by `name`. Primes tell names apart, and a minus sign does where it must."""
+    count = primes(name)
+    alike = [other if primes(other) == count else "" for other in names]
+    found = _spelled_alike(name, alike) or _spelled_alike(name, [_ANY_UNIT.sub("", other) for other in alike])
+    found = found if found or count else _spelled_alike(name, names)
+    return [i for i in found if has_minus(names[i]) == has_minus(name)] or found
 
 
 def label(names: Sequence[str], index: int) -> str:

@@ -21,7 +21,7 @@ from regtr.formats.binary.arrays import Variable, npy_variables
 from regtr.formats.cells import is_number
 from regtr.formats.columns import matches
 from regtr.formats.dataset import ReadOptions, check_size, parsing
-from regtr.formats.read import load_bytes
+from regtr.formats.packing import load_bytes
 from regtr.formats.tables.layout import find_layout
 from regtr.formats.tables.text import read_table
 

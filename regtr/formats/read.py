@@ -1,21 +1,20 @@
 """Recognize a file by its content and hand it to its reader."""
 
-import gzip
 import io
 import re
-import stat
 import struct
 import zipfile
 from contextlib import suppress
 from pathlib import Path
 
-from regtr.core import limits
 from regtr.core.text import LEGACY_ENCODING, decode, guess_encoding
 from regtr.errors import InputError
 from regtr.formats import crs, grids, raster
 from regtr.formats.binary import arrays, matlab, netcdf, netcdf_file
 from regtr.formats.blanks import settle_blanks
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, parsing
+from regtr.formats.packing import ZIP_SIGNATURES, load_bytes
+from regtr.formats.signs import settle_signs
 from regtr.formats.tables.spreadsheet import read_xlsx
 from regtr.formats.tables.text import read_table
 
@@ -54,45 +53,11 @@ def read_data(path: Path, columns: Wanted, options: ReadOptions = _DEFAULTS) -> 
         if "y" in columns:
             crs.place(dataset, beside.get(".prj"))
         # A table has already told its literal NaNs from its empty cells.
-        return settle_blanks(dataset, options, not binary or "y" in columns or dataset.lines is not None)
+        nan_is_blank = not binary or "y" in columns or dataset.lines is not None
+        return settle_signs(settle_blanks(dataset, options, nan_is_blank), columns)
     except InputError as error:
         error.file = str(path)
         raise
-
-
-def load_bytes(path: Path) -> bytes:
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):  # a pipe or a device might never end
-            what = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
-            raise InputError(f"this is {what}. Name a data file.")
-        _check_bytes(status.st_size)
-        raw = path.read_bytes()
-    except InputError:
-        raise
-    except FileNotFoundError:
-        raise InputError("there is no such file.") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}.") from None
-
-    if raw.startswith(b"\x1f\x8b"):
-        with parsing("gzip file"), gzip.open(io.BytesIO(raw)) as stream:
-            size = 0
-            while piece := stream.read(2**20):  # measured before any of it is kept
-                _check_bytes(size := size + len(piece))
-            stream.seek(0)
-            raw = stream.read()
-    if not raw:
-        raise InputError("the file is empty.")
-    return raw
-
-
-def _check_bytes(size: int) -> None:
-    if size > limits.DATA_FILE_BYTES:
-        raise InputError(
-            f"the file is larger than the limit of {limits.DATA_FILE_BYTES:,} bytes. "
-            "Cut out the part that you need."
-        )
 
 
 def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions, beside: dict[str, Path]) -> Dataset | None:
@@ -111,14 +76,14 @@ def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions, beside: dict[
         return grids.read_surfer7(raw, wanted)
     if raw.startswith(b"\x93NUMPY"):
         return arrays.read_npy(raw, wanted, options)
-    if raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if raw.startswith(ZIP_SIGNATURES):
         with parsing("workbook or archive"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
             members = archive.namelist()
         if "xl/workbook.xml" in members:
             return read_xlsx(raw, wanted, options)
         if any(member.endswith(".npy") for member in members):
             return arrays.read_npz(raw, wanted, options)
-        raise InputError("this zip archive is neither .xlsx nor .npz. Unpack it, or save the table as CSV.")
+        raise InputError("this zip archive holds several files, and is neither .xlsx nor .npz. Unpack it.")
     for signature, what in _UNREAD.items():
         if raw.startswith(signature):
             raise InputError(f"this is {what}.")

@@ -13,7 +13,9 @@ from regtr.formats.tables.shape import Line, Shape
 UNITS_LEAD_IN = re.compile(rf"^[{rows.COMMENT_MARKS}\s]*units?\s*[:=](?![,;|\t])", re.IGNORECASE)
 _OF_PLACES = re.compile(r"coord|distance|position|easting|^units?$", re.IGNORECASE)
 # What else stands in a row of units, or in a rule under the names.
-_OTHER = re.compile(r"[(\[].*[)\]]|units?:?|[-=_+ ]*|#|[mμ]?[vak]|[tsh]|hz|k?pa|min")
+_OTHER = re.compile(
+    r"[(\[].*[)\]]|units?:?|[-=_+ ]*|[#%]|[kmμun]?(?:[vaks]|hz|pa|ohms?|ω|ev)|[th]|min|sec|°c?|cps|a\.u\."
+)
 
 
 def is_units(cells: Sequence[str]) -> bool:

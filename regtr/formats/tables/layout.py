@@ -45,10 +45,18 @@ class Layout:
     def fits(self, line: str) -> bool:
         """Whether a line has the shape of a row of data."""
         cells = rows.split(line, self.delimiter)
-        if not len(rows.trimmed(cells)) <= len(self.names) <= len(cells):
+        return len(rows.trimmed(cells)) <= len(self.names) <= len(cells) and self.has_numbers(cells)
+
+    def has_numbers(self, cells: list[str]) -> bool:
+        """Whether the cells have numbers, or else blanks, wherever the table has."""
+        if len(cells) <= self.numeric[-1]:
             return False
         filled = [cells[i] for i in self.numeric if tidy(cells[i]) not in MISSING_WORDS]
         return bool(filled) and all(map(is_number, filled))
+
+
+def stated_names(wanted: Wanted) -> list[str]:
+    return [name for name in wanted.values() if isinstance(name, str) and not name.strip().isdigit()]
 
 
 def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
@@ -73,7 +81,7 @@ def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
             "If this is a table, set `data.delimiter` or `data.skip_rows`.",
             line=top[min(1, len(top) - 1)][0],
         )
-    stated = [name for name in wanted.values() if isinstance(name, str) and not name.strip().isdigit()]
+    stated = stated_names(wanted)
     top, headings = joined_header(top, shape, stated)
     names, first_line, notes, unit_lines = _header(top, comments, shape, stated)
     names = names + [""] * (shape.width - len(names))

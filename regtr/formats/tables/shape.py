@@ -10,6 +10,9 @@ from regtr.formats.tables import rows
 
 Line = tuple[int, str]
 
+_QUOTES = re.compile(r"""^(['"])(.*)\1$""")
+_REMARKS = re.compile(r"remark|comment|note|descr|observa|bemerk|komment", re.IGNORECASE)
+
 
 def count_named(stated: Sequence[str], names: Sequence[str]) -> int:
     """How many of the config's column names are among these."""
@@ -23,8 +26,13 @@ class Shape:
         self.missing = missing
         data = [cells for cells in sample if any(map(is_number, cells))] or [[]]
         lengths = Counter(map(len, data))
-        self.length = max(lengths, key=lambda length: (lengths[length], length))
         self.longest = max(lengths)
+        reach = self._before_remarks(data) if delimiter == rows.SPACE and len(lengths) > 1 else 0
+        middling = sorted(map(len, data))[len(data) // 2]
+        if reach:
+            data = [cells[:reach] for cells in data]
+            lengths = Counter(map(len, data))
+        self.length = max(lengths, key=lambda length: (lengths[length], length))
         usual = [cells for cells in data if len(cells) == self.length]
         self.width = max(len(rows.trimmed(cells)) for cells in usual)
         self._labels = [cells[0].strip() for cells in usual if cells]
@@ -39,6 +47,20 @@ class Shape:
             kinds = [is_number(cells[i]) for cells in usual if tidy(cells[i]) not in missing]
             if any(kinds) and 2 * sum(kinds) >= len(kinds):
                 self.numeric.append(i)
+        self.has_remarks = bool(reach and self.numeric) and middling > self.numeric[-1] + 1
+
+    def _before_remarks(self, data: list[list[str]]) -> int:
+        """The cells that all rows have, if what some have beyond these is words. Otherwise 0."""
+        filled = Counter(i for cells in data for i, cell in enumerate(cells) if self._is_value(cell))
+        numeric = [i for i, count in filled.items() if 2 * count > len(data)]
+        whole = [cells for cells in data if all(i < len(cells) and self._is_value(cells[i]) for i in numeric)]
+        if not numeric or not whole:
+            return 0
+        after = [cells[max(numeric) + 1] for cells in whole if len(cells) > max(numeric) + 1]
+        return min(map(len, whole)) if 2 * sum(map(self._is_value, after)) < len(after) else 0
+
+    def _is_value(self, cell: str) -> bool:
+        return is_number(cell) or tidy(cell) in self.missing
 
     def is_data(self, cells: list[str], stated: Sequence[str]) -> bool:
         if len(cells) <= self.numeric[-1] or (self.delimiter == rows.SPACE and len(cells) < self.length):
@@ -75,16 +97,26 @@ class Shape:
 
     def names(self, line: str, loosely: bool = False) -> list[str] | None:
         """The line as a name for each column, if it can be cut so."""
-        names = [name.strip("'") for name in rows.trimmed(rows.split(line, self.delimiter))]
+        names = [_QUOTES.sub(r"\2", name) for name in rows.trimmed(rows.split(line, self.delimiter))]
         if self.delimiter != rows.SPACE:
             if self.numeric[-1] < len(names) <= self.longest:
                 return names
             if not loosely:
                 return None
+        bare = re.sub(r'"([^"\s][^"]*)"(?![^\s,;])', r"\1", line) if line.count('"') > 1 else line
         candidates = (
             rows.trimmed(re.split(r"[,;]", line)),
-            rows.trimmed(re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?", line.replace('"', ""))),
+            rows.trimmed(re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?", bare)),
             rows.split(line, rows.SPACE),
             re.split(r"\s{2,}|\t", line.strip()),
         )
-        return next((found for found in candidates if len(found) == self.width), None)
+        fitting = [found for found in candidates if len(found) == self.width]
+        fitting += [found[: self.width] for found in candidates if self._are_remarks(found[self.width :])]
+        if self.has_remarks:  # which need no name
+            fitting += [found for found in candidates if self.numeric[-1] < len(found) < self.width]
+        return next(iter(fitting), None)
+
+    def _are_remarks(self, names: list[str]) -> bool:
+        """Whether these names, beyond the columns, head remarks and show no shift of the others."""
+        is_likely = (self.has_remarks and len(names) == 1) or any(map(_REMARKS.match, names))
+        return self.delimiter == rows.SPACE and is_likely and not any(map(is_plain, names))
