@@ -21,6 +21,7 @@ from benchmarks import (
     stations,
     surveys,
     sweeps,
+    terrain,
 )
 from benchmarks.harness import environment
 
@@ -35,6 +36,7 @@ SECTIONS = {
     "corners": gravity.corners,
     "stations": stations.report,
     "crowds": stations.crowds,
+    "terrain": terrain.report,
     "basins": surveys.basins,
     "seismic": surveys.seismic_moho,
     "abel": abel_inversion.report,

@@ -83,6 +83,11 @@ class DataFile(Section):
     """The file's hash. A file that no longer has it is refused."""
 
 
+def file_alone(value: Any) -> Any:
+    """`A.npy` is short for `{file: A.npy}`."""
+    return {"file": value} if isinstance(value, str) else value
+
+
 class Measurements(DataFile):
     value: Column | None = None
     """The column, or a grid file's variable, of measured values. Columns go by name or by number from 1."""

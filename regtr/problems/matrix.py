@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from regtr.config.problem import DataFile
+from regtr.config.problem import DataFile, file_alone
 from regtr.config.values import Text
 from regtr.errors import InputError
 from regtr.physics.matrix import MatrixOperator
@@ -21,17 +21,13 @@ class MatrixFile(DataFile):
     """The matrix's name in a .mat or .npz file that holds several."""
 
 
-def _file_alone(value: Any) -> Any:
-    return {"file": value} if isinstance(value, str) else value
-
-
 class MatrixProblem(VectorProblem):
     """The linear problem Ax = y, with a dense or sparse matrix from a file."""
 
     can_be_perturbed: ClassVar[bool] = True
 
     type: Literal["matrix"]
-    matrix: Annotated[MatrixFile, BeforeValidator(_file_alone, json_schema_input_type=MatrixFile | str)]
+    matrix: Annotated[MatrixFile, BeforeValidator(file_alone, json_schema_input_type=MatrixFile | str)]
     """.npy, .npz (also SciPy's sparse), .mat, Matrix Market or CSV. `A.npy` is short for `{file: A.npy}`."""
     order: Literal["rows", "columns"] | None = None
     """With `shape`: whether A takes an image row by row, as NumPy's `ravel`, or as MATLAB's `X(:)`.

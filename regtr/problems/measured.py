@@ -160,7 +160,7 @@ def tidy(
         station = np.cumsum(is_first) - 1
         weights = columns["sigma"][rows] ** -2 if "sigma" in columns else np.ones(rows.size)
         total = np.bincount(station, weights).astype(float)
-        for role in columns.keys() & {"value", "imaginary"}:
+        for role in columns.keys() & {"value", "imaginary", "observed"}:
             merged[role] = np.bincount(station, weights * columns[role][rows]).astype(float) / total
         if "sigma" in columns:
             merged["sigma"] = total**-0.5

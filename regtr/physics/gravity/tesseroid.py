@@ -31,7 +31,7 @@ _EDGE_POINTS = 12  # on each half of an edge
 _ROUGH_EDGE_POINTS = 5
 
 
-def _haversine(longitude: Array, latitude: Array, station: Array) -> Array:
+def haversine_of(longitude: Array, latitude: Array, station: Array) -> Array:
     """sin²(ψ/2)."""
     across = np.cos(latitude) * np.cos(station)
     return np.sin((latitude - station) / 2) ** 2 + across * np.sin(longitude / 2) ** 2
@@ -123,9 +123,11 @@ class Tesseroid(_OnSphere):
         for side in (-1, 1):
             at = (south + north) / 2 + side * (north - south) / 12**0.5
             area = np.cos(at) * (north - south) * self.width / 4
-            points += [(_haversine(longitude + k * self.width / 12**0.5, at, station), area) for k in (-1, 1)]
+            points += [
+                (haversine_of(longitude + k * self.width / 12**0.5, at, station), area) for k in (-1, 1)
+            ]
 
-        near = _haversine(*place) < np.sin(self.reach / 2) ** 2 * (1 + 1e-9)
+        near = haversine_of(*place) < np.sin(self.reach / 2) ** 2 * (1 + 1e-9)
         if not near.any():
             return partial(_attraction, points, self.radius)
         outline = self._outline(*(np.broadcast_to(part, near.shape)[near] for part in place))
@@ -157,7 +159,7 @@ class Tesseroid(_OnSphere):
         return _Points(self.radius), tuple(parts)
 
     def distance(self, place: Place) -> Array:
-        return 2 * EARTH_RADIUS * np.sqrt(np.abs(_haversine(*place)))  # the chord
+        return 2 * EARTH_RADIUS * np.sqrt(np.abs(haversine_of(*place)))  # the chord
 
     def clearance(self, place: Place) -> Array:
         longitude, latitude, station = place
@@ -180,7 +182,7 @@ class Tesseroid(_OnSphere):
         haversines, turns = [], []
 
         def add(lon: Array, lat: Array, swept: Array) -> None:
-            haversine = _haversine(lon, lat, station)
+            haversine = haversine_of(lon, lat, station)
             haversines.append(haversine)
             turns.append(swept / np.maximum(4 * haversine * (1 - haversine), 1e-300))
 
@@ -210,12 +212,12 @@ class RadialLine(Tesseroid):
         return cell.sheets(point)
 
     def rough(self, place: Place, order: int) -> tuple[Cell, Place]:
-        (south, north), haversine = self._sides(place[1]), _haversine(*place)
+        (south, north), haversine = self._sides(place[1]), haversine_of(*place)
         area = (np.sin(north) - np.sin(south)) * self.width
         return _Points(self.radius), (self.radius * np.sqrt(np.abs(haversine)), haversine, area)
 
     def clearance(self, place: Place) -> Array:
-        return self.radius * np.sqrt(_haversine(*place))
+        return self.radius * np.sqrt(haversine_of(*place))
 
 
 def _wrapped(longitude: Array) -> Array:

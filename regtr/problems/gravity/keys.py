@@ -22,6 +22,7 @@ from regtr.config.values import (
 )
 from regtr.errors import InputError
 from regtr.problems.gravity.files import Constraints, KnownDepths, ProfileData, SurfaceData
+from regtr.problems.gravity.reduction_keys import Reduce
 
 
 class SurfaceGrid(Section):
@@ -58,6 +59,8 @@ class Gravity(AnyProblem):
     """With `data.height`: no anomaly means an interface at the ground, as where basement crops out."""
     height: Number | None = None
     """The stations' height in km above depth 0. Default: what the data file states, else 0."""
+    reduce: Reduce | None = None
+    """Turns observed gravity, or a free-air anomaly, into the Bouguer anomaly that is inverted."""
     regional: NumberOrFormula | None = None
     """A field to subtract first: `constant` or `plane`, fitted to the data, or a formula in `x`, `y`.
     `learn` finds a smooth one together with the interface."""
@@ -83,8 +86,9 @@ class Gravity(AnyProblem):
     @model_validator(mode="after")
     def _fit_the_data(self) -> Self:
         data = getattr(self, "data", None)
-        if data is None and self.regional is not None:
-            raise InputError("applies to measured `data` only; remove this key", key="regional")
+        for key in ("regional", "reduce"):
+            if data is None and getattr(self, key) is not None:
+                raise InputError("applies to measured `data` only; remove this key", key=key)
         if data and data.height is not None and self.height is not None:
             raise InputError("`data.height` already gives the stations' heights; remove one", key="height")
         if self.regional == "learn" and self.regional_from != "all":

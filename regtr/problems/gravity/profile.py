@@ -13,6 +13,7 @@ from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.interface import Geometry, interface_problem
 from regtr.problems.gravity.keys import GravityProfile
 from regtr.problems.gravity.model import Model, model_of
+from regtr.problems.gravity.reduction import STEPS
 from regtr.problems.gravity.stations import Stations, check_overlap, is_evenly_weighted, stations_of
 from regtr.problems.gravity.traverse import Traverse
 from regtr.problems.line_grid import line_grid, resize_line
@@ -50,7 +51,9 @@ def build(config: GravityProfile, context: Context) -> Problem:
         arrays={"s": s, "t": t, "station_height": np.broadcast_to(height, t.shape).copy()},
         quantities={"s": ("distance", "km"), "t": ("distance", "km")},
     )
-    return interface_problem(config, geometry, context)
+    problem = interface_problem(config, geometry, context)
+    problem.arrays |= {step: columns[step] for step in STEPS if columns and step in columns}
+    return problem
 
 
 def _along_a_line(

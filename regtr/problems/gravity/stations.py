@@ -10,6 +10,7 @@ from regtr.problems.base import Context, evaluate
 from regtr.problems.gravity.cells import KM_PER_DEGREE, near_longitude
 from regtr.problems.gravity.keys import Gravity, GravityProfile, GravitySurface
 from regtr.problems.gravity.readings import Readings, read_stations
+from regtr.problems.gravity.reduction import reduced
 from regtr.problems.measured import Columns, select
 from regtr.problems.window import window_rows
 
@@ -39,7 +40,7 @@ def stations_of(config: GravityProfile | GravitySurface, context: Context) -> St
     level = config.height
     if level is None and "height" not in source.columns:
         source, level = _unnamed_heights(config, source, context)
-    columns = _in_window(config, source, context)
+    columns = reduced(config, replace(source, columns=_in_window(config, source, context)), level, context)
     if "height" not in columns:
         context.defaults["height"] = level or 0.0
     elif (

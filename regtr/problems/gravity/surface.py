@@ -19,6 +19,7 @@ from regtr.problems.gravity.grid import Survey, read_survey
 from regtr.problems.gravity.interface import Geometry, interface_problem
 from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
 from regtr.problems.gravity.model import Model, model_of
+from regtr.problems.gravity.reduction import STEPS
 from regtr.problems.gravity.stations import is_evenly_weighted
 
 _DIRECT_PAIRS = 10**7  # beyond this, level scattered stations are interpolated from the field at the nodes
@@ -55,8 +56,9 @@ def build(config: GravitySurface, context: Context) -> Problem:
         quantities={"x": names[0], "y": names[1]},
     )
     problem = interface_problem(config, geometry, context)
-    if columns is not None and "height" in columns:
-        problem.arrays["station_height"] = problem.observations.main.arrange(columns["height"])
+    for role, name in {"height": "station_height", **{step: step for step in STEPS}}.items():
+        if columns is not None and role in columns:
+            problem.arrays[name] = problem.observations.main.arrange(columns[role])
     return problem
 
 
