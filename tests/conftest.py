@@ -2,6 +2,7 @@ import gc
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -41,3 +42,21 @@ def regtr_cli(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("REGTR_DEBUG", "1")  # a fault in regtr itself must fail the test
     return lambda *words: CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+
+
+@pytest.fixture
+def vector_file(tmp_path):
+    """Writes geometries, given as WKT, with their attributes. The name's suffix picks the format."""
+
+    def write(name, shapes, crs, layer=None, **fields):
+        pyogrio, shapely = pytest.importorskip("pyogrio"), pytest.importorskip("shapely")
+        shapes = shapely.from_wkt(shapes)
+        columns = [np.array(each, object if isinstance(each[0], str) else None) for each in fields.values()]
+        kind = shapes[0].geom_type + " Z" * shapes[0].has_z
+        wkb = shapely.to_wkb(shapes)
+        pyogrio.raw.write(
+            tmp_path / name, wkb, columns, list(fields), layer=layer, geometry_type=kind, crs=crs
+        )
+        return tmp_path / name
+
+    return write

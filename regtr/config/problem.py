@@ -102,7 +102,24 @@ class CurveData(Measurements):
     """For complex data, the column of imaginary parts. `value` is then that of the real parts."""
 
 
-class Points(DataFile):
+def _as_lists(where: Any) -> Any:
+    if not isinstance(where, dict):
+        raise ValueError("expected columns with their values, such as {unit: granite}")
+    return {str(key): value if isinstance(value, list) else [value] for key, value in where.items()}
+
+
+class MapFile(DataFile):
+    crs: Text | None = None
+    """The file's reference system, such as `EPSG:4326`. Default: what the file says, else the data's."""
+    layer: Column | None = None
+    """A GeoPackage's layer, by name or number."""
+    where: (
+        Annotated[dict[str, Annotated[list[Text], Field(min_length=1)]], BeforeValidator(_as_lists)] | None
+    ) = None
+    """Keep the rows or features whose columns hold these values, such as `{unit: [granite, gneiss]}`."""
+
+
+class Points(MapFile):
     x: Column | None = None
     """The column of positions."""
     y: Column | None = None

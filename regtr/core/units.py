@@ -40,6 +40,7 @@ _DEGREE = "(?:deg(?:ree)?s?|°)"
 # Each unit's name, its factor, and a pattern of its other spellings without case, spaces and punctuation.
 _TABLE = {
     LENGTH: (
+        ("megametre", 1e3, f"mega{_METRE}"),
         ("km", 1.0, f"kms|kilo{_METRE}|км"),
         ("m", 1e-3, f"{_METRE}|м|ma(?:m?sl|od)|mbs?[sg]l|müm|mnn"),
         ("dm", 1e-4, f"deci{_METRE}"),
@@ -73,7 +74,7 @@ _TABLE = {
     ),
     DENSITY: (
         ("kg/m3", 1.0, r"kg(?:/m3|m-?3)"),
-        ("g/cm3", 1e3, r"(?:g|gr|gm)(?:/?c(?:c|m3)|cm-3)|t(?:/m3|m-?3)"),
+        ("g/cm3", 1e3, r"(?:g|gr|gm)(?:/?c(?:c|m3)|cm-3)|(?:t|mg)(?:/m3|m-?3)"),
     ),
     # These are known only so that a column which holds them is refused.
     "a gravity gradient": (("eotvos", math.nan, "eötvös|s-2|1/s2|m?gal/k?m"),),
@@ -118,6 +119,8 @@ _REMARK = re.compile(
 def parse(text: str) -> Unit | None:
     """The unit that `text` spells, also a multiple of one such as 1e-5 m/s²."""
     text = _SUPERSCRIPT.sub(r"^\g<0>", text[:100].strip())
+    if text == "Mm":  # the one unit that only its case tells from another
+        text = "megametre"
     text = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").replace("−", "-")
     if unit := _simple(text):
         return unit
@@ -193,6 +196,8 @@ def split_name(name: str) -> tuple[str, str]:
     short = _DATUM.sub("", bare)
     for start in (found.start() for found in _WORD_START.finditer(short)):
         text = short[start:]
+        if text == "Mm" and short[start - 1].isalpha():
+            text = "mm"  # the capital of depthMm only starts a word
         if len(text) <= _SUFFIX_CHARACTERS and not _is_quantity(text) and parse(text):
             return re.sub(r"[\s_]in$", "", short[:start].rstrip(" _,/.:-")), text.strip("_.")
     return bare, next((text for text in brackets if not _REMARK.fullmatch(text)), "")

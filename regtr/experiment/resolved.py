@@ -49,7 +49,9 @@ def portable_config(experiment: Experiment) -> tuple[dict[str, Any], dict[str, P
         )
         while not copies.setdefault(name, path).samefile(path):
             name = name.replace("inputs/", "inputs/other_", 1)
-        copies |= {Path(name).with_suffix(end).as_posix(): file for end, file in sidecars(path).items()}
+        copies |= {
+            f"{Path(name).with_suffix('').as_posix()}{end}": file for end, file in sidecars(path).items()
+        }
         changes[key] = name
     return Document(values, Path()).with_values(changes).values, copies
 

@@ -31,6 +31,28 @@ _SYNONYMS = {
     "minimum": set(),
 }
 _PLAIN = set(_SYNONYMS).union(*_SYNONYMS.values()) - {"minimum"}
+# Datums as names abbreviate them, each with PROJ's name for it and the code of its longitude and latitude.
+DATUMS = {
+    "wgs84": ("WGS 84", 4326),
+    "wgs72": ("WGS 72", 4322),
+    "nad27": ("NAD27", 4267),
+    "nad83": ("NAD83", 4269),
+    "etrs89": ("ETRS89", 4258),
+    "ed50": ("ED50", 4230),
+    "osgb36": ("OSGB36", 4277),
+    "agd66": ("AGD66", 4202),
+    "agd84": ("AGD84", 4203),
+    "gda94": ("GDA94", 4283),
+    "gda2020": ("GDA2020", 7844),
+    "nzgd2000": ("NZGD2000", 4167),
+    "sad69": ("SAD69", 4618),
+    "sirgas2000": ("SIRGAS 2000", 4674),
+    "cgcs2000": ("CGCS2000", 4490),
+}
+_DATUM = re.compile("|".join(DATUMS))
+_OF_HEIGHTS = r"n[ag]vd(?:29|88)?|egm(?:96|2008|08)|cgvd(?:28|2013)|nzvd2016|dhhn\d*|grs80|a?msl|m?asl|ahd"
+_ZONE = r"utm(?:zone|z)?(\d\d?)([ns])?"
+_FRAME = re.compile(rf"{_DATUM.pattern}|{_OF_HEIGHTS}|{_ZONE}|utm|mga\d*|epsg\d+|itrf\d+|wgs|gps|gnss")
 _OTHER_SUFFIX = re.compile(r"[ _,/.-]s$", re.IGNORECASE)  # seconds, but too short to be sure of
 _ANY_UNIT = re.compile(r"/[^/]*$|(?<=\))\s*[(\[][^(\[]*$")  # as in Re(Z)/Ohm or Re(Z) [Ohm]
 
@@ -117,9 +139,41 @@ def fold(name: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def stem(name: str) -> str:
+def _unitless(name: str) -> str:
     """A folded name without its unit, so that 'Distance (m)' and 'distance_m' are both 'distance'."""
     return fold(_OTHER_SUFFIX.sub("", units.split_name(name)[0]))
+
+
+@lru_cache(maxsize=4096)
+def stem(name: str) -> str:
+    """Also without its datum: 'lonWGS84' and 'WGS84_LonD' are 'lon', 'zWGS84' and 'NGVD29' are 'height'."""
+    whole = _unitless(name)
+    rest = re.sub(r"(?:(?<=lon)|(?<=long)|(?<=lat))d$", "", _FRAME.sub("", whole))
+    if rest == "z" and _FRAME.search(fold(name)):
+        return "height"
+    if rest in ("", "ht", "hgt") and re.search(_OF_HEIGHTS, whole):
+        return "height"
+    rest = {"e": "easting", "n": "northing"}.get(rest, rest) if rest != whole else rest
+    return rest if rest in _PLAIN else whole
+
+
+def may_be_height(name: str) -> bool:
+    """Also of names that leave doubt, such as z, topo and station_elev."""
+    is_other = re.search(
+        r"instr|tripod|antenna|meter_|err|sig|std|corr|acc|diff|geoid_?h|undul", name.lower()
+    )
+    is_like = re.search(r"height|hgt|elev|altit|h(?:ö|oe)he|topo", fold(name))
+    return plays(name, "height") or stem(name) in ("z", "dem", "rl", "cota") or bool(is_like and not is_other)
+
+
+def datum_in(name: str) -> str | None:
+    return found[0] if (found := _DATUM.search(fold(name))) else None
+
+
+def zone_in(name: str) -> str | None:
+    """A UTM zone with its hemisphere, such as 11N."""
+    found = re.search(r"(?i)(?:utm|zone)[\W_]*z?(\d\d?)[ _]?([ns])(?![a-z])", name)
+    return f"{int(found[1])}{found[2].upper()}" if found else None
 
 
 def is_plain(name: str) -> bool:
@@ -140,7 +194,8 @@ def other_axis(name: str, others: Sequence[str]) -> str | None:
 
 def _spelled_alike(name: str, names: Sequence[str]) -> list[int]:
     """The columns that go by `name`, under the strictest spelling that finds any."""
-    for ours, theirs in ((str.strip, str.strip), (str.casefold, str.casefold), (fold, fold), (fold, stem)):
+    spellings = (str.strip, str.strip), (str.casefold, str.casefold), (fold, fold), (fold, _unitless)
+    for ours, theirs in (*spellings, (fold, stem)):
         if (key := ours(name)) and (found := [i for i, other in enumerate(names) if theirs(other) == key]):
             return found
     same = next((group for group in (LONGITUDE, LATITUDE) if fold(name) in group), set())
@@ -186,7 +241,12 @@ def choose(names: Sequence[str], numeric: Sequence[int], wanted: Wanted, ordered
     for role in (role for role in wanted if role not in index):
         synonyms = _SYNONYMS[role] | (_ALONG if role == "x" and "y" not in wanted else set())
         free = [i for i in range(len(names)) if i not in index.values()]
-        named = [i for i in free if stem(names[i]) == role] or [i for i in free if stem(names[i]) in synonyms]
+        likely = (
+            [i for i in free if spelling(names[i]) in words]
+            for spelling in (_unitless, stem)
+            for words in ({role}, synonyms)
+        )
+        named = next(filter(None, likely), [])
         if len(named) > 1 and role == "x" and "y" not in wanted:  # a distance, beside map coordinates
             named = [i for i in named if stem(names[i]) in _ALONG]
         if len(named) == 1:
@@ -212,6 +272,15 @@ def choose(names: Sequence[str], numeric: Sequence[int], wanted: Wanted, ordered
         notes.append(f"Took {taken}, by position.")
 
     return Choice({role: index[role] for role in wanted}, notes, names, numeric)
+
+
+def texts(dataset: Dataset, role: str, column: str | int) -> list[str]:
+    """A column's cells as they are written, one for each row."""
+    if dataset.row is None or dataset.lines is None:
+        raise InputError(f"this {dataset.format} has no columns of text (data.{role}).")
+    index = find(role, column, dataset.header)
+    rows = {line: dataset.row(line) for line in set(dataset.lines.tolist())}
+    return ["".join(rows[line][index : index + 1]).strip() for line in dataset.lines.tolist()]
 
 
 def find(role: str, column: str | int, names: Sequence[str]) -> int:

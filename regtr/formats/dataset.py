@@ -1,10 +1,10 @@
 """What a reader is asked for and what it returns."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,8 @@ class ReadOptions:
     skip_rows: int = 0
     missing: tuple[str | float, ...] = ()
     rows: tuple[int, int] | None = None
+    crs: str | None = None
+    where: Mapping[str, Sequence[str]] | None = None
 
 
 @dataclass
@@ -55,9 +57,20 @@ class Dataset:
     hints: list[Stated] = field(default_factory=list)
     """Units that the text above a table mentions, but for no one column."""
     crs: str | None = None
-    """The map's coordinate reference system, as WKT."""
+    """The map's coordinate reference system, as WKT or a code."""
+    positive: dict[str, str] = field(default_factory=dict)
+    """`up` or `down`, for each role whose sense the file states."""
+    shapes: Any = None
+    """A vector file's geometries, one for each of the features that `lines` counts."""
+    header: list[str] = field(default_factory=list)
+    row: Callable[[int], list[str]] | None = None
+    """The cells of one of the `lines`, as text, under the `header`."""
     height: float | None = None
     """The height of observation in km, where the file's header states one."""
+
+    def select(self, rows: NDArray[np.bool_]) -> None:
+        self.columns = {role: column[rows] for role, column in self.columns.items()}
+        self.lines = None if self.lines is None else self.lines[rows]
 
 
 def require_map(kind: str, wanted: Wanted) -> None:

@@ -4,18 +4,23 @@ GDAL's readers of the text formats pass over a few header entries that change th
 and invent the end of a file that is cut short. So each text is checked first, and those entries applied.
 """
 
+import logging
 import math
 import re
-from collections.abc import Callable, Mapping
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from logging.handlers import BufferingHandler
 from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from regtr.core import units
 from regtr.core.units import Stated
-from regtr.errors import InputError
-from regtr.formats import crs
+from regtr.errors import InputError, import_extra
 from regtr.formats.columns import choose
 from regtr.formats.dataset import Dataset, Floats, Wanted, check_size, damaged, parsing, require_map
 from regtr.formats.grids import numbers_from, one_layer, shaped
@@ -26,22 +31,39 @@ _GRASS_LINE = re.compile(
     r"\s*(north|south|east|west|rows|cols|null|type|multiplier|proj|zone)[ \t]*:[ \t]*(\S+).*", re.IGNORECASE
 )
 _GRASS_BLANK = "-1e300"  # stands in for the file's own marker, which may be a word
+_ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 _ZMAP = re.compile(r"(?:[ \t]*(?:!.*)?\n)*+[ \t]*@[^,\n]*,\s*GRID\b", re.IGNORECASE)
 
 
-def read_geotiff(raw: bytes, wanted: Wanted, world_file: Path | None) -> Dataset:
+def read_geotiff(raw: bytes, wanted: Wanted, beside: Mapping[str, Path]) -> Dataset:
     require_map(GEOTIFF, wanted)
     with parsing(GEOTIFF):
-        grid = _open(raw, "GTiff", GEOTIFF, {".tfw": world_file.read_bytes()} if world_file else {})
+        # Whatever the file is called, GDAL sees it as a .tif.
+        sidecars = {re.sub(r"^.*(?=\.aux\.xml|\.msk)", ".tif", end): file for end, file in beside.items()}
+        contents = {end.replace(".tiffw", ".tfw"): file.read_bytes() for end, file in sidecars.items()}
+        if aux := contents.get(".tif.aux.xml"):  # GDAL would pass over a damaged one
+            ElementTree.fromstring(aux)
+        if not contents.get(".tif.msk", b"II*\0").startswith(TIFF_SIGNATURES):
+            raise ValueError("its .msk file is no TIFF")
+        grid = _open(raw, "GTiff", GEOTIFF, contents)
     layers = {role: column for role, column in wanted.items() if role not in ("x", "y")}
     if len(grid.bands) == 1 and len(layers) == 1:
         layers = dict.fromkeys(layers, 1)
     choice = choose(grid.names, range(len(grid.bands)), layers)
     columns = grid.places | {role: grid.bands[i].ravel() for role, i in choice.index.items()}
     dataset = choice.dataset(columns, GEOTIFF, stated=grid.units, crs=grid.crs)
+    dataset.positive = {role: grid.positive[i] for role, i in choice.index.items() if i in grid.positive}
     if len(grid.bands) == 1:
         dataset.numbers.clear()
     return dataset
+
+
+def arcinfo_system(prj: bytes) -> str:
+    """ArcInfo's older .prj, a list of keywords, which GDAL reads only beside a grid."""
+    with _opened(_ONE_CELL, "AAIGrid", ".prj file", {".prj": prj or b" "}) as file:
+        if not file.crs:
+            raise ValueError("it holds no reference system")
+        return str(file.crs.to_wkt())
 
 
 def text_reader(head: str) -> Callable[[str, Wanted], Dataset] | None:
@@ -157,12 +179,31 @@ class _Grid:
     names: list[str]
     crs: str | None
     units: dict[int, Stated] = field(default_factory=dict)
+    positive: dict[int, str] = field(default_factory=dict)
+
+
+@contextmanager
+def _opened(
+    raw: bytes, driver: str, kind: str, beside: Mapping[str, bytes], **settings: str
+) -> Iterator[Any]:
+    """A raster from memory and by one driver, so that it can lead GDAL to no other file or address."""
+    rasterio, folder = import_extra("rasterio", "geo", f"Reading a {kind}"), uuid.uuid4().hex
+    with rasterio.Env(**settings), ExitStack() as stack:
+        # GDAL only logs that a cut TIFF has lost the tags that place it.
+        log, complaints = logging.getLogger("rasterio"), BufferingHandler(capacity=10_000)
+        log.addHandler(complaints)
+        stack.callback(log.removeHandler, complaints)
+        for suffix, content in {**beside, ".tif" if driver == "GTiff" else ".dat": raw}.items():
+            file = stack.enter_context(rasterio.MemoryFile(content, dirname=folder, filename=f"grid{suffix}"))
+        yield stack.enter_context(file.open(driver=driver))
+        if any("IO error" in record.getMessage() for record in complaints.buffer):
+            raise ValueError("some of its tags lie beyond its end")
 
 
 def _open(
     raw: bytes, driver: str, kind: str, sidecars: Mapping[str, bytes] | None = None, **settings: str
 ) -> _Grid:
-    with parsing(kind), crs.opened(raw, driver, kind, sidecars or {}, **settings) as file:
+    with parsing(kind), _opened(raw, driver, kind, sidecars or {}, **settings) as file:
         check_size(file.count * file.height * file.width)
         if "complex" in file.dtypes[0] or (
             file.colorinterp[0].name in ("red", "palette") and file.dtypes[0] == "uint8"
@@ -184,4 +225,6 @@ def _open(
             tags = {key.lower(): value for key, value in (file.tags() | file.tags(i + 1)).items()}
             if (text := unit or tags.get("units") or tags.get("unit")) and not units.is_placeholder(text):
                 grid.units[i] = Stated(units.within(text) or text, f"the unit of band {i + 1}")
+            if (sense := tags.get("positive", "").lower()) in ("up", "down"):
+                grid.positive[i] = sense
     return grid

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from regtr.core.text import LEGACY_ENCODING, decode, guess_encoding
 from regtr.errors import InputError
-from regtr.formats import crs, grids, raster
+from regtr.formats import grids, placing, raster, vector
 from regtr.formats.binary import arrays, matlab, netcdf, netcdf_file
 from regtr.formats.blanks import settle_blanks
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, parsing
@@ -17,6 +17,7 @@ from regtr.formats.packing import ZIP_SIGNATURES, load_bytes
 from regtr.formats.signs import settle_signs
 from regtr.formats.tables.spreadsheet import read_xlsx
 from regtr.formats.tables.text import read_table
+from regtr.formats.where import keep_where
 
 _DEFAULTS = ReadOptions()
 _CONVERT = "Convert it with `gdal_translate -of GTiff`"
@@ -26,8 +27,7 @@ _UNREAD = {
     b"DatasetHeader Begin": f"an ER Mapper grid. {_CONVERT}",
     b"ENVI\n": f"an ENVI grid's header. {_CONVERT}",
     b"ENVI\r": f"an ENVI grid's header. {_CONVERT}",
-    b"SQLite format 3": "a GeoPackage or other SQLite database. Export it as GeoTIFF or CSV",
-    b"\0\0\x27\x0a": "a shapefile. Convert it with `ogr2ogr -f CSV -lco GEOMETRY=AS_XY`",
+    b"SQLite format 3": "an SQLite database, but no GeoPackage. Export it as one, or as CSV",
     b"PAR1\x15": "a Parquet table. Save it as CSV",
     b"%PDF-": "a PDF document. Save the table as CSV",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch it with `git lfs pull`",
@@ -45,13 +45,15 @@ def read_data(path: Path, columns: Wanted, options: ReadOptions = _DEFAULTS) -> 
     """
     try:
         raw = load_bytes(Path(path))
-        beside = crs.sidecars(Path(path)) if "y" in columns else {}
+        beside = placing.sidecars(Path(path))
         binary = _read_binary(raw, columns, options, beside)
         dataset = binary or _read_text(raw, columns, options)
         if options.rows and dataset.lines is None:
             raise InputError(f"`data.rows` counts a table's lines, and this {dataset.format} has none.")
+        if options.where:
+            keep_where(dataset, options.where)
         if "y" in columns:
-            crs.place(dataset, beside.get(".prj"))
+            placing.place(dataset, beside, options.crs)
         # A table has already told its literal NaNs from its empty cells.
         nan_is_blank = not binary or "y" in columns or dataset.lines is not None
         return settle_signs(settle_blanks(dataset, options, nan_is_blank), columns)
@@ -60,12 +62,21 @@ def read_data(path: Path, columns: Wanted, options: ReadOptions = _DEFAULTS) -> 
         raise
 
 
+def is_vector(path: Path) -> bool:
+    """Whether the file holds points, lines or polygons, and so has coordinates besides its columns."""
+    with suppress(InputError):
+        return vector.kind_of(load_bytes(path)) is not None
+    return False
+
+
 def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions, beside: dict[str, Path]) -> Dataset | None:
     """The data of a binary format, or None if the file has no known signature."""
     if raw.startswith(netcdf_file.SIGNATURES):
         return netcdf.read_netcdf(raw, wanted, options)
     if raw.startswith(raster.TIFF_SIGNATURES):
-        return raster.read_geotiff(raw, wanted, beside.get(".tfw"))
+        return raster.read_geotiff(raw, wanted, beside)
+    if kind := vector.kind_of(raw):
+        return vector.read_vector(raw, kind, wanted, options, beside)
     if _is_geosoft(raw):
         raise InputError("this is a Geosoft binary grid. Export it from Oasis montaj as GXF or GeoTIFF.")
     if matlab.is_mat(raw):

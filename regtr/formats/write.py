@@ -45,9 +45,10 @@ def write_grid(
             variable[:] = values
             finite = values[np.isfinite(values)]
             variable.actual_range = np.array([finite.min(), finite.max()] if finite.size else [np.nan] * 2)
-            if name in axes:
+            # GDAL takes an `axis` that is not in metres for degrees, and moves an x beyond 180 by 360.
+            if name in axes and attributes.get(name, {}).get("units", "").startswith("degree"):
                 variable.axis = name.upper()
-            else:
+            elif name not in axes:
                 variable._FillValue = np.array([np.nan])  # a bare float would be stored in single precision
             for key, text in {"long_name": name, **attributes.get(name, {})}.items():
                 setattr(variable, key, text.encode("utf-8", "replace"))

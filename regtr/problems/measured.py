@@ -3,17 +3,18 @@
 import hashlib
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from regtr.config.problem import DataFile, Noise
+from regtr.config.problem import DataFile, MapFile, Noise
 from regtr.core.compose import Sampled
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
 from regtr.errors import InputError
-from regtr.formats import Dataset, ReadOptions, read_data
+from regtr.formats import Dataset, ReadOptions, crs, read_data
 from regtr.problems.base import Context
 from regtr.problems.noise import stated_level
 from regtr.problems.window import window_rows
@@ -44,6 +45,13 @@ def find_file(name: str, context: Context, key: str) -> Path:
     return path
 
 
+def require_system(text: str, key: str) -> None:
+    try:
+        crs.system(text)
+    except InputError as error:
+        raise InputError(error.message, key=key) from None
+
+
 def named_columns(block: DataFile, roles: list[str]) -> Wanted:
     """These roles, and those that are read only where the block names a column for them."""
     optional = [role for role in _OPTIONAL if isinstance(getattr(block, role, None), str | int)]
@@ -61,12 +69,14 @@ class Source:
                 f"{self.path} has changed since this hash was taken; remove the key to use it",
                 key=f"{key}.sha256",
             )
+        if isinstance(block, MapFile) and block.crs:
+            require_system(block.crs, f"{key}.crs")
 
     @property
     def options(self) -> ReadOptions:
         block = self.block
         rows = (block.rows[0], block.rows[1]) if block.rows else None
-        return ReadOptions(
+        options = ReadOptions(
             block.delimiter,
             block.decimal,
             block.encoding,
@@ -75,6 +85,9 @@ class Source:
             tuple(block.missing),
             rows,
         )
+        if isinstance(block, MapFile):
+            return replace(options, sheet=block.layer or block.sheet, crs=block.crs, where=block.where)
+        return options
 
     def read(self, wanted: Wanted) -> Dataset:
         try:

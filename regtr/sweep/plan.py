@@ -155,7 +155,10 @@ def _digest(setting: Setting, trial: Trial, inputs: Inputs, hash_of: Callable[[P
     for key, path in trial.inputs.items():
         # A model's place within inputs/ stands for the files that it loads from there.
         function = inputs.renames[str(value_at(trial.config, key))] if key in CODE_KEYS else None
-        changes[key] = [hash_of(path), function]
+        beside = sidecars(path) if key.endswith(".file") else {}
+        # Run ids have never held a .prj or a .tfw.
+        parts = [hash_of(file) for end, file in beside.items() if end not in (".prj", ".tfw")]
+        changes[key] = [hash_of(path), function, *parts]
     config = without_idle_keys(Document(trial.config, Path()).with_values(changes).values)
     modules = {name: hash_of(path) for name, path in trial.modules.items()}
     text = json.dumps([config, modules, setting.claims.needs_appraisal], sort_keys=True)

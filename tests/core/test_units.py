@@ -67,3 +67,10 @@ def test_what_is_no_known_unit(text):
 def test_units_in_names(name, stem, unit):
     found, text = units.split_name(name)
     assert (found, parsed.name if (parsed := units.parse(text)) else text) == (stem, unit)
+
+
+def test_mega_is_not_milli():
+    factors = [
+        units.parse(units.split_name(name)[1]).factor for name in ("x (Mm)", "x_MM", "depthMm", "Mg (Mg/m3)")
+    ]
+    assert factors == [1e3, 1e-6, 1e-6, 1e3]

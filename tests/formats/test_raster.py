@@ -109,7 +109,8 @@ def test_a_prj_beside_the_file(read, tmp_path, monkeypatch):
         (tmp_path / "data.prj").write_text(prj)
         assert read(grid, MAP).units["x"].text == unit
     assert read("x_km y_km g\n0 0 1\n", MAP).units["x"].text == "km"
-    monkeypatch.setitem(sys.modules, "rasterio", None)
+    (tmp_path / "data.prj").write_text(rasterio.CRS.from_epsg(26712).to_wkt())
+    monkeypatch.setitem(sys.modules, "pyproj", None)
     assert "pip install" in read(grid, MAP).warnings[0]
 
 

@@ -1,11 +1,13 @@
 """Grids and tables in netCDF, by the CF and COARDS conventions and in GMT's older layout."""
 
+import re
 from functools import partial
 
 import numpy as np
 
 from regtr.core import units
 from regtr.errors import InputError, suggest
+from regtr.formats import crs
 from regtr.formats.binary.arrays import Variable, from_variables
 from regtr.formats.binary.netcdf_file import Stored, Variables, opened
 from regtr.formats.columns import UnclearColumns, describe, matches, plays
@@ -15,6 +17,8 @@ _STANDARD_NAMES = {
     "x": ("longitude", "grid_longitude", "projection_x_coordinate"),
     "y": ("latitude", "grid_latitude", "projection_y_coordinate"),
 }
+# The attributes of a grid mapping that state all of it: CF's, and those of GDAL, ArcGIS and others.
+_WHOLE_SYSTEM = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code")
 
 
 def read_netcdf(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
@@ -34,6 +38,8 @@ def read_netcdf(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
         dataset.notes[:0] = notes
         dataset.height = _single_height(numeric)
         dataset.crs = _crs(variables, dataset)
+        used = {role: numeric[name] for role, name in dataset.names.items() if name in numeric}
+        dataset.positive = {role: sense for role, variable in used.items() if (sense := _sense(variable))}
     return dataset
 
 
@@ -216,22 +222,40 @@ def _single_height(variables: Variables) -> float | None:
         if is_height and not variable.axes and (stated := variable.unit(name)):
             unit = units.parse(stated.text)
             if unit and unit.dimension == units.LENGTH and np.isfinite(height := float(variable.values())):
-                return height * unit.factor
+                return height * unit.factor * (-1 if _sense(variable) == "down" else 1)
     return None
 
 
 def _crs(variables: Variables, dataset: Dataset) -> str | None:
-    """The WKT of the data's grid mapping, if x and y are the grid's own axes and not others beside them."""
+    """The system of the data's grid mapping, if x and y are the grid's own axes and no others."""
     x = variables.get(dataset.names.get("x", ""))
     if x is None or len(x.axes) > 1 or "y" not in dataset.names:
         return None
     mappings = [variables[name].text("grid_mapping") for name in dataset.names.values() if name in variables]
-    for name in (*mappings, "spatial_ref", "crs"):
-        if name in variables and (
-            wkt := variables[name].text("crs_wkt") or variables[name].text("spatial_ref")
-        ):
-            return wkt
+    # CF's longer form is 'crs: x y wgs84: lat lon'.
+    pairs = [pair for text in mappings for pair in re.findall(r"(\S+):((?:\s+[^\s:]+(?!\S))+)", text)]
+    mappings += [name for name, axes in pairs if dataset.names["x"] in axes.split()]
+    for mapping in (variables[name] for name in (*mappings, "spatial_ref", "crs") if name in variables):
+        if text := next(filter(None, map(mapping.text, _WHOLE_SYSTEM)), None):
+            return text
+        if mapping.text("grid_mapping_name"):
+            said = {
+                key: mapping.text(key) if isinstance(value, bytes | str) else np.squeeze(value).tolist()
+                for key, value in mapping.attributes.items()
+            }
+            try:
+                return crs.from_cf(said, units.parse(x.text("units")))
+            except InputError as error:
+                dataset.warnings.append(f"Could not use the file's reference system: {error.message}")
+                return None
     return None
+
+
+def _sense(variable: Stored) -> str:
+    """`up`, `down` or ""."""
+    if (said := variable.text("positive").lower()) in ("up", "down"):
+        return said
+    return "up" if re.search(r"altitude|^height", variable.text("standard_name")) else ""
 
 
 def _from_old_gmt(variables: Variables) -> Variables:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,6 +82,9 @@ def _read(text: str, layout: Layout, wanted: Wanted, options: ReadOptions, notes
         lines=lines,
         hints=layout.hints,
     )
+    all_lines = cache(lambda: text.split("\n"))
+    dataset.header = list(layout.names)
+    dataset.row = lambda line: rows.split(all_lines()[line - 1], layout.delimiter)
     dataset.notes += notes
     dataset.warnings += doubtful_comments(text, layout)
     return dataset

@@ -10,12 +10,10 @@ import numpy as np
 
 from regtr.core.interpolation import grid_interpolation, linear_basis
 from regtr.core.operator import Array, Mask
-from regtr.physics.gravity.tesseroid import EARTH_RADIUS
+from regtr.problems.gravity.frame import KM_PER_DEGREE, Frame
 from regtr.problems.gravity.readings import Readings
 from regtr.problems.gravity.traverse import Traverse
 from regtr.problems.measured import Columns
-
-KM_PER_DEGREE = math.radians(EARTH_RADIUS)
 
 
 def near_longitude(longitude: Array, centre: float) -> Array:
@@ -34,7 +32,11 @@ class Cells:
 
     @property
     def is_spherical(self) -> bool:
-        return self.is_surface and self.source is not None and self.source.unit == "degree"
+        return self.is_surface and self.frame.is_geographic
+
+    @property
+    def frame(self) -> Frame:
+        return self.source.frame if self.source else Frame()
 
     @property
     def size(self) -> int:
@@ -59,10 +61,10 @@ class Cells:
 
     @property
     def steps(self) -> tuple[float, float]:
-        """A surface's dx and dy in km; on a sphere, at the middle latitude."""
+        """A surface's dx and dy in km on the ground; on a sphere, at the middle latitude."""
         dx, dy = (float(axis[1] - axis[0]) for axis in self.nodes.values())
         if not self.is_spherical:
-            return dx, dy
+            return dx * self.frame.stretch[0], dy * self.frame.stretch[1]
         return dx * KM_PER_DEGREE * math.cos(math.radians(self.nodes["y"].mean())), dy * KM_PER_DEGREE
 
     def located(self, columns: Columns) -> Columns:

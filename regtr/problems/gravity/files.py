@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from regtr.config.problem import Measurements, Points
+from regtr.config.problem import MapFile, Measurements, Points
 from regtr.config.values import Column, LengthUnit, PlaceUnit, shown, unit_of
 from regtr.core import units
 
@@ -15,7 +15,7 @@ def _number_or_column(value: Any) -> float | str:
     raise ValueError(f"expected a number of km above 0, or a column's name, got {shown(value)}")
 
 
-class StationData(Measurements):
+class StationData(MapFile, Measurements):
     height: Column | None = None
     """A column of station heights above depth 0."""
     unit: PlaceUnit | None = None

@@ -11,7 +11,8 @@ from regtr.errors import InputError
 from regtr.formats import as_grid
 from regtr.problems.base import Context, nodes_between
 from regtr.problems.capacity import require_vectors
-from regtr.problems.gravity.cells import KM_PER_DEGREE, Cells
+from regtr.problems.gravity.cells import Cells
+from regtr.problems.gravity.frame import KM_PER_DEGREE
 from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
 from regtr.problems.gravity.stations import Stations, check_overlap, stations_of
 from regtr.problems.measured import Columns, tidy
@@ -79,7 +80,7 @@ def _suitable_steps(config: GravitySurface, stations: Stations, columns: Columns
     """For square cells, as fine as the stations' mean spacing lets them resolve; in km or degrees."""
     from scipy.spatial import ConvexHull
 
-    scales = np.ones(2)
+    scales = np.array(stations.stretch)
     if stations.is_in_degrees:
         scales = KM_PER_DEGREE * np.array([math.cos(math.radians(columns["y"].mean())), 1])
     points = np.column_stack([columns[axis] - columns[axis].mean() for axis in "xy"]) * scales

@@ -19,6 +19,7 @@ from regtr.config.values import (
     Positive,
     Section,
     Size,
+    Text,
 )
 from regtr.errors import InputError
 from regtr.problems.gravity.files import Constraints, KnownDepths, ProfileData, SurfaceData
@@ -42,6 +43,8 @@ class SurfaceGrid(Section):
 
 
 class Gravity(AnyProblem):
+    crs: Text | None = None
+    """The reference system of the cells and the results, such as `EPSG:26911`. Default: the stations'."""
     initial_guess: ValuesOrFile | None = None  # type: ignore[assignment]
     """A number, formula, list or file. Default: the reference depth."""
     bounds: BoundsOrFiles = Field([None, None])  # type: ignore[assignment]
@@ -86,7 +89,7 @@ class Gravity(AnyProblem):
     @model_validator(mode="after")
     def _fit_the_data(self) -> Self:
         data = getattr(self, "data", None)
-        for key in ("regional", "reduce"):
+        for key in ("regional", "reduce", "crs"):
             if data is None and getattr(self, key) is not None:
                 raise InputError("applies to measured `data` only; remove this key", key=key)
         if data and data.height is not None and self.height is not None:

@@ -66,7 +66,7 @@ def _along_a_line(
     if "y" in columns:
         used = select(columns, complete_rows(columns))
         used = used if used["x"].size else columns
-        line = Traverse.through(used["x"], used["y"], stations.is_in_degrees)
+        line = Traverse.through(used["x"], used["y"], stations.is_in_degrees, stations.stretch)
         _describe(line, used, context)
         along = line.project(columns["x"], columns["y"])[0].round(_DIGITS) + 0.0
         columns = {role: column for role, column in columns.items() if role != "y"} | {"x": along}

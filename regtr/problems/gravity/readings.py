@@ -3,28 +3,29 @@
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from regtr.config.problem import FieldFile, Points
+from regtr.core import units
 from regtr.core.operator import Array
-from regtr.core.units import ACCELERATION, ANGLE, DENSITY, LENGTH, Unit
+from regtr.core.units import ACCELERATION, ANGLE, DENSITY, LENGTH, Stated, Unit
 from regtr.errors import InputError
-from regtr.formats import Dataset, crs
-from regtr.formats.columns import other_axis, plays, stem
+from regtr.formats import Dataset, crs, is_vector
+from regtr.formats.columns import may_be_height, other_axis, plays, stem
 from regtr.formats.raster import GEOTIFF
 from regtr.problems.base import Context
 from regtr.problems.gravity.files import KnownDepths, ProfileData, SurfaceData
+from regtr.problems.gravity.frame import Frame, Link, is_geographic, link_to, longitudes, scale_of
 from regtr.problems.gravity.units import Converter, is_angle, unit_named
 from regtr.problems.measured import Columns, Source, Wanted, named_columns
 
 _STRAIGHT = 0.999  # the share of a line's length that x must cover to pass for the distance along it
 _DEEPEST_WELL = 100.0  # km; no Moho is deeper
 _UPWARD = {"elevation", "elev", "altitude", "height", "topography", "topo", "terrain", "dem", "dtm"}
-_TURN = 360 - 1e-6  # degrees, less what printing takes off
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,16 @@ class Readings:
     height: float | None = None  # km, where the file states one for all stations
     spare_height: tuple[str, Array] | None = None  # a column that the config does not name, in km
     is_elevation: bool = False  # the depths are the file's elevations, negated
+    frame: Frame = field(default_factory=Frame)  # the problem's
+    own: Frame = field(default_factory=Frame)  # the file's
+    link: Link | None = None  # from the one to the other, where the columns have yet to go that way
+    shapes: Any = None  # a vector file's geometries, as it has them, by their `line` from 1
+    is_geotiff: bool = False
+    likely_height: str | None = None  # a column that may hold heights, though its name leaves doubt
 
-    @property
-    def unit(self) -> str:
-        """`degree`, or the length in which the file has its x."""
-        return "degree" if self.units["x"].dimension == ANGLE else self.units["x"].name
+    def in_frame(self) -> "Readings":
+        """With x and y in the problem's system. They are infinite where that cannot show a place."""
+        return replace(self, columns=self.link.moved(self.columns), link=None) if self.link else self
 
     @property
     def scales(self) -> dict[str, float]:
@@ -48,13 +54,16 @@ class Readings:
         return {axis: abs(unit.factor) for axis, unit in self.units.items()}
 
 
-def read_stations(block: ProfileData | SurfaceData, context: Context, *, is_profile: bool) -> Readings:
-    """The columns x, y and value, and sigma and height where the block names them.
+def read_stations(
+    block: ProfileData | SurfaceData, context: Context, *, is_profile: bool, system: str | None = None
+) -> Readings:
+    """The columns x, y and value, in the file's own system; and sigma and height where the block names them.
 
-    A profile has y only if its stations are points on a map.
+    A profile has y only if its stations are points on a map. `system` is the problem's, if it is stated.
     """
     source = Source(block, context, "problem.data")
-    roles = ["x", "value"] if is_profile and block.y is None else ["x", "y", "value"]
+    is_map = not is_profile or block.y or block.crs or system or (not block.x and is_vector(source.path))
+    roles = ["x", "y", "value"] if is_map else ["x", "value"]
     wanted = named_columns(block, roles)
     dataset = source.read(wanted)
     if "y" not in wanted:
@@ -62,6 +71,8 @@ def read_stations(block: ProfileData | SurfaceData, context: Context, *, is_prof
     source.report(dataset)
 
     converter = Converter(dataset, source.path.name, source.key, context)
+    if system and not (dataset.crs or block.unit or dataset.units.keys() & {"x", "y"}):
+        dataset.units |= dict.fromkeys("xy", Stated(crs.axis_unit(system).name, "`crs`"))
     places = converter.places(block.unit)
     if places["x"].dimension == ANGLE:
         if "y" not in wanted:
@@ -70,7 +81,7 @@ def read_stations(block: ProfileData | SurfaceData, context: Context, *, is_prof
                 "latitudes as `y`, or a column of distances as `x`",
                 key="problem.data",
             )
-        dataset.columns["x"] = _longitudes(dataset.columns["x"], dataset.columns["y"], context)
+        dataset.columns["x"] = longitudes(dataset.columns["x"], dataset.columns["y"], context)
     elif block.unit is None and "x" not in dataset.units and is_angle(block.x):
         context.warnings.append(
             f"`data.x` is '{block.x}'. If the file is in degrees, set `data.unit: degree`."
@@ -83,12 +94,15 @@ def read_stations(block: ProfileData | SurfaceData, context: Context, *, is_prof
     def heights(converter: Converter) -> Array:
         usual = (places["x"], "as x is") if places["x"].dimension == LENGTH else (unit_named("m"), "assumed")
         converter.convert("height", (LENGTH,), "height_unit", block.height_unit, *usual)
+        if converter.dataset.positive.get("height") == "down":
+            converter.context.notes.append("The stations' heights are positive down in the file.")
+            converter.dataset.columns["height"] = 0.0 - converter.dataset.columns["height"]
         return converter.dataset.columns["height"]
 
     spare = None
     if "height" in wanted:
         heights(converter)
-        if plays(name := dataset.names.get("height", ""), "depth"):
+        if plays(name := dataset.names.get("height", ""), "depth") and "height" not in dataset.positive:
             context.warnings.append(f"`data.height` is '{name}', but heights are positive up.")
     elif name := next((name for name in dataset.unused if plays(name, "height")), ""):
         with suppress(InputError):  # a column that nobody asked for must not stop the run
@@ -96,9 +110,17 @@ def read_stations(block: ProfileData | SurfaceData, context: Context, *, is_prof
                 converter, dataset=source.read(wanted | {"height": name}), context=Context(Path())
             )
             spare = name, heights(quiet)
-    if not is_profile and (dataset.crs or dataset.format == GEOTIFF):
-        context.crs = crs.for_results(dataset.crs, places["x"]) | {"is_geotiff": dataset.format == GEOTIFF}
-    return Readings(dataset.columns, places, dataset.height, spare)
+    own = _own_frame(source, dataset, places)
+    return Readings(
+        dataset.columns,
+        places,
+        dataset.height,
+        spare,
+        frame=own,
+        own=own,
+        is_geotiff=dataset.format == GEOTIFF,
+        likely_height=next(filter(may_be_height, dataset.unused), None),
+    )
 
 
 def _along_a_line(
@@ -117,7 +139,11 @@ def _along_a_line(
     is_degrees = unit_named(block.unit).dimension == ANGLE if block.unit else is_angle(x)
     points = np.array([on_map.columns[axis] for axis in ("xy" if plays(x, "x") else "yx")])
     share = abs(np.linalg.eigh(np.cov(points, bias=True))[1][0, -1])
-    if is_degrees or (share < _STRAIGHT and block.x is None and block.unit is None and stem(other) != "y"):
+    if (
+        is_degrees
+        or _is_distorted(on_map)
+        or (share < _STRAIGHT and block.x is None and block.unit is None and stem(other) != "y")
+    ):
         source.context.notes.append(f"Took '{both['x']}' and '{both['y']}' as the stations' places on a map.")
         source.context.defaults |= {f"data.{axis}": both[axis] for axis in "xy"}
         return on_map, both
@@ -130,23 +156,13 @@ def _along_a_line(
     return dataset, wanted
 
 
-def _longitudes(longitude: Array, latitude: Array, context: Context) -> Array:
-    """Longitudes without a jump, also where the area straddles 0° or 180°, and with each meridian once."""
-    if np.abs(latitude).max() > 90 + 1e-9 or np.ptp(longitude) > 360 + 1e-9:
-        raise InputError(
-            f"x runs from {longitude.min():g} to {longitude.max():g} and y from {latitude.min():g} to "
-            f"{latitude.max():g}, which are not longitudes and latitudes. Check `x`, `y` and `unit`",
-            key="problem.data",
-        )
-    if np.ptp(longitude) >= _TURN:
-        first, last = longitude.min(), longitude.max()
-        context.notes.append(f"The longitudes {first:g} and {last:g} are one meridian, and were joined.")
-        longitude = np.where(longitude == last, first, longitude)
-    levels = np.unique(longitude)
-    gaps = np.diff(levels)
-    if gaps.size and gaps.max() > 2 * max(360 - np.ptp(levels), np.median(gaps)):
-        return np.where(longitude <= levels[gaps.argmax()], longitude + 360, longitude)
-    return longitude
+def _is_distorted(dataset: Dataset) -> bool:
+    """Whether its eastings or northings are no distances on the ground."""
+    with suppress(InputError):
+        if dataset.crs and (unit := units.parse(dataset.units["x"].text)) and not is_geographic(dataset.crs):
+            places = {axis: dataset.columns[axis] * unit.factor for axis in "xy"}
+            return scale_of(dataset.crs, places)[0] != (1, 1)
+    return False
 
 
 def read_wells(
@@ -155,19 +171,25 @@ def read_wells(
     """The columns of `axes` ("x" or "xy") and depth, and sigma and minimum where the block names columns."""
     source = Source(block, context, key)
     dataset = _depths_or_elevations(source, block, axes)
-    converter, places = _placed(source, block, dataset, stations)
+    converter, readings = placed(source, dataset, stations)
     role = "elevation" if "elevation" in dataset.columns else "depth"
     usual = (unit_named("km"), "assumed")
-    if stations and stations.unit != "degree":
+    if stations and not stations.own.is_geographic:
         usual = (stations.units["x"], "as the data's x is")
+    elif stations and not readings.own.is_geographic:
+        usual = (readings.units["x"], "as x is")
     unit = converter.convert(role, (LENGTH,), "depth_unit", block.depth_unit, *usual)
     converter.record("depth_unit", unit.name)
     columns = dataset.columns
     if "sigma" in columns:
         converter.errors_like(role, unit, "depth_unit", block.depth_unit)
-    if role == "elevation":
-        columns["depth"] = 0.0 - columns.pop("elevation")
-    elif _says_up(name := dataset.names.get("depth", "")):
+    name, sense = dataset.names.get(role, ""), dataset.positive.get(role)
+    is_elevation = sense == "up" if sense else role == "elevation"
+    if sense and is_elevation != (role == "elevation"):
+        context.notes.append(f"'{name}' is positive {sense}, as {converter.file} says.")
+    if is_elevation or sense:
+        columns["depth"] = 0.0 - columns.pop(role) if is_elevation else columns.pop(role)
+    elif _says_up(name):
         context.warnings.append(
             f"`{converter.key('depth')}` is '{name}', but depth is positive down. "
             "If it is positive up, name it as `elevation`."
@@ -179,7 +201,7 @@ def read_wells(
         )
     if not block.depth_unit and role not in dataset.units:
         _doubt_depths(columns["depth"], converter, "depth_unit")
-    return Readings(columns, places, is_elevation=role == "elevation")
+    return replace(readings, is_elevation=is_elevation).in_frame()
 
 
 def _says_up(name: str) -> bool:
@@ -221,10 +243,13 @@ def read_field(
     key: str,
     quantity: Literal["depth", "density"],
 ) -> Readings:
-    """The columns of `axes` and value: a depth in km, positive down, or a density in kg/m³."""
+    """The columns of `axes` and value: a depth in km, positive down, or a density in kg/m³.
+
+    They are in the file's own system, in which a grid is still one. `in_frame` takes them to the problem's.
+    """
     source = Source(block, context, key)
     dataset = source.read(named_columns(block, [*axes, "value"]))
-    converter, places = _placed(source, block, dataset, stations)
+    converter, readings = placed(source, dataset, stations)
     dimension, usual = (LENGTH, "km") if quantity == "depth" else (DENSITY, "kg/m3")
     if block.value_unit and unit_named(block.value_unit).dimension != dimension:
         raise InputError(f"must be {dimension}, such as {usual}", key=f"{key}.value_unit")
@@ -232,32 +257,77 @@ def read_field(
     if quantity == "density":
         if block.positive:
             raise InputError("applies to depths only; remove this key", key=f"{key}.positive")
-        return Readings(dataset.columns, places)
+        return readings
     if not block.value_unit and "value" not in dataset.units:
         _doubt_depths(dataset.columns["value"], converter, "value_unit")
-    name = dataset.names.get("value", "")
-    if is_elevation := block.positive == "up" if block.positive else _says_up(name):
+    name, sense = dataset.names.get("value", ""), dataset.positive.get("value")
+    if block.positive and sense and block.positive != sense:
+        context.warnings.append(
+            f"{converter.file} says that its values are positive {sense}, but "
+            f"`{converter.key('positive')}` is {block.positive} and is used."
+        )
+    if is_elevation := (block.positive or sense) == "up" if block.positive or sense else _says_up(name):
         context.notes.append(
             f"The values in {converter.file} are positive up, so depths are their negatives."
         )
         dataset.columns["value"] = 0.0 - dataset.columns["value"]
-    return Readings(dataset.columns, places, is_elevation=is_elevation)
+    return replace(readings, is_elevation=is_elevation)
 
 
-def _placed(
-    source: Source, block: Points, dataset: Dataset, stations: Readings | None
-) -> tuple[Converter, dict[str, Unit]]:
-    """Convert the coordinates of a file that goes with the stations, and so must be of their kind."""
-    if block.y is not None and "y" not in dataset.columns:
-        raise InputError("this profile has no y; remove this key, or set `data.y`", key=f"{source.key}.y")
+def placed(source: Source, dataset: Dataset, stations: Readings | None) -> tuple[Converter, Readings]:
+    """Convert the coordinates of a file that goes with the stations, and find the way into their system.
+
+    The columns of the readings are the dataset's, and so still in the file's own system.
+    """
+    block, context = source.block, source.context
+    assert isinstance(block, Points)
+    for name in ("y", "crs"):
+        if getattr(block, name) is not None and "y" not in dataset.columns:
+            raise InputError(
+                "this profile has no y; remove this key, or set `data.y`", key=f"{source.key}.{name}"
+            )
     source.report(dataset)
-    converter = Converter(dataset, source.path.name, source.key, source.context)
-    theirs = stations.units["x"] if stations else unit_named("km")
-    places = converter.places(block.unit, theirs)
-    if places["x"].dimension != theirs.dimension:
+    converter = Converter(dataset, source.path.name, source.key, context)
+    frame = stations.frame if stations else Frame()
+    usual = stations.units["x"] if stations else unit_named("km")
+    if usual.dimension == ANGLE and not frame.is_geographic and not _may_be_degrees(dataset):
+        usual = crs.axis_unit(str(frame.system))
+    places = converter.places(block.unit, usual)
+    own, link = _own_frame(source, dataset, places), None
+    if own.system is None and stations and own.is_geographic == stations.own.is_geographic:
+        own = stations.own
+    if "y" in dataset.columns:
+        of_units = context.notes.pop()  # which the other columns have yet to add to
+        link = link_to(frame, own, dataset.columns, converter.file, source.key, context)
+        context.notes.append(of_units)
+    elif own.is_geographic:
         raise InputError(
-            f"the coordinates are in {places['x'].name} and the stations' in {theirs.name}. "
-            f"Give both files in one coordinate system, or correct `{converter.key('unit')}`",
+            "the coordinates are in degrees, and the profile's are distances. Give both files in one "
+            f"coordinate system, or correct `{converter.key('unit')}`",
             file=source.path,
         )
-    return converter, places
+    return converter, Readings(
+        dataset.columns, places, frame=frame, own=own, link=link, shapes=dataset.shapes
+    )
+
+
+def _may_be_degrees(dataset: Dataset) -> bool:
+    return bool(np.abs(dataset.columns["x"]).max() <= 360 and np.abs(dataset.columns["y"]).max() <= 90)
+
+
+def _own_frame(source: Source, dataset: Dataset, places: dict[str, Unit]) -> Frame:
+    """A table may have a projection, and yet be read by its longitudes and latitudes; or the reverse."""
+    system, is_degrees = dataset.crs, places["x"].dimension == ANGLE
+    try:
+        is_other_kind = system is not None and is_geographic(system) != is_degrees
+    except InputError:  # without pyproj, of which the reader has told
+        is_other_kind = False
+    if system and is_other_kind:
+        if not is_degrees and getattr(source.block, "crs", None):
+            raise InputError(
+                f"{crs.name(system)} is in degrees, but x is in {places['x'].name}. Name its projection, or "
+                "the columns of longitude and latitude",
+                key=f"{source.key}.crs",
+            )
+        system = crs.geographic(system) if is_degrees and crs.is_on_earth(system) else None
+    return Frame(system, is_degrees)

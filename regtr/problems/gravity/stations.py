@@ -1,17 +1,20 @@
 """The stations of a gravity problem: which are used, how high they stand, and their regional field."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from regtr.core.operator import Array
 from regtr.problems.base import Context, evaluate
-from regtr.problems.gravity.cells import KM_PER_DEGREE, near_longitude
+from regtr.problems.gravity.cells import near_longitude
+from regtr.problems.gravity.frame import KM_PER_DEGREE, check_area, framed, record
 from regtr.problems.gravity.keys import Gravity, GravityProfile, GravitySurface
 from regtr.problems.gravity.readings import Readings, read_stations
 from regtr.problems.gravity.reduction import reduced
-from regtr.problems.measured import Columns, select
+from regtr.problems.measured import Columns, require_system, select
 from regtr.problems.window import window_rows
 
 
@@ -23,7 +26,12 @@ class Stations:
 
     @property
     def is_in_degrees(self) -> bool:
-        return self.source is not None and self.source.unit == "degree"
+        return self.source is not None and self.source.frame.is_geographic
+
+    @property
+    def stretch(self) -> tuple[float, float]:
+        """Km on the ground for a km of x and of y."""
+        return self.source.frame.stretch if self.source else (1.0, 1.0)
 
     @property
     def heights(self) -> Array | float:
@@ -36,11 +44,16 @@ def stations_of(config: GravityProfile | GravitySurface, context: Context) -> St
         context.defaults["height"] = config.height or 0.0
         return Stations(None, None, config.height or 0.0)
     is_profile = isinstance(config, GravityProfile)
-    source = read_stations(config.data, context, is_profile=is_profile)
+    if config.crs:
+        require_system(config.crs, "problem.crs")
+    source = read_stations(config.data, context, is_profile=is_profile, system=config.crs)
     level = config.height
     if level is None and "height" not in source.columns:
         source, level = _unnamed_heights(config, source, context)
-    columns = reduced(config, replace(source, columns=_in_window(config, source, context)), level, context)
+    columns = _in_window(config, source, context)
+    if "y" in columns:
+        source, columns = _in_frame(config, source, columns, context)
+    columns = reduced(config, replace(source, columns=columns), level, context)
     if "height" not in columns:
         context.defaults["height"] = level or 0.0
     elif (
@@ -53,6 +66,29 @@ def stations_of(config: GravityProfile | GravitySurface, context: Context) -> St
     if (highest := np.fmax.reduce(np.atleast_1d(stations.heights))) > min(max(10, extent), 1000):
         context.warnings.append(f"The stations are up to {highest:,.0f} km high. Is that figure in metres?")
     return stations
+
+
+def _in_frame(
+    config: GravityProfile | GravitySurface, source: Readings, columns: Columns, context: Context
+) -> tuple[Readings, Columns]:
+    assert config.data is not None
+    is_surface = isinstance(config, GravitySurface)
+    if config.data.crs:
+        check_area(source.own, columns, "data.crs", context)
+    given = (config.density_contrast, config.regional, config.initial_guess, config.true_solution)
+    is_tied = config.grid is not None or any(
+        re.search(r"\b[xy]\b", each) for each in given if type(each) is str
+    )
+    frame, columns = framed(
+        source.own, columns, config.crs, not (is_surface and is_tied), Path(config.data.file).name, context
+    )
+    if config.crs:
+        check_area(frame, columns, "crs", context)
+    if is_surface:
+        record(frame, source.scales["x"], source.is_geotiff, context)
+    if source.own.system is None and source.own.is_geographic == frame.is_geographic:
+        source = replace(source, own=frame)
+    return replace(source, frame=frame), columns
 
 
 def _common(heights: Array) -> float | None:
@@ -70,9 +106,13 @@ def _unnamed_heights(
         if source.height:
             context.notes.append(f"The height of {source.height:g} km is the file's.")
         return source, source.height
-    if source.spare_height is None or not np.any(np.abs(source.spare_height[1]) > 0):
+    if source.spare_height is None:
+        if source.likely_height:
+            _warn_of_unused(source.likely_height, context)
         return source, 0.0
     name, heights = source.spare_height
+    if not np.any(np.abs(heights) > 0):
+        return source, 0.0
     if config.reference_follows_ground:
         context.notes.append(f"Took '{name}' as the stations' heights.")
         context.defaults["data.height"] = name
@@ -80,11 +120,15 @@ def _unnamed_heights(
     if is_surface and config.data.unit is None and (level := _common(heights)) is not None:
         context.notes.append(f"The height of {level:g} km is the file's '{name}'.")
         return source, level
+    _warn_of_unused(name, context)
+    return source, 0.0
+
+
+def _warn_of_unused(name: str, context: Context) -> None:
     context.warnings.append(
         f"The file's '{name}' is not used, and the stations are taken to be at height 0. If it is their "
         f"height, set `data.height: {name}`; if not, state `height`."
     )
-    return source, 0.0
 
 
 def check_overlap(cells: Array, stations: Array, context: Context) -> None:
@@ -103,7 +147,7 @@ def _in_window(config: Gravity, stations: Readings, context: Context) -> Columns
     columns = stations.columns
     if config.window is None:
         return columns
-    if stations.unit == "degree" and config.window.x:
+    if stations.own.is_geographic and config.window.x:
         columns = {
             **columns,
             "x": near_longitude(columns["x"], sum(config.window.x) / 2 * stations.scales["x"]),

@@ -114,10 +114,11 @@ def _operator(config: GravitySurface, survey: Survey, model: Model, context: Con
     x, y = cells.nodes.values()
 
     def summed(stations: tuple[Array, Array] | None = None) -> Operator:
+        east, north = cells.frame.stretch
         operator = surface_operator(
-            x,
-            y,
-            stations=stations,
+            east * x,
+            north * y,
+            stations=stations and (east * stations[0], north * stations[1]),
             height=height,
             contrast=model.contrast,
             reference_depth=model.reference,
@@ -181,6 +182,7 @@ def _resize(config: GravitySurface, n: int, context: Context) -> dict[str, Any]:
         if survey.is_scattered:
             dx, dy = float(x[1] - x[0]), float(y[1] - y[0])
             origin = {"grid.x0": float(x[0]), "grid.y0": float(y[0])}
+            origin |= {key: value for key, value in context.defaults.items() if key == "crs"}
     elif config.data is None:  # with data, a spacing that is left out spans them
         dx, dy = dx or 1.0, dy or dx or 1.0
     rows = max(2, round(ny * n / nx))

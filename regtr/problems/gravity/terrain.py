@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regtr.core.operator import Array, Index
-from regtr.core.units import ANGLE, LENGTH
+from regtr.core.units import LENGTH
 from regtr.errors import InputError
 from regtr.formats import as_grid
 from regtr.physics.gravity.cells import Cell, Prism, Strip
@@ -16,10 +16,11 @@ from regtr.physics.gravity.layer import G
 from regtr.physics.gravity.operators import profile_operator
 from regtr.physics.gravity.topography import SLAB, terrain_attraction
 from regtr.problems.base import Context
-from regtr.problems.gravity.cells import KM_PER_DEGREE, Cells, near_longitude
-from regtr.problems.gravity.readings import Readings
+from regtr.problems.gravity.cells import Cells, near_longitude
+from regtr.problems.gravity.frame import KM_PER_DEGREE, scale_of
+from regtr.problems.gravity.readings import Readings, placed
 from regtr.problems.gravity.reduction_keys import Reduce, Terrain
-from regtr.problems.gravity.units import Converter, unit_named
+from regtr.problems.gravity.units import unit_named
 from regtr.problems.measured import Columns, Source, named_columns
 
 _KEY = "problem.reduce.terrain"
@@ -150,11 +151,9 @@ def _read(block: Terrain, stations: Readings, used: Columns, context: Context) -
     axes = [axis for axis in "xy" if axis in used]
     source = Source(block, context, _KEY)
     dataset = source.read(named_columns(block, [*axes, "value"]))
-    source.report(dataset)
-    converter = Converter(dataset, source.path.name, _KEY, context)
-    units = converter.places(block.unit, stations.units["x"])
+    converter, readings = placed(source, dataset, stations)
     converter.convert("value", (LENGTH,), "value_unit", block.value_unit, unit_named("m"))
-    columns, is_spherical = dataset.columns, units["x"].dimension == ANGLE
+    columns, is_spherical = dataset.columns, readings.own.is_geographic
     if not (extreme := np.fmax.reduce(np.abs(columns["value"]))) <= _EXTREME:
         raise InputError(
             f"its heights reach {1000 * extreme:,.0f} m. Check `value_unit`, and list a mark of blanks under "
@@ -162,8 +161,8 @@ def _read(block: Terrain, stations: Readings, used: Columns, context: Context) -
             key=_KEY,
         )
     places = {axis: used[axis] for axis in axes}
-    if is_spherical != (stations.unit == "degree"):
-        raise InputError(f"it is in {units['x'].name} and the stations in {stations.unit}", key=_KEY)
+    if readings.link:
+        places = dict(zip(axes, readings.link.back(used["x"], used["y"]), strict=True))
     if "y" not in columns:
         is_known = ~np.isnan(columns["value"])
         x, first = np.unique(columns["x"][is_known], return_index=True)
@@ -178,6 +177,12 @@ def _read(block: Terrain, stations: Readings, used: Columns, context: Context) -
     model = _Model(nodes, ground, places, is_spherical)
     model = _around_stations(model) if is_spherical else model
     _require_cover(model, used, block.file)
+    if not is_spherical and "y" in places:
+        stretch = scale_of(readings.link.source, places)[0] if readings.link else stations.frame.stretch
+        nodes, places = (
+            {axis: at[axis] * stretch[i] for i, axis in enumerate("xy")} for at in (nodes, places)
+        )
+        model = replace(model, nodes=nodes, places=places)
     return _filled(model, block.file, context)
 
 
@@ -222,4 +227,5 @@ def _filled(model: _Model, file: str, context: Context) -> _Model:
 
 
 def latitudes(stations: Readings, used: Columns, context: Context) -> Array | None:
-    return used["y"] if stations.unit == "degree" else None
+    degrees = stations.frame.degrees(used["x"], used["y"]) if "y" in used else None
+    return None if degrees is None else degrees[1]

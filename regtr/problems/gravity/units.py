@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regtr.core import units
+from regtr.core.operator import Array
 from regtr.core.units import ANGLE, LENGTH, Unit
 from regtr.errors import InputError
 from regtr.formats import Dataset
@@ -116,6 +117,8 @@ class Converter:
             )
         if found["x"].name == "km" and usual is None:
             self._doubt_km(axes)
+        if is_assumed and found["x"].name == "km" and len(axes) == 2:
+            self._doubt_degrees()
         if len(set(found.values())) == 1 and usual is None:
             self.record("unit", found["x"].name)
         return found
@@ -133,6 +136,13 @@ class Converter:
             )
         return is_too_large
 
+    def _doubt_degrees(self) -> None:
+        if look_like_degrees(*(self.dataset.columns[axis] for axis in "xy")):
+            self.context.warnings.append(
+                f"{self.file} states no unit, so its coordinates were taken as km, but they look like "
+                f"longitudes and latitudes. Set `{self.key('unit')}` to degree, or to km to confirm them."
+            )
+
     def _doubt_km(self, axes: list[str]) -> None:
         span, reach = self._extent(axes)
         if span > _WIDEST_PLANE or reach > _LARGEST_COORDINATE:
@@ -140,6 +150,12 @@ class Converter:
             self.context.warnings.append(
                 f"The data {size} km. If the file is in metres, set `{self.key('unit')}: m`."
             )
+
+
+def look_like_degrees(x: Array, y: Array) -> bool:
+    """A local grid in km starts near 0, or else is numbered far beyond the range of degrees."""
+    span, reach = max(np.ptp(x), np.ptp(y)), max(np.abs(x).max(), np.abs(y).max())
+    return bool(np.abs(x).max() <= 360 and np.abs(y).max() <= 90 and span < reach / 10)
 
 
 def is_angle(name: object) -> bool:
