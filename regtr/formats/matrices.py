@@ -1,14 +1,13 @@
-"""A whole matrix or image from a file: dense or sparse, real or complex."""
+"""A whole matrix or picture from a file: dense or sparse, real or complex."""
 
 import io
 import math
 import re
 import warnings
-import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +15,19 @@ import numpy as np
 
 from regtr.core.text import decode
 from regtr.errors import InputError
+from regtr.formats import pictures
 from regtr.formats.binary import matlab
-from regtr.formats.binary.arrays import Variable, npy_variables
-from regtr.formats.cells import is_number
+from regtr.formats.binary.arrays import NPY_SIGNATURE, Sparse, Variable, numpy_variables
+from regtr.formats.cells import is_number, without_fortran
 from regtr.formats.columns import matches
 from regtr.formats.dataset import ReadOptions, check_size, parsing
-from regtr.formats.packing import load_bytes
+from regtr.formats.matrix_text import MARKET, OCTAVE, is_market, is_octave, octave_variables, read_market
+from regtr.formats.packing import ZIP_SIGNATURES, load_bytes
+from regtr.formats.read import refuse_unread
 from regtr.formats.tables.layout import find_layout
 from regtr.formats.tables.text import read_table
 
 TEXT = "text table"
-_PICTURES = (b"\x89PNG", b"II*\0", b"MM\0*", b"\xff\xd8\xff")
 
 Fits = Callable[[tuple[int, ...]], bool]
 
@@ -49,9 +50,11 @@ def read_matrix(path: Path, variable: str | None, options: ReadOptions, fits: Fi
         raise
 
 
-def is_picture(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as stream:
-        return stream.read(4).startswith(_PICTURES)
+def needs_no_table(path: Path) -> bool:
+    """Whether the file is of a kind that only `read_matrix` knows, whose errors are then the ones to show."""
+    with suppress(InputError):
+        raw = load_bytes(path)
+        return raw.startswith(pictures.SIGNATURES) or is_market(raw[:100].decode("latin-1"))
     return False
 
 
@@ -59,18 +62,24 @@ def _read(raw: bytes, variable: str | None, options: ReadOptions, fits: Fits) ->
     if matlab.is_mat(raw):
         with matlab.opened(raw) as (kind, variables):
             return _chosen(variables, kind, variable, fits)
-    if raw.startswith(b"PK"):
-        return _archive(raw, variable, fits)
-    if raw.startswith(b"\x93NUMPY"):
-        with parsing("NumPy array"):
-            return _chosen(npy_variables("array", partial(io.BytesIO, raw)), "NumPy array", variable, fits)
+    if raw.startswith((NPY_SIGNATURE, *ZIP_SIGNATURES)):
+        with numpy_variables(raw) as (kind, variables):
+            if not {"format", "shape", "data"} <= set(variables):
+                return _chosen(variables, kind, variable, fits)
+            from scipy.sparse import load_npz
+
+            check_size(max(math.prod(each.shape) for each in variables.values()))
+            return Matrix(load_npz(io.BytesIO(raw)), "SciPy archive")
+    refuse_unread(raw)
+    text = None if raw.startswith(pictures.SIGNATURES) else decode(raw, None, options.encoding)
+    if text and is_octave(text) and not (options.rows or options.skip_rows):
+        with parsing(OCTAVE):
+            return _chosen(octave_variables(text), OCTAVE, variable, fits)
     if variable is not None:
-        raise InputError(f"only .mat and .npz files have variables; remove '{variable}'.")
-    if raw.startswith(_PICTURES):
-        return _picture(raw)
-    if raw[:14].lower() == b"%%matrixmarket":
-        return _matrix_market(raw)
-    return _text(decode(raw, None, options.encoding), options)
+        raise InputError(f"only MATLAB, Octave and .npz files have variables; remove '{variable}'.")
+    if text is None:
+        return Matrix(*pictures.read_picture(raw))
+    return Matrix(read_market(text), MARKET) if is_market(text) else _text(text, options)
 
 
 def _as_numbers(values: Any) -> Any:
@@ -98,55 +107,18 @@ def _chosen(variables: Mapping[str, Variable], kind: str, name: str | None, fits
         problem = "cannot tell which variable is meant; name it" if name is None else f"there is no '{name}'"
         raise InputError(f"{problem}. The variables are: {shown or 'none that holds numbers'}.")
     chosen = variables[found[0]]
-    if not isinstance(chosen, matlab.Sparse):
+    if not isinstance(chosen, Sparse):
         check_size(math.prod(chosen.shape))
     return Matrix(chosen.load(), kind, [f"Took the variable '{found[0]}'."] if names[1:] and not name else [])
 
 
-def _archive(raw: bytes, variable: str | None, fits: Fits) -> Matrix:
-    kind = "NumPy archive"
-    with parsing(kind), zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        variables: dict[str, Variable] = {}
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                variables |= npy_variables(member.removesuffix(".npy"), partial(archive.open, member))
-        if not variables:
-            raise InputError("this archive holds no NumPy array. Save the matrix as .npy, .mat or CSV.")
-        if not {"format", "shape", "data"} <= set(variables):
-            return _chosen(variables, kind, variable, fits)
-        from scipy.sparse import load_npz
-
-        check_size(max(math.prod(each.shape) for each in variables.values()))
-        return Matrix(load_npz(io.BytesIO(raw)), "SciPy archive")
-
-
-def _matrix_market(raw: bytes) -> Matrix:
-    from scipy.io import mminfo, mmread
-
-    kind = "Matrix Market file"
-    with parsing(kind):
-        check_size(mminfo(io.BytesIO(raw))[2])
-        return Matrix(mmread(io.BytesIO(raw.rstrip() + b"\n")), kind)
-
-
-def _picture(raw: bytes) -> Matrix:
-    from PIL import Image
-
-    with parsing("picture"), Image.open(io.BytesIO(raw), formats=["PNG", "TIFF", "JPEG"]) as picture:
-        check_size(picture.width * picture.height)
-        if getattr(picture, "n_frames", 1) > 1:
-            raise InputError("this is a stack of pictures. Save the one that is meant.")
-        if picture.mode != "P" and len(picture.getbands()) == 1:
-            return Matrix(np.asarray(picture), f"{picture.format} picture")
-        colours = np.asarray(picture.convert("RGB"))
-        if np.ptp(colours, axis=2).any():
-            raise InputError("this picture has colours. Save it in grey, or one channel of it.")
-        return Matrix(colours[..., 0], f"{picture.format} picture")
-
-
 def _text(text: str, options: ReadOptions) -> Matrix:
     check_size(len(text) // 4)
-    values, notes, has_header = _plain(text) if options == ReadOptions() else None, [], False
+    values, notes, has_header, head = None, [], False, text[:10_000]
+    if options == ReadOptions() and (values := _plain(text)) is None and without_fortran(head) != head:
+        values = _plain(without_fortran(text))
+    if options == ReadOptions() and values is None and (values := _under_sizes(text)) is not None:
+        notes = ["The first line gives the numbers of rows and columns."]
     if values is None:
         layout = find_layout(text, {}, options)
         # A column of words among the numbers is a fault, which reading it reports with its line.
@@ -179,6 +151,17 @@ def _require_plain_header(names: list[str]) -> None:
 def _are_labels(line: np.ndarray, rest: np.ndarray) -> bool:
     counts = line.size > 2 and any(np.array_equal(line, first + np.arange(line.size)) for first in (0, 1))
     return counts and not np.array_equal(rest, np.round(rest))
+
+
+def _under_sizes(text: str) -> np.ndarray | None:
+    """Rows under a line with their number and length. Fortran folds a long row into several lines."""
+    first, _, rest = text.strip().partition("\n")
+    with suppress(ValueError):
+        m, n = map(int, first.replace(",", " ").split())
+        lines = [line.split() for line in without_fortran(rest).split("\n")]
+        if min(m, n) > 0 and set(range(n, m * n + 1, n)) <= set(accumulate(map(len, lines))):
+            return np.array([*chain(*lines)], dtype=float).reshape(m, n)
+    return None
 
 
 def _plain(text: str) -> np.ndarray | None:

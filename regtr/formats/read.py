@@ -13,6 +13,7 @@ from regtr.formats import grids, placing, raster, vector
 from regtr.formats.binary import arrays, matlab, netcdf, netcdf_file
 from regtr.formats.blanks import settle_blanks
 from regtr.formats.dataset import Dataset, ReadOptions, Wanted, parsing
+from regtr.formats.matrix_text import OCTAVE, is_octave, octave_variables
 from regtr.formats.packing import ZIP_SIGNATURES, load_bytes
 from regtr.formats.signs import settle_signs
 from regtr.formats.tables.spreadsheet import read_xlsx
@@ -29,6 +30,7 @@ _UNREAD = {
     b"ENVI\r": f"an ENVI grid's header. {_CONVERT}",
     b"SQLite format 3": "an SQLite database, but no GeoPackage. Export it as one, or as CSV",
     b"PAR1\x15": "a Parquet table. Save it as CSV",
+    b"Octave-1-": "in Octave's own binary format. Save it with `save -v7` or `save -text`",
     b"%PDF-": "a PDF document. Save the table as CSV",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch it with `git lfs pull`",
 }
@@ -80,25 +82,28 @@ def _read_binary(raw: bytes, wanted: Wanted, options: ReadOptions, beside: dict[
     if _is_geosoft(raw):
         raise InputError("this is a Geosoft binary grid. Export it from Oasis montaj as GXF or GeoTIFF.")
     if matlab.is_mat(raw):
-        return matlab.read_mat(raw, wanted, options)
+        with matlab.opened(raw) as (kind, variables):
+            return arrays.from_variables(variables, kind, wanted, options)
     if raw.startswith(b"DSBB"):
         return grids.read_surfer6(raw, wanted)
     if raw.startswith(b"DSRB"):
         return grids.read_surfer7(raw, wanted)
-    if raw.startswith(b"\x93NUMPY"):
-        return arrays.read_npy(raw, wanted, options)
     if raw.startswith(ZIP_SIGNATURES):
         with parsing("workbook or archive"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
             members = archive.namelist()
         if "xl/workbook.xml" in members:
             return read_xlsx(raw, wanted, options)
-        if any(member.endswith(".npy") for member in members):
-            return arrays.read_npz(raw, wanted, options)
-        raise InputError("this zip archive holds several files, and is neither .xlsx nor .npz. Unpack it.")
+    if raw.startswith((arrays.NPY_SIGNATURE, *ZIP_SIGNATURES)):
+        with arrays.numpy_variables(raw) as (kind, variables):
+            return arrays.from_variables(variables, kind, wanted, options)
+    refuse_unread(raw)
+    return None
+
+
+def refuse_unread(raw: bytes) -> None:
     for signature, what in _UNREAD.items():
         if raw.startswith(signature):
             raise InputError(f"this is {what}.")
-    return None
 
 
 def _is_geosoft(raw: bytes) -> bool:
@@ -123,6 +128,11 @@ def _read_text(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
         return grids.read_icgem(text, wanted)
     if reader := raster.text_reader(head):
         return reader(text, wanted)
+    if is_octave(head) and not (options.rows or options.skip_rows):
+        with parsing(OCTAVE):
+            variables = octave_variables(text)
+            if len(variables) > 1 or "type: matrix\n# rows:" not in head:  # which is a table too, with lines
+                return arrays.from_variables(variables, OCTAVE, wanted, options)
     if re.match(r"\s*<(?:!doctype|html|\?xml)", head, re.IGNORECASE):
         raise InputError("this is a web page or XML, not a table. If it was downloaded, fetch the raw file.")
     dataset = read_table(text, wanted, options)

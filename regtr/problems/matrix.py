@@ -18,7 +18,7 @@ _KEY = "problem.matrix"
 
 class MatrixFile(DataFile):
     variable: Text | None = None
-    """The matrix's name in a .mat or .npz file that holds several."""
+    """The matrix's name in a MATLAB, Octave or .npz file that holds several."""
 
 
 class MatrixProblem(VectorProblem):
@@ -28,10 +28,10 @@ class MatrixProblem(VectorProblem):
 
     type: Literal["matrix"]
     matrix: Annotated[MatrixFile, BeforeValidator(file_alone, json_schema_input_type=MatrixFile | str)]
-    """.npy, .npz (also SciPy's sparse), .mat, Matrix Market or CSV. `A.npy` is short for `{file: A.npy}`."""
+    """.npy, .npz (also SciPy's sparse), .mat, Octave, Matrix Market or CSV. `A.npy` means `{file: A.npy}`."""
     order: Literal["rows", "columns"] | None = None
     """With `shape`: whether A takes an image row by row, as NumPy's `ravel`, or as MATLAB's `X(:)`.
-    Default: `columns` for a .mat file, else `rows`."""
+    Default: `columns` for a MATLAB or Octave file, else `rows`."""
 
 
 def build(config: MatrixProblem, context: Context) -> Problem:
@@ -48,7 +48,7 @@ def build(config: MatrixProblem, context: Context) -> Problem:
     is_by_columns = False
     if config.shape:
         order = context.defaults["order"] = config.order or (
-            "columns" if "MATLAB" in found.format else "rows"
+            "columns" if found.format.startswith(("MATLAB", "Octave")) else "rows"
         )
         if is_by_columns := order == "columns":
             matrix = matrix[:, np.arange(n).reshape(config.shape, order="F").ravel()]

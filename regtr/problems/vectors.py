@@ -1,7 +1,7 @@
 """What a matrix and a user's function share: a map from a vector or an image to data in its own order."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -14,7 +14,8 @@ from regtr.core.interpolation import picking
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
-from regtr.formats.matrices import TEXT, Fits, Matrix, is_picture, read_matrix
+from regtr.formats.matrices import TEXT, Fits, Matrix, needs_no_table, read_matrix
+from regtr.formats.matrix_text import MARKET, OCTAVE
 from regtr.problems.assembly import assemble
 from regtr.problems.base import Context, Problem, Start, Unknowns, nodes_between
 from regtr.problems.capacity import require_vectors
@@ -226,14 +227,17 @@ def _whole_array(
     try:
         found = read_array(block, block.value, lambda shape: math.prod(shape) == m, context, key)
     except InputError:
-        if (path := context.inputs.get(f"{key}.file")) and not is_picture(path):
+        if (path := context.inputs.get(f"{key}.file")) and not needs_no_table(path):
             return None
         raise
-    if not isinstance(found.values, np.ndarray):
-        return None
+    if not isinstance(found.values, np.ndarray):  # sparse
+        is_whole = math.prod(found.values.shape) == m
+        return replace(found, values=found.values.toarray()) if is_whole else None
+    if found.format == MARKET or found.format.endswith("picture"):
+        return found
     shape = found.values.shape
     is_image = shape == expected or (len(shape) == 2 and min(shape) > _WIDEST_TABLE and m not in shape)
-    is_one_line = shape == (1, m) and found.format == TEXT and m > 1
+    is_one_line = shape == (1, m) and found.format in (TEXT, OCTAVE) and m > 1
     return found if is_image or is_one_line or np.iscomplexobj(found.values) else None
 
 

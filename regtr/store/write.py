@@ -88,6 +88,9 @@ def _save_grid(folder: Path, result: Result) -> None:
         label, unit = quantities[axis]["label"], quantities[axis]["unit"]
         attributes[axis] = {"long_name": label, "units": CF_UNITS.get(unit, unit)}
     x, y, crs = result.arrays["x"], result.arrays["y"], result.summary.get("crs") or {}
+    if quantities["y"]["label"] == "row":  # viewers put the greatest y on top, where a picture has its row 0
+        grids = {name: grid[::-1] for name, grid in grids.items()}
+        attributes["y"]["long_name"] = "row, counted from the bottom"
     with atomic(folder / "solution.nc") as stream:
         write_grid(stream, x, y, grids, attributes, result.summary["name"], crs.get("result_wkt"))
     if crs.get("is_geotiff"):  # in the input's own system and unit, so that it lies on the input

@@ -181,3 +181,7 @@ def test_a_minus_in_a_name_counts(read, name, asked, sign, is_doubted):
 
 def test_fortran_leaves_out_the_letter_of_a_long_exponent(read):
     assert read("1 0.1250-102\n2 0.5Q+01\n").columns["value"].tolist() == [0.125e-102, 5]
+
+
+def test_a_name_and_a_type_make_no_octave_file(read):
+    assert read("# name: Cell 7\n# type: impedance\n# rows: 5\n" + rows(","), roles(1, 2, 3)).lines.size == 5

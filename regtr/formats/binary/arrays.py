@@ -3,7 +3,8 @@
 import io
 import math
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import IO
@@ -14,6 +15,8 @@ from regtr.core.units import Stated
 from regtr.errors import InputError
 from regtr.formats.columns import choose, matches
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, grid_columns, parsing
+
+NPY_SIGNATURE = b"\x93NUMPY"
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,15 @@ class Variable:
         return array.astype(float).reshape(self.lengths)
 
 
+class Sparse(Variable):
+    """Loads as a SciPy matrix. It may be an operator, but is never a table."""
+
+
 def from_variables(
     variables: Mapping[str, Variable], kind: str, wanted: Wanted, options: ReadOptions
 ) -> Dataset:
     """Columns from vectors, from one matrix, or from a grid with its axes."""
-    arrays = {name: variable for name, variable in variables.items() if variable.lengths}
+    arrays = {name: each for name, each in variables.items() if each.lengths and not isinstance(each, Sparse)}
     if not arrays:
         raise InputError(f"this {kind} holds no array of real numbers.")
     matrices = [name for name, variable in arrays.items() if len(variable.lengths) == 2]
@@ -104,23 +111,24 @@ def _listing(arrays: Mapping[str, Variable]) -> str:
     return f"The variables are: {', '.join(shown)}."
 
 
-def read_npy(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
-    kind = "NumPy array"
-    with parsing(kind):
-        return from_variables(npy_variables("array", partial(io.BytesIO, raw)), kind, wanted, options)
-
-
-def read_npz(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
-    kind = "NumPy archive"
-    with parsing(kind), zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        variables = {}
+@contextmanager
+def numpy_variables(raw: bytes) -> Iterator[tuple[str, dict[str, Variable]]]:
+    """The kind of a .npy or .npz file and its variables, which can be loaded within the block."""
+    if raw.startswith(NPY_SIGNATURE):
+        with parsing("NumPy array"):
+            yield "NumPy array", _npy_variables("array", partial(io.BytesIO, raw))
+        return
+    with parsing("NumPy archive"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        variables: dict[str, Variable] = {}
         for member in archive.namelist():
             if member.endswith(".npy"):
-                variables.update(npy_variables(member.removesuffix(".npy"), partial(archive.open, member)))
-        return from_variables(variables, kind, wanted, options)
+                variables |= _npy_variables(member.removesuffix(".npy"), partial(archive.open, member))
+        if not variables:
+            raise InputError("this zip archive holds several files, and no NumPy array. Unpack it.")
+        yield "NumPy archive", variables
 
 
-def npy_variables(name: str, opener: Callable[[], IO[bytes]]) -> dict[str, Variable]:
+def _npy_variables(name: str, opener: Callable[[], IO[bytes]]) -> dict[str, Variable]:
     """The array in a .npy stream, or the fields of a record array."""
     npy = np.lib.format
     with opener() as stream:

@@ -1,7 +1,7 @@
 """MATLAB files: version 4, versions 5 to 7, and the HDF5 of 7.3. Fields of a struct are `name.field`.
 
-`scipy.io.loadmat` is compiled code that trusts the type codes it reads, so a damaged file can crash the
-interpreter, and it unpacks whatever size a file claims. Numeric arrays take little to read without it.
+SciPy reads version 4. Its reader of 5 to 7 is compiled code that trusts the type codes it reads, so a damaged
+file can crash the interpreter, and it unpacks whatever size a file claims. So regtr has its own.
 """
 
 import io
@@ -17,24 +17,15 @@ import numpy as np
 from regtr.core import limits
 from regtr.errors import InputError, import_extra
 from regtr.formats.binary import hdf5
-from regtr.formats.binary.arrays import Variable, from_variables
-from regtr.formats.dataset import Dataset, ReadOptions, Wanted, check_size, parsing
+from regtr.formats.binary.arrays import Sparse, Variable
+from regtr.formats.dataset import check_size, parsing
 
 _KIND = "MATLAB file"
 _STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT_CLASS, _SPARSE_CLASS, _NUMERIC_CLASSES = 2, 5, range(5, 16)
 _NESTING = 4
-
-
-class Sparse(Variable):
-    """Loads as a SciPy matrix. It may be an operator, but is never a table."""
-
-
-def read_mat(raw: bytes, wanted: Wanted, options: ReadOptions) -> Dataset:
-    with opened(raw) as (kind, variables):
-        dense = {name: each for name, each in variables.items() if not isinstance(each, Sparse)}
-        return from_variables(dense, kind, wanted, options)
+_LOGICAL, _DOUBLE = 0x200, 9
 
 
 @contextmanager
@@ -81,54 +72,27 @@ def _by_columns(shape: tuple[int, ...], rows: np.ndarray, starts: np.ndarray, va
     return csc_array((values, rows[: values.size].astype(np.int64), starts.astype(np.int64)), shape)
 
 
-def _by_entries(table: np.ndarray) -> Sparse:
-    """Rows of i, j, the real and perhaps the imaginary part. The last holds the shape."""
-    shape = int(table[-1, 0]), int(table[-1, 1])
-
-    def load() -> Any:
-        from scipy.sparse import coo_array
-
-        rows, columns, *parts = table[:-1].T
-        return coo_array((_joined(parts), (rows.astype(int) - 1, columns.astype(int) - 1)), shape)
-
-    return Sparse(shape, load)
-
-
 def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     return parts[0] + 1j * parts[1] if len(parts) > 1 else parts[0]
 
 
 def is_mat(raw: bytes) -> bool:
     """Version 4 has no signature, only a first header that makes sense."""
-    is_version4 = len(raw) > 20 and _version4_header(raw, 0) is not None
-    return is_version4 or raw.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
-
-
-def _version4_header(raw: bytes, position: int) -> tuple[str, int, int, int, int, int] | None:
-    for machine, order in enumerate("<>"):
-        code, height, width, imaginary, name_size = struct.unpack_from(f"{order}5I", raw, position)
+    for machine, order in enumerate("<>" if len(raw) > 20 else ""):
+        code, _, _, imaginary, name_size = struct.unpack_from(f"{order}5I", raw)
         precision, form = divmod(code - 1000 * machine, 10)
         if 0 <= precision < 6 and form < 3 and imaginary < 2 and 1 < name_size < 100:
-            dtype = order + ("f8", "f4", "i4", "i2", "u2", "u1")[precision]
-            return dtype, form, height, width, imaginary, name_size
-    return None
+            return True
+    return raw.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
 
 
 def _version4(raw: bytes) -> Iterator[tuple[str, Variable]]:
-    position = 0
-    while position < len(raw):
-        if (header := _version4_header(raw, position)) is None:
-            raise ValueError("a variable has no valid header")
-        dtype, form, height, width, imaginary, name_size = header
-        start = position + 20 + name_size
-        check_size(height * width)
-        values = np.frombuffer(raw, dtype, height * width * (1 + imaginary), start)
-        name = raw[position + 20 : start - 1].decode("latin-1")
-        if form == 0:
-            yield name, _variable(np.split(values, 1 + imaginary), (height, width))
-        elif form == 2:
-            yield name, _by_entries(values.reshape((height, -1), order="F"))
-        position = start + values.nbytes
+    from scipy.io import loadmat, whosmat
+
+    for name, shape, kind in whosmat(io.BytesIO(raw)):
+        if kind != "char":
+            values = loadmat(io.BytesIO(raw), variable_names=[name])[name]
+            yield name, (Sparse if kind == "sparse" else Variable)(shape, values.copy)
 
 
 def _variable(parts: Sequence[np.ndarray], shape: tuple[int, ...]) -> Variable:
@@ -182,17 +146,25 @@ def _matrix(body: memoryview, order: str, path: str) -> Iterator[tuple[str, Vari
     if not name:  # MATLAB's private store for objects
         return
     if flags & 0xFF in _NUMERIC_CLASSES:
-        arrays = (np.frombuffer(data, order + _STORAGE[storage]) for storage, data in parts)
         if flags & 0xFF == _SPARSE_CLASS:
+            yield name, Sparse(shape, partial(_sparse, shape, [*parts], order, bool(flags & _LOGICAL)))
+        else:
             yield (
                 name,
-                Sparse(shape, lambda: _by_columns(shape, next(arrays), next(arrays), _joined([*arrays]))),
+                _variable([np.frombuffer(data, order + _STORAGE[code]) for code, data in parts], shape),
             )
-        else:
-            yield name, _variable([*arrays], shape)
     elif shape == (1, 1) and name.count(".") < _NESTING:
         (length,) = struct.unpack(f"{order}I", next(parts)[1])
         fields = bytes(next(parts)[1])
         for start, (_, field) in zip(range(0, len(fields), length or 1), parts, strict=True):
             label = fields[start : start + length].partition(b"\0")[0].decode("latin-1")
             yield from _matrix(field, order, f"{name}.{label}")
+
+
+def _sparse(shape: tuple[int, ...], parts: list[tuple[int, memoryview]], order: str, is_logical: bool) -> Any:
+    # MATLAB stores a byte for each logical value, and calls them doubles.
+    is_mislabelled = is_logical and parts[2][0] == _DOUBLE
+    rows, starts, *values = (
+        np.frombuffer(data, order + _STORAGE[code]) for code, data in (parts[:2] if is_mislabelled else parts)
+    )
+    return _by_columns(shape, rows, starts, _joined(values) if values else np.ones(rows.size))
