@@ -1,15 +1,15 @@
-"""A run's noise level and its resampled band: what an experiment hands to `inference`."""
+"""A run's noise level and its resampled band: what an experiment hands to `noise` and `diagnostics`."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from regtr.diagnostics.band import resampled_band
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.solving import solve
-from regtr.inference import level
-from regtr.inference.band import resampled_band
-from regtr.inference.source import Source
+from regtr.noise import level
+from regtr.noise.source import Source
 from regtr.problems.noise import draw
 from regtr.solvers.stopping import Verdict
 from regtr.solvers.task import Task

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from regtr.core import machine
+from regtr.diagnostics import appraisal
 from regtr.diagnostics.bound_rule import ErrorBoundRule
 from regtr.diagnostics.tracker import BoundTracker
 from regtr.experiment.noise import reviewed, settle_noise, uncertainty_band
@@ -20,7 +21,6 @@ from regtr.experiment.recorder import Recorder, Row
 from regtr.experiment.resolved import portable_config, resolved_config
 from regtr.experiment.solving import abandon, check_result, solve
 from regtr.experiment.summary import band_figures, figures_of, summarize
-from regtr.inference import appraisal
 from regtr.problems.base import Problem
 from regtr.solvers.outcome import Findings, Point, Stage, unheard
 from regtr.solvers.side_runs import fresh

@@ -6,9 +6,9 @@ import numpy as np
 
 from regtr.core.compose import Sampled
 from regtr.experiment.solvers import Method
-from regtr.inference import precision
-from regtr.inference.level import is_parameter_fit
-from regtr.inference.source import Source
+from regtr.noise import precision
+from regtr.noise.level import is_parameter_fit
+from regtr.noise.source import Source
 from regtr.problems.base import Context, Problem
 from regtr.solvers.declaration import Solver
 

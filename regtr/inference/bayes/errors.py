@@ -15,9 +15,9 @@ import numpy as np
 from regtr.core.observations import Block
 from regtr.core.operator import Array, norm
 from regtr.inference.bayes.neighbours import Neighbours
-from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
-from regtr.inference.source import Series, series
-from regtr.inference.spikes import find_spikes
+from regtr.noise.scatter import Scatter, scattered_white_noise, white_noise
+from regtr.noise.source import Series, series
+from regtr.noise.spikes import find_spikes
 from regtr.solvers.task import Task
 
 EXACT = 1e-6  # of the data: the least σ, below which the evidence drowns in rounding

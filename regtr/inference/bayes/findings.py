@@ -12,7 +12,7 @@ from regtr.core.operator import Array, Mask
 from regtr.inference.bayes.band import Band, Posterior
 from regtr.inference.bayes.errors import rms
 from regtr.inference.bayes.estimate import Estimate
-from regtr.inference.source import Source
+from regtr.noise.source import Source
 from regtr.solvers.outcome import Halt
 
 _DRAWS = 8, 64  # without a matrix: the fewest, for a variance to ±10% after smoothing, and the most

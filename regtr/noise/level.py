@@ -13,9 +13,9 @@ import numpy as np
 
 from regtr.core.compose import Sampled
 from regtr.core.operator import EPS, Array, Mask, norm
-from regtr.inference.scatter import MEDIAN_SIZE, WILD, Scatter
-from regtr.inference.screening import Outliers, outliers_of, scatter_of, warn_of_jump
-from regtr.inference.source import Source, series
+from regtr.noise.scatter import MEDIAN_SIZE, WILD, Scatter
+from regtr.noise.screening import Outliers, outliers_of, scatter_of, warn_of_jump
+from regtr.noise.source import Source, series
 from regtr.solvers.heuristics import LCurve
 from regtr.solvers.outcome import Iterate, Point
 from regtr.solvers.side_runs import fresh, least_squares, pilot

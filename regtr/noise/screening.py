@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from regtr.core.operator import Array, norm
-from regtr.inference import nugget
-from regtr.inference.scatter import Scatter, scattered_white_noise, white_noise
-from regtr.inference.source import Series, Source, series
-from regtr.inference.spikes import find_jump, find_spikes
+from regtr.noise import nugget
+from regtr.noise.scatter import Scatter, scattered_white_noise, white_noise
+from regtr.noise.source import Series, Source, series
+from regtr.noise.spikes import find_jump, find_spikes
 from regtr.solvers.task import Task
 
 # Values in no order scatter as widely between neighbours as overall. Noise of this share of their standard

@@ -8,11 +8,11 @@ from cases import rms, run
 
 import regtr
 from regtr.core.observations import Block
-from regtr.inference.nugget import nugget
-from regtr.inference.scatter import white_noise
-from regtr.inference.screening import scatter_of
-from regtr.inference.source import Source
-from regtr.inference.spikes import find_jump, find_spikes
+from regtr.noise.nugget import nugget
+from regtr.noise.scatter import white_noise
+from regtr.noise.screening import scatter_of
+from regtr.noise.source import Source
+from regtr.noise.spikes import find_jump, find_spikes
 
 PROFILE = {"type": "gravity_profile", "density_contrast": 350}
 BASIN = {**PROFILE, "grid": {"n": 48, "s": [0, 28]}, "true_solution": "1.8*exp(-((x - 13)/4.5)^2)"}

@@ -5,7 +5,7 @@ import pytest
 from cases import BASIN, BLUR, SIXTEEN, VASIN, error, rms, run, slides
 
 import regtr
-from regtr.inference.scatter import scattered_white_noise, white_noise
+from regtr.noise.scatter import scattered_white_noise, white_noise
 
 
 def test_a_hidden_delta_costs_little_on_the_slides_cases():

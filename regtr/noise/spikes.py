@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtr.core.operator import Array, Mask
-from regtr.inference.scatter import WILD
+from regtr.noise.scatter import WILD
 
 _NEIGHBOURS = {1: 8, 2: 20}  # by dimension: twice a cubic's coefficients
 _NEAREST = {1: 4, 2: 6}  # of which at most one may be a suspect too; more are a feature

@@ -1,0 +1,1 @@
+"""Iterations of linear algebra that know nothing of what they solve."""
