@@ -18,7 +18,7 @@ from regtr.errors import InputError
 # These blocks describe the config as written, so they no longer hold once its problem or method is changed.
 CLAIMS = ("published", "expect")
 # Blocks that may be written as the value of one of their keys alone.
-SHORT_FORMS = {"quadrature": "rule", "matrix": "file", "terrain": "file"}
+SHORT_FORMS = {"quadrature": "rule", "matrix": "file", "terrain": "file", "outcrop": "file"}
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def sections(annotation: Any) -> list[type[BaseModel]]:
     """The blocks of keys that a type annotation allows."""
     if get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [section for argument in get_args(annotation) for section in sections(argument)]
+    return list(dict.fromkeys(each for argument in get_args(annotation) for each in sections(argument)))
 
 
 def _follow(location: tuple[int | str, ...], root: type[BaseModel]) -> tuple[list[str], type[BaseModel]]:
@@ -40,7 +40,7 @@ def _follow(location: tuple[int | str, ...], root: type[BaseModel]) -> tuple[lis
             inner = [each for each in inner if part in get_args(each.model_fields["type"].annotation)]
         elif isinstance(step, int) and step is not location[-1]:  # an item of a list, which may be a block
             path.append(part)
-        elif part not in ("[key]", "[file]", "[plain]"):
+        elif part not in ("[key]", "[file]", "[plain]", "[list]"):
             path.append(part)
             holder = inner[0] if inner else holder
             inner = sections(holder.model_fields[part].annotation) if part in holder.model_fields else []

@@ -25,6 +25,8 @@ class Block:
     is_imaginary: Mask | None = None  # complex data are all their real parts, then all their imaginary ones
     sampling: Any = None  # of a block that measures the unknowns: the sparse matrix that predicts it
     is_minimum: Mask | None = None  # the value is only a lower limit of what is predicted
+    labels: list[str] | None = None  # how messages name each row, as "well A-1 (line 7 in wells.csv)"
+    sigma: Array | None = None  # each row's stated standard deviation, or NaN
 
     def arrange(self, values: Array) -> Array:
         """Values in the solver's order, laid out as the data were measured, with NaN at blanks."""

@@ -53,6 +53,8 @@ def reviewed(experiment: Experiment, task: Task, verdict: Verdict) -> Verdict:
     if experiment.plan.needs_delta:
         level.warn_if_unreached(task, verdict, _source(experiment))
     experiment.context.warnings.extend(experiment.problem.review(verdict.point.x if verdict.k else None))
+    if verdict.status == "converged" and (reason := experiment.problem.refute(verdict.point.x)):
+        verdict = replace(verdict, status="stalled", message=reason)
     if task.data is not experiment.task.data:  # the residual is that of the repaired data
         task.findings.per_datum["fitted"] = (task.data + verdict.point.residual) / _source(experiment).weights
     per_datum = task.findings.per_datum

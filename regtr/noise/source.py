@@ -77,6 +77,9 @@ class Source:
     def where(self, rows: Any) -> str:
         """As in "the values at lines 3, 17 of a.csv"."""
         block, rows = self.block, np.atleast_1d(rows)
+        if block.labels:
+            more = f" and {rows.size - _NAMED:,} more" * (rows.size > _NAMED)
+            return ", ".join(block.labels[row] for row in rows[:_NAMED]) + more
         if has_lines := self.lines is not None:
             names = [str(line) for line in np.unique(block.lines[rows])]
             kind = "line" if len(names) == 1 else "lines"

@@ -86,6 +86,8 @@ class Problem:
     derive: Callable[[Array], dict[str, Array]] = lambda solution: {}
     # Warnings about the discretization, which depend on the solution; that is None where the run found none.
     review: Callable[[Array | None], list[str]] = lambda solution: []
+    # Why a solution that fits the data cannot be the answer, or None.
+    refute: Callable[[Array], str | None] = lambda solution: None
 
     def nearer_truth(self, x: Array) -> Array | None:
         """What errors are measured to: the true solution, or its mirror image where that is nearer."""

@@ -15,6 +15,7 @@ from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
 from regtr.errors import InputError
 from regtr.formats import Dataset, ReadOptions, crs, read_data
+from regtr.formats.columns import texts
 from regtr.problems.base import Context
 from regtr.problems.noise import stated_level
 from regtr.problems.window import window_rows
@@ -107,6 +108,12 @@ class Source:
                 line = None if dataset.lines is None else int(dataset.lines[row])
                 raise InputError(f"the {role} {column[row]:g} {reason}", file=self.path, line=line)
         return dataset
+
+    def texts(self, dataset: Dataset, role: str, column: str | int) -> list[str]:
+        try:
+            return texts(dataset, role, column)
+        except InputError as error:
+            raise InputError(self.with_own_keys(error.message), file=self.path) from None
 
     def report(self, dataset: Dataset) -> None:
         """Tell the user of the reading that is used, and add the column `line` where the file has lines."""

@@ -8,7 +8,7 @@ import numpy as np
 from regtr.errors import import_extra
 
 _SOLUTIONS = ("solution", "initial_guess", "true_solution", "mirror_solution", "posterior_samples")
-OF_UNKNOWNS = (*_SOLUTIONS, "band_lower", "band_upper", "band_std", "ground_depth")
+OF_UNKNOWNS = (*_SOLUTIONS, "band_lower", "band_upper", "band_std", "ground_depth", "outcrop")
 _OF_DATA = ("data", "fitted", "regional")
 CF_UNITS = {"°E": "degrees_east", "°N": "degrees_north"}
 
@@ -55,7 +55,7 @@ def to_dataset(summary: Mapping[str, Any], arrays: Arrays, history: Arrays) -> A
         if key in arrays:
             is_many = key == "posterior_samples"
             values = arrays[key].reshape((-1,) * is_many + shape)
-            add(key, ("sample",) * is_many + axes, values, "solution")
+            add(key, ("sample",) * is_many + axes, values, None if key == "outcrop" else "solution")
 
     dims, form = _data_axes(arrays, axes)
     if "part" in dims:

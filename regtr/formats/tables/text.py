@@ -28,9 +28,8 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
     text, records = rows.without_line_records(rows.join_quoted_lines(text))
     notes = [f"Skipped {counted(records, 'record')} such as `Line 10`."] if records else []
     try:
-        return _read(
-            *with_numbered_stations(text, wanted, options, plain := [*notes]), wanted, options, plain
-        )
+        labelled, layout = with_numbered_stations(text, wanted, options, plain := [*notes])
+        return _read(labelled, text, layout, wanted, options, plain)
     except InputError:
         found = None if options.rows else locate(text, stated_names(wanted), options.skip_rows)
         if found is None:
@@ -38,10 +37,13 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
         text, layout = with_numbered_stations(found.text, wanted, options, notes)
         if not found.is_whole(layout):
             raise
-    return _read(text, layout, wanted, options, found.notes + notes)
+    return _read(text, found.text, layout, wanted, options, found.notes + notes)
 
 
-def _read(text: str, layout: Layout, wanted: Wanted, options: ReadOptions, notes: list[str]) -> Dataset:
+def _read(
+    text: str, written: str, layout: Layout, wanted: Wanted, options: ReadOptions, notes: list[str]
+) -> Dataset:
+    """`written` is the text with its stations' labels as the file has them."""
     choice = choose(layout.names, layout.numeric, wanted)
     needed = list(choice.index.values())
     line_count = text.count("\n") + 1
@@ -82,7 +84,7 @@ def _read(text: str, layout: Layout, wanted: Wanted, options: ReadOptions, notes
         lines=lines,
         hints=layout.hints,
     )
-    all_lines = cache(lambda: text.split("\n"))
+    all_lines = cache(lambda: written.split("\n"))
     dataset.header = list(layout.names)
     dataset.row = lambda line: rows.split(all_lines()[line - 1], layout.delimiter)
     dataset.notes += notes

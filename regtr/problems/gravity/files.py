@@ -1,8 +1,8 @@
 """The keys of the blocks that name a gravity problem's files."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeAlias
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from regtr.config.problem import MapFile, Measurements, Points
 from regtr.config.values import Column, LengthUnit, PlaceUnit, shown, unit_of
@@ -44,6 +44,8 @@ class SurfaceData(StationData):
 
 
 class KnownDepths(Points):
+    name: Column | None = None
+    """The column of the wells' names, which messages, plots and tables then use."""
     depth: Column | None = None
     """The column of depths, positive down."""
     elevation: Column | None = None
@@ -66,3 +68,9 @@ class Constraints(KnownDepths):
     """The depths' standard deviation: a number in km, or a column's name. Default: learned."""
     minimum: Column | None = None
     """A column that is true where a well ended above the interface."""
+
+
+ConstraintFiles: TypeAlias = Annotated[
+    Annotated[Constraints, Tag("[file]")] | Annotated[list[Constraints], Field(min_length=1), Tag("[list]")],
+    Discriminator(lambda value: "[list]" if isinstance(value, list) else "[file]"),
+]

@@ -19,7 +19,8 @@ from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.fields import depths_on
 from regtr.problems.gravity.keys import Gravity
 from regtr.problems.gravity.model import EARTH_DEPTH, Model
-from regtr.problems.gravity.plausibility import implausible
+from regtr.problems.gravity.outcrop import pin_to_ground
+from regtr.problems.gravity.plausibility import implausible, impossible
 from regtr.problems.gravity.stations import regional_field
 from regtr.problems.gravity.wells import constraints, known_depths
 from regtr.problems.measured import Columns
@@ -91,9 +92,12 @@ def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> 
             anomaly=anomaly,
             has_level=bool(config.regional is not None or config.padding),
         )
+        problem.refute = partial(impossible, reference=model.reference, length=unknowns.space.length)
     if config.padding:
         weights = _padded_weights(geometry.operator, np.maximum(problem.start, depths.mean()), geometry.sizes)
         problem.unknowns = replace(unknowns, space=Space.of(*unknowns.space.axes, weights=weights))
+    if model.outcrop is not None:
+        pin_to_ground(problem, model.outcrop, model.floor)
     if config.constraints:
         wells, arrays = constraints(config.constraints, cells, model, problem.upper, context)
         problem.observations = replace(problem.observations, direct=wells)

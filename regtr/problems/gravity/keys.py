@@ -1,8 +1,8 @@
 """The keys of the two gravity types."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from regtr.config.problem import (
     AnyProblem,
@@ -10,7 +10,9 @@ from regtr.config.problem import (
     FormulaOrFile,
     LineGrid,
     NumberOrFile,
+    Points,
     ValuesOrFile,
+    file_alone,
 )
 from regtr.config.values import (
     NonNegative,
@@ -22,7 +24,7 @@ from regtr.config.values import (
     Text,
 )
 from regtr.errors import InputError
-from regtr.problems.gravity.files import Constraints, KnownDepths, ProfileData, SurfaceData
+from regtr.problems.gravity.files import ConstraintFiles, KnownDepths, ProfileData, SurfaceData
 from regtr.problems.gravity.reduction_keys import Reduce
 
 
@@ -73,13 +75,18 @@ class Gravity(AnyProblem):
     """Continue the interface level for this many km beyond the grid, against edge effects."""
     known_depths: KnownDepths | None = None
     """Wells or seismic depths to compare the result with. They do not steer it."""
-    constraints: Constraints | None = None
-    """Wells or seismic depths that steer the result."""
+    constraints: ConstraintFiles | None = None
+    """Wells or seismic depths that steer the result: a file, or a list of files."""
+    outcrop: Annotated[
+        Points | None, BeforeValidator(file_alone, json_schema_input_type=Points | str | None)
+    ] = None
+    """Polygons, lines or points at which the interface is at the ground."""
 
     @property
     def keys_for_bayes(self) -> dict[str, str]:
         stated = {
             "constraints": self.constraints and "give these depths as `known_depths`, which only compares",
+            "outcrop": self.outcrop and "give the ground's depth there as a file in `bounds`",
             "regional": self.regional == "learn" and "subtract a `constant`, a `plane` or a formula",
             "density_contrast_std": self.density_contrast_std and "remove this key",
             "reference_depth_std": self.reference_depth_std and "remove this key",

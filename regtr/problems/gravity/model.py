@@ -8,13 +8,14 @@ import numpy as np
 
 from regtr.config.formula import Formula
 from regtr.config.problem import FieldFile
-from regtr.core.operator import Array
+from regtr.core.operator import Array, Mask
 from regtr.errors import InputError
 from regtr.physics.gravity.contrast import Contrast, Varying
 from regtr.problems.base import Context, evaluate
 from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.fields import densities_on, depths_on, interpolate, interpolation_error
 from regtr.problems.gravity.keys import Gravity
+from regtr.problems.gravity.outcrop import outcrop_cells
 from regtr.problems.measured import Columns
 
 EARTH_DEPTH = 6000.0  # km
@@ -30,6 +31,7 @@ class Model:
     floor: Array | float  # the least depth: that of the ground, or of level stations
     floor_error: Array | None = None  # of a ground that is known at the stations only
     crops_out: bool = False  # the reference is the ground
+    outcrop: Mask | None = None  # the cells at which the interface is known to be at the ground
 
     @property
     def typical_reference(self) -> float:
@@ -57,7 +59,8 @@ class Model:
             contrast = contrast[cells]
         if isinstance(reference, np.ndarray):
             reference = reference[cells]
-        return replace(self, size=cells.size, contrast=contrast, reference=reference)
+        outcrop = None if self.outcrop is None else self.outcrop[cells]
+        return replace(self, size=cells.size, contrast=contrast, reference=reference, outcrop=outcrop)
 
 
 def model_of(
@@ -77,7 +80,8 @@ def model_of(
         floor = np.maximum(ground, _lowest_stations(cells, stations))
         reference = floor if crops_out else reference
     contrast = _contrast(config, cells, reference, context)
-    model = Model(cells.size, contrast, reference, floor, error, crops_out)
+    outcrop = config.outcrop and outcrop_cells(config.outcrop, cells, floor, context)
+    model = Model(cells.size, contrast, reference, floor, error, crops_out, outcrop)
     if stations is not None:
         largest = np.nanmax(np.abs([model.densities(below) for below in (0.0, 1.0, 3.0)]))
         if largest < _LEAST_CONTRAST:

@@ -13,15 +13,25 @@ _PEDESTAL = 0.5
 _STRAYS = 0.02  # of the values at either end, which may be outliers
 
 
+def usual_range(anomaly: Array) -> Array:
+    return np.nanquantile(anomaly, [_STRAYS, 1 - _STRAYS])
+
+
+def has_pedestal(anomaly: Array) -> bool:
+    """Whether it nowhere nears 0."""
+    low, high = usual_range(anomaly)
+    return bool(abs(max(low, 0.0) + min(high, 0.0)) > _PEDESTAL * (high - low))
+
+
 def implausible(
     solution: Array | None, *, reference: Array | float, length: float, anomaly: Array, has_level: bool
 ) -> list[str]:
     """`length` is the longest side of the cells, in km. With `has_level` the config deals with the regional
     field, or says by its padding that the relief goes on.
     """
-    low, high = np.quantile(anomaly, [_STRAYS, 1 - _STRAYS])
+    low, high = usual_range(anomaly)
     cause = ""
-    if not has_level and abs(max(low, 0.0) + min(high, 0.0)) > _PEDESTAL * (high - low):
+    if not has_level and has_pedestal(anomaly):
         cause = (
             f"The anomaly runs from {low:.3g} to {high:.3g} mGal and nowhere nears 0, so a regional field "
             "may be left in it. Remove that with `regional: constant` and `regional_from: edges`, or correct "
@@ -38,3 +48,13 @@ def implausible(
         f"The interface lies up to {relief:.3g} km from the reference depth, which a survey of "
         f"{length:.3g} km cannot show. {cause}"
     ]
+
+
+def impossible(solution: Array, *, reference: Array | float, length: float) -> str | None:
+    """Relief as deep as the survey is long gives an anomaly that is all but level across it."""
+    if (relief := float(np.abs(solution - reference).max())) <= length:
+        return None
+    return (
+        f"The data are fitted only by a relief of {relief:,.3g} km, which a survey of {length:.3g} km cannot "
+        "sense. Set `regional: learn`, and check the contrast and the units."
+    )

@@ -24,16 +24,11 @@ def share_inside(
 ) -> Array:
     """Each cell's share of area, from 0 to 1, within any polygon of a file; on a profile, of length.
 
-    `block` is a file block or a bare path, and `key` its place in the config. The file is kept with the
-    result under `key.file`, or for a bare path under `key` itself.
+    `block` is a file block or its path alone, and `key` its place in the config. Either way the result's
+    config names the file's copy as `key.file`.
     """
-    is_path = isinstance(block, str | PathLike)
     points = Points.model_validate({"file": fspath(block)} if isinstance(block, str | PathLike) else block)
-    try:
-        readings = read_places(points, cells, context, key, needs_shapes=True)
-    finally:
-        if is_path and f"{key}.file" in context.inputs:
-            context.inputs[key] = context.inputs.pop(f"{key}.file")
+    readings = read_places(points, cells, context, key, needs_shapes=True)
     if not has_polygons(readings):
         raise InputError(f"{points.file} holds no polygon, only points or lines", key=key)
     import shapely

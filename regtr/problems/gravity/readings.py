@@ -41,6 +41,7 @@ class Readings:
     own: Frame = field(default_factory=Frame)  # the file's
     link: Link | None = None  # from the one to the other, where the columns have yet to go that way
     shapes: Any = None  # a vector file's geometries, as it has them, by their `line` from 1
+    names: list[str] | None = None  # of wells, where the config names their column
     is_geotiff: bool = False
     likely_height: str | None = None  # a column that may hold heights, though its name leaves doubt
 
@@ -171,6 +172,7 @@ def read_wells(
     """The columns of `axes` ("x" or "xy") and depth, and sigma and minimum where the block names columns."""
     source = Source(block, context, key)
     dataset = _depths_or_elevations(source, block, axes)
+    names = None if block.name is None else source.texts(dataset, "name", block.name)
     converter, readings = placed(source, dataset, stations)
     role = "elevation" if "elevation" in dataset.columns else "depth"
     usual = (unit_named("km"), "assumed")
@@ -201,7 +203,7 @@ def read_wells(
         )
     if not block.depth_unit and role not in dataset.units:
         _doubt_depths(columns["depth"], converter, "depth_unit")
-    return replace(readings, is_elevation=is_elevation).in_frame()
+    return replace(readings, is_elevation=is_elevation, names=names).in_frame()
 
 
 def _says_up(name: str) -> bool:

@@ -174,7 +174,7 @@ def test_the_share_of_each_cell_in_a_polygon(survey, vector_file, name, system):
     assert shares.sum() == pytest.approx(6, rel=1e-3) and shares[[0, 9, 47]] == pytest.approx(
         [0.25, 1, 0], abs=1e-3
     )
-    assert context.inputs == {"derived.a.volume": path}
+    assert context.inputs == {"derived.a.volume.file": path}
 
 
 def test_a_polygon_outside_the_cells(survey, vector_file):

@@ -64,6 +64,25 @@ def test_a_well_that_cannot_be_right_is_named(with_wells, built, row, words, kep
     assert problem.observations.direct.values.size == problem.arrays["constraint_x"].size == kept
 
 
+def test_several_files_of_wells_by_name(valley, built, hills, tmp_path):
+    names, depths = ["A #1", "=A-2", "007", "Süd, 4"], hills.depth(X, Y)
+    rows = [f'"{name}",{x},{y},{depth}' for name, x, y, depth in zip(names, X, Y, depths, strict=False)]
+    (tmp_path / "a.csv").write_text("\n".join(["well,x,y,depth", *rows, "far,99,1,0"]), "utf-8")
+    (tmp_path / "b.csv").write_text(f"x,y,elevation\n{X[4]},{Y[4]},{-depths[4]}\n")
+    files = [{"file": "a.csv", "name": "well", "from_ground": False}, {"file": "b.csv", "sigma": 0.1}]
+    problem, context = built({**valley, "constraints": files})
+    wells = problem.observations.direct
+    np.testing.assert_allclose([wells.values, wells.sigma], [depths[:5], [np.nan] * 4 + [0.1]])
+    assert problem.arrays["constraint_name"].tolist() == [*names, ""]
+    assert problem.arrays["constraint_name"].dtype.kind == "U"
+    assert wells.labels[2::2] == ["well 007 (line 4 in a.csv)", "line 2 of b.csv"]
+    assert "well far (line 6 in a.csv)" in context.warnings[0]
+    with pytest.raises(InputError, match=r"problem\.constraints\.1\.sigmaa.*'sigma'"):
+        built({**valley, "constraints": [files[0], {"file": "b.csv", "sigmaa": 1}]})
+    with pytest.raises(InputError, match=r"no column is named 'bore' \(constraints\.0\.name\)"):
+        built({**valley, "constraints": [{"file": "a.csv", "name": "bore"}]})
+
+
 def test_a_short_well_disagrees_only_with_a_shallower_find(valley, table, built):
     def warnings(short):
         wells = table("w.csv", x=[10, 10], y=[7, 7], depth=[-0.1, short], minimum=[0, 1])
