@@ -9,6 +9,7 @@ import numpy as np
 from regtr.core.operator import EPS, Array, Jacobian, MatrixFree, Operator, norm
 from regtr.errors import InputError
 from regtr.physics.matrix import as_jacobian, in_parts
+from regtr.physics.noisy import NoisyDifferences
 
 # Calls the user's code; a config's model turns what it raises into a message about its own line.
 Guard = Callable[..., Any]
@@ -53,8 +54,11 @@ class FunctionOperator(Operator):
         is_single = getattr(first, "dtype", None) in (np.float32, np.complex64)
         self._eps = float(np.finfo(np.float32).eps) if is_single else EPS
         self.shape = (self._latest[1].size, start.size)
+        self._noisy = NoisyDifferences(self._values, self._typical, self._lower, self._upper, self._eps)
 
     def describe(self) -> str:
+        if level := self._noisy.level:
+            return f"your function, with wide finite differences, as it is rounded or noisy by {level:.1g}"
         return "your function, with " + ("your Jacobian" if self._jacobian else "finite differences")
 
     def memory(self) -> int:
@@ -92,7 +96,10 @@ class FunctionOperator(Operator):
     def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
         if self._jacobian is None:
             base = self.forward(x)
-            return np.column_stack([self._column(x, base, j) for j in range(x.size)])
+            sizes = np.maximum(np.abs(x), 0.01 * self._typical)
+            is_noisy = self._noisy.are_needed(x, base, self._eps**0.5 * sizes)
+            column = self._noisy.column if is_noisy else self._column
+            return np.column_stack([column(x, base, j) for j in range(x.size)])
         given = self._guard(self._jacobian, x.reshape(self._form).copy())
         if not hasattr(given, "matvec") and not hasattr(given, "toarray"):
             given = np.atleast_2d(_numbers(given, "jacobian"))
