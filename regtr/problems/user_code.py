@@ -3,6 +3,7 @@
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -11,12 +12,14 @@ from regtr.errors import InputError, suggest
 from regtr.problems.base import Context
 from regtr.problems.bundles import is_users_own, normal, noting_reads
 from regtr.problems.measured import find_file
+from regtr.problems.neighbours import Neighbours
 
 
 class UserCode:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._modules: dict[Path, ModuleType] = {}
+        self._folders: dict[Path, Neighbours] = {}
         self._bundle: set[Path] = set()
         context.bundles.append(self._bundle)
 
@@ -50,33 +53,36 @@ class UserCode:
 
     def _load(self, path: Path) -> None:
         """Run the file afresh, able to import its neighbours, which are noted for the result to keep."""
-        module = self._modules[path] = ModuleType(f"regtr_model_{len(self._modules)}")
-        module.__file__ = str(path)
-        sys.modules[module.__name__] = module  # dataclasses look their module up
-        known = set(sys.modules)
-        sys.path.insert(0, str(path.parent))
-        try:
-            self.call(lambda: exec(compile(path.read_bytes(), str(path), "exec"), vars(module)))
-        finally:
-            sys.path.remove(str(path.parent))
-            for name in set(sys.modules) - known:
-                source = Path(getattr(sys.modules[name], "__file__", None) or "")
-                top = path.parent / name.partition(".")[0]
-                if source == top.with_suffix(".py") or source.is_relative_to(top):
-                    self._context.modules[source.relative_to(path.parent).as_posix()] = source
-                    self._bundle.add(source)
-                    del sys.modules[name]  # another config's folder may hold another module of this name
+        home = self._folders.setdefault(path.parent, Neighbours(path.parent))
+        module = self._modules[path] = home.new_module(path)
+        # Kept to the end, when Python closes its open files in good order. The garbage collector would not.
+        sys.modules[f"regtr_code_{len(self._modules)}"] = module
+        self._bundle |= home.mentioned
+        self._run([home], lambda: exec(compile(path.read_bytes(), str(path), "exec"), vars(module)))
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        homes = list(self._folders.values())
+        if len(homes) > 1:  # the function's own folder comes last, and so outranks the others
+            own = Path(getattr(function, "__globals__", {}).get("__file__", "")).parent
+            homes.sort(key=lambda home: home.folder == own)
+        return self._run(homes, function, *arguments)
+
+    def _run(self, homes: list[Neighbours], function: Callable[..., Any], *arguments: Any) -> Any:
         opened: set[str] = set()
         try:
-            with noting_reads(opened):
+            with noting_reads(opened), ExitStack() as stack:
+                for home in homes:
+                    stack.enter_context(home)
                 return function(*arguments)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
             raise self._as_theirs(error) from error
         finally:
+            for home in homes:
+                while home.imported:
+                    self._bundle.add(source := home.imported.pop())
+                    self._context.modules[source.relative_to(home.folder).as_posix()] = source
             for path in set(map(normal, opened)) - self._bundle:
                 if is_users_own(
                     path, [self._context.folder.resolve(), *(code.parent for code in self._modules)]
@@ -89,7 +95,7 @@ class UserCode:
             return InputError(
                 f"your code has a syntax error: {error.msg}", file=error.filename, line=error.lineno
             )
-        files = {*map(str, self._modules), *map(str, self._context.modules.values())}
+        files = set(map(str, self._bundle.union(*(home.imported for home in self._folders.values()))))
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
         if not frames:
             return InputError(what, file=next(iter(self._modules)))

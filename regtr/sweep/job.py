@@ -38,9 +38,13 @@ class Receipt:
 def perform(job: Job, folder: Path, watcher: Watcher | None = None) -> Result | str:
     """The result, or why there is none. `folder` holds the job's files."""
     try:
-        with _lock if job.runs_user_code else ExitStack():
+        with ExitStack() as held:
+            if job.runs_user_code:
+                held.enter_context(_lock)
             experiment = prepare(Document(job.values, folder))
-        outcome = execute(experiment, watcher, job.appraise)
+            if sum(name.endswith(".py") for name in job.files) < 2:  # no neighbour to import later
+                held.close()
+            outcome = execute(experiment, watcher, job.appraise)
     except Exception as error:
         return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     if isinstance(outcome.error, KeyboardInterrupt):

@@ -164,6 +164,9 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _settle_in(parent: int) -> None:
+    import multiprocessing
+
+    multiprocessing.set_start_method(None, force=True)  # a model's own pool would not know loky's
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what an interrupt ends
     with suppress(OSError):
         os.dup2(2, 1)  # what a model prints must not mix with --json
