@@ -80,7 +80,7 @@ def model_of(
         floor = np.maximum(ground, _lowest_stations(cells, stations))
         reference = floor if crops_out else reference
     contrast = _contrast(config, cells, reference, context)
-    outcrop = config.outcrop and outcrop_cells(config.outcrop, cells, floor, context)
+    outcrop = outcrop_cells(config.outcrop, cells, floor, context) if config.outcrop else None
     model = Model(cells.size, contrast, reference, floor, error, crops_out, outcrop)
     if stations is not None:
         largest = np.nanmax(np.abs([model.densities(below) for below in (0.0, 1.0, 3.0)]))

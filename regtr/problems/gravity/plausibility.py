@@ -55,6 +55,6 @@ def impossible(solution: Array, *, reference: Array | float, length: float) -> s
     if (relief := float(np.abs(solution - reference).max())) <= length:
         return None
     return (
-        f"The data are fitted only by a relief of {relief:,.3g} km, which a survey of {length:.3g} km cannot "
+        f"The data are fitted only by a relief of {relief:,.1f} km, which a survey of {length:.3g} km cannot "
         "sense. Set `regional: learn`, and check the contrast and the units."
     )
