@@ -154,6 +154,7 @@ def _print_sweep(summary: dict[str, Any], has_report: bool) -> None:
 
     console.say(f"\n{summary['name']}", "bold")
     for table in (
+        sweep_tables.estimates_table(summary, _MOST_ROWS),
         sweep_tables.settings_table(summary, _MOST_ROWS),
         sweep_tables.ranking_table(summary),
         sweep_tables.rates_table(summary, _MOST_ROWS),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -101,6 +102,20 @@ class Document:
         while key and key not in self.lines:
             key = key.rpartition(".")[0]
         return self.file, self.lines.get(key)
+
+
+def flat_claims(block: Any, prefix: str = "") -> Any:
+    """`estimates: {a: 1}` as `estimates.a: 1`. Setting a dotted key makes the first of the second."""
+    if not isinstance(block, dict):
+        return block
+    flat: dict[str, Any] = {}
+    for key, value in block.items():
+        is_group = isinstance(value, dict) and not value.keys() & {"min", "max"} and bool(value)
+        if is_group and re.match(r"(?:median_)?estimates(?:\.|$)", f"{prefix}{key}"):
+            flat |= flat_claims(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}" if prefix else key] = value
+    return flat
 
 
 def parse_setting(setting: str, flag: str) -> tuple[str, Any]:

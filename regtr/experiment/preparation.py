@@ -26,7 +26,7 @@ from regtr.solvers.declaration import Solver
 from regtr.solvers.loop import require_finite_start
 from regtr.solvers.scales import column_metric
 from regtr.solvers.task import Task
-from regtr.store.result import FIGURES
+from regtr.store.result import ESTIMATE, FIGURES
 
 _EXPECTABLE = (*FIGURES, "name", "message", "format_version")
 
@@ -63,7 +63,7 @@ def validate(document: Document) -> tuple[Config, Solver]:
     config = read_config(document)
     with document.locating():
         for key in config.expect:
-            if key not in _EXPECTABLE:
+            if key not in _EXPECTABLE and not key.startswith(ESTIMATE):
                 raise InputError(
                     f"the summary has no such key. {suggest(key, _EXPECTABLE)}", key=f"expect.{key}"
                 )

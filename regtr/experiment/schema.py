@@ -11,10 +11,11 @@ from pydantic import (
     Tag,
     ValidationError,
     create_model,
+    field_validator,
     model_validator,
 )
 
-from regtr.config.document import Document
+from regtr.config.document import CLAIMS, Document, flat_claims
 from regtr.config.messages import explain
 from regtr.config.problem import AnyProblem
 from regtr.config.values import (
@@ -92,13 +93,15 @@ class Config(Section):
     published: dict[str, Annotated[int | float | str | bool, BeforeValidator(_figure)]] = {}
     """A paper's figures, by summary key. They are shown beside the run's own and never used."""
     expect: dict[str, Annotated[Any, BeforeValidator(_expectation)]] = {}
-    """A value, or `{min: a, max: b}`, for any summary key. A miss gives exit code 1."""
+    """A value, or `{min: a, max: b}`, for any summary key or `estimates.NAME`. A miss gives exit code 1."""
     sweep: Sweep | None = None
     """A grid of runs: the product of `cases`, `vary`, `n` and `seeds`."""
 
     @property
     def runs_code(self) -> bool:
         return self.problem.runs_code or is_users(self.method.solver)
+
+    _flat = field_validator(*CLAIMS, mode="before")(lambda block: flat_claims(block))
 
     @model_validator(mode="after")
     def _bound_for_its_rule(self) -> Self:

@@ -15,6 +15,7 @@ import scipy
 from regtr.core import machine
 from regtr.core.operator import Array, norm
 from regtr.core.version import __version__
+from regtr.errors import suggest
 from regtr.experiment.preparation import Experiment
 from regtr.experiment.recorder import Row, errors_of
 from regtr.experiment.solvers import BAYES_KEYS, DEFAULT_SOLVER
@@ -25,7 +26,7 @@ from regtr.problems.measured import file_hash
 from regtr.solvers.loop import Ending
 from regtr.solvers.task import Task
 from regtr.store.files import strict
-from regtr.store.result import FIGURES, FORMAT_VERSION, Table
+from regtr.store.result import ESTIMATE, FIGURES, FORMAT_VERSION, Table, figure_of
 
 _TRY_BAYES = (
     "For measured data, `solver: bayes` is usually more accurate, and its band is meant to hold the truth."
@@ -136,11 +137,21 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
         },
     }
     summary = strict(summary)
-    summary["expect"] = [
-        {"key": key, "expected": expected, "value": summary[key], "met": meets(summary[key], expected)}
-        for key, expected in (config.expect if config else {}).items()
-    ]
+    summary["expect"] = expectations(summary, config.expect if config else {})
     return summary
+
+
+def expectations(summary: dict[str, Any], expect: dict[str, Any]) -> list[dict[str, Any]]:
+    """Also warns of an estimate that the run lacks, since its name cannot be checked beforehand."""
+    names = [ESTIMATE + name for name in summary.get("estimates") or {}]
+    found = []
+    for key, expected in expect.items():
+        value = figure_of(summary, key)
+        found.append({"key": key, "expected": expected, "value": value, "met": meets(value, expected)})
+        if key.startswith(ESTIMATE) and key not in names:
+            advice = suggest(key, names) if names else "It has no estimates."
+            summary["warnings"].append(f"`expect` names {key}, which this run lacks. {advice}")
+    return found
 
 
 def _open_figures(experiment: Experiment) -> list[str]:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from regtr.store.result import figure_of
+
 # In the order shown. The second entry names the quantity whose unit the figure has, or is the unit itself.
 _FIGURES = {
     "solver": ("Solver", ""),
@@ -170,7 +172,7 @@ def _is_telling(summary: Mapping[str, Any], key: str) -> bool:
 
 
 def _value_text(summary: Mapping[str, Any], key: str) -> str:
-    value = summary.get(key)
+    value = figure_of(summary, key)
     if value is None:
         return number_text(None)
     if key == "band_kind":

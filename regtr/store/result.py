@@ -1,5 +1,6 @@
 """What a run or a sweep gives, in memory."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -28,6 +29,7 @@ HISTORY_COLUMNS = (
 )
 BOUND_COLUMNS = ("bound_beta", "q_margin", "R1", "R2", "R3", "R4", "bound", "sharp_bound", "bound_valid")
 EXTRA_COLUMNS = ("evaluations", "interior_error", "end_point_error", "equation_residual")
+ESTIMATE = "estimates."  # before its name, where it stands among the figures
 
 # A run's figures: the summary's plain values, which `expect:` may test and `sweep.csv` lists. Null where one
 # does not apply.
@@ -125,3 +127,10 @@ class Result:
 def is_success(summary: dict[str, Any]) -> bool:
     """Whether a run met its stopping rule and every expectation."""
     return summary["status"] in SUCCESSES and all(each["met"] for each in summary["expect"])
+
+
+def figure_of(summary: Mapping[str, Any], key: str) -> Any:
+    """What `expect:` and `published:` mean by a key. `estimates.NAME` is that estimate's value."""
+    if key.startswith(ESTIMATE):
+        return (summary.get("estimates") or {}).get(key.removeprefix(ESTIMATE), {}).get("value")
+    return summary.get(key)

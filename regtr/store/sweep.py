@@ -6,9 +6,10 @@ import os
 import re
 import shutil
 import sys
+import tempfile
 import uuid
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -20,12 +21,15 @@ from regtr.config.document import Document
 from regtr.errors import InputError
 from regtr.store.files import atomic, writing
 from regtr.store.read import read_summary, reading
-from regtr.store.result import FIGURES, FIRST_FIGURES, NUMBER_FIGURES, TEXT_FIGURES, Result, Table
+from regtr.store.result import ESTIMATE, FIGURES, FIRST_FIGURES, NUMBER_FIGURES, TEXT_FIGURES, Result, Table
 from regtr.store.tables import cell, csv_lines
 from regtr.store.write import save_config, save_result
 
 # The columns of sweep.csv after the varied keys. `setting` is an index into the summary's `settings`.
 COLUMNS = ("seed", *FIGURES, "success", "setting", "run", "message")
+ESTIMATE_ENDS = {"value": "", "lower": "_lower", "upper": "_upper"}  # of the columns of an estimate's parts
+_ALSO_FIGURES = {"density_contrast", "reference_depth"}  # estimates that share the figure's column
+_ROWS_IN_MEMORY = 2**22  # characters
 _TEXTS = ("case", *TEXT_FIGURES, "run", "message")
 _KEYS = ("name", "status", "message", "counts", "axes", "keys", "settings", "rates", "expect", "comparisons")
 _SETTING_KEYS = ("label", "values", "runs", "succeeded", "median", "published")
@@ -163,14 +167,41 @@ def is_finished(summary: Mapping[str, Any] | None) -> bool:
     return summary is not None and summary["status"] not in ("failed", "interrupted")
 
 
-def write_rows(folder: Path, keys: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    names = [*keys, *COLUMNS]
-    with atomic(folder / "sweep.csv") as stream:
-        stream.write(csv_lines([names]).encode(errors="replace"))
+def write_rows(folder: Path, keys: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    """Returns the column of each of the rows' `estimates`.
+
+    Only the last row settles the header, so the rows wait in a file of their own.
+    """
+    found: dict[str, None] = {}
+    with writing(folder), tempfile.SpooledTemporaryFile(_ROWS_IN_MEMORY, "w+", dir=str(folder)) as waiting:
         for row in rows:
-            values = (row.get(name) for name in names)
-            flat = [value_text(value) if isinstance(value, list | dict) else value for value in values]
-            stream.write(csv_lines([flat]).encode(errors="replace"))
+            found |= dict.fromkeys(row.get("estimates", ()))
+            waiting.write(json.dumps(row) + "\n")
+        columns = _estimate_columns(found, {*keys, *COLUMNS})
+        added = (column + end for column in columns.values() for end in ESTIMATE_ENDS.values())
+        names = list(dict.fromkeys([*keys, COLUMNS[0], *added, *COLUMNS[1:]]))
+        waiting.seek(0)
+        with atomic(folder / "sweep.csv") as stream:
+            stream.write(csv_lines([names]).encode(errors="replace"))
+            for cells in map(json.loads, waiting):
+                for name, estimate in cells.get("estimates", {}).items():
+                    cells |= {columns[name] + end: estimate.get(part) for part, end in ESTIMATE_ENDS.items()}
+                values = map(cells.get, names)
+                flat = [value_text(value) if isinstance(value, list | dict) else value for value in values]
+                stream.write(csv_lines([flat]).encode(errors="replace"))
+    return columns
+
+
+def _estimate_columns(names: Collection[str], taken: set[str]) -> dict[str, str]:
+    """An estimate's own name, or `estimates.NAME` where that would clash with a column of another meaning."""
+    taken, columns = (taken | {"estimates", *_TEXTS}) - _ALSO_FIGURES, {}
+    for name in sorted(names, key=len):
+        column = name
+        while taken & (own := {column + end for end in ESTIMATE_ENDS.values()}):
+            column = ESTIMATE + column
+        taken |= own
+        columns[name] = column
+    return {name: columns[name] for name in names}
 
 
 @contextmanager
@@ -197,6 +228,9 @@ def load_sweep(folder: Path) -> SweepResult:
         table = _read_rows(folder / "sweep.csv")
         for key in {*summary["keys"], *COLUMNS} - FIGURES.keys() | {*FIRST_FIGURES}:
             table[key]
+        for column in summary.get("estimates", {}).values():
+            if any(table[column + end].dtype == object for end in ESTIMATE_ENDS.values()):
+                raise ValueError(f"its columns of `{column}` hold text")
         index = table["setting"]
         if index.size != summary["counts"]["done"]:
             raise ValueError(f"it has {index.size} rows for {summary['counts']['done']} runs")

@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from regtr.config.document import flat_claims
 from regtr.errors import InputError, suggest
 from regtr.experiment.schema import Config
-from regtr.store.result import FIGURES, NUMBER_FIGURES
+from regtr.store.result import ESTIMATE, FIGURES, NUMBER_FIGURES
 
 MEDIAN = "median_"
 RATE = "rate"
@@ -24,7 +25,9 @@ class Claims:
         each, medians = {}, {}
         for key, expected in config.expect.items():
             if key.startswith(MEDIAN):
-                if (figure := key.removeprefix(MEDIAN)) not in NUMBER_FIGURES:
+                if (figure := key.removeprefix(MEDIAN)) not in NUMBER_FIGURES and not figure.startswith(
+                    ESTIMATE
+                ):
                     advice = suggest(key, [MEDIAN + name for name in NUMBER_FIGURES])
                     raise InputError(f"the summary has no such number. {advice}", key=f"expect.{key}")
                 medians[figure] = expected
@@ -44,7 +47,7 @@ def applicable(block: Any, own: Collection[str], varied: Collection[str]) -> Any
     if not isinstance(block, dict):
         return block
     general, special = dict[str, Any](), dict[str, Any]()
-    for key, value in block.items():
+    for key, value in flat_claims(block).items():
         if key in FIGURES or key not in varied or not isinstance(value, dict):
             general[key] = value
         elif key in own:

@@ -26,6 +26,7 @@ from regtr.sweep.grid import expand
 from regtr.sweep.inputs import INDEX, Inputs, renamed, written_paths
 from regtr.sweep.job import Job, Receipt, deliver, perform_into
 from regtr.sweep.local import Lost, Workers
+from regtr.sweep.patterns import with_files
 from regtr.sweep.plan import Plan, make_plan
 from regtr.sweep.tally import write_tally
 
@@ -65,10 +66,11 @@ class Outcome:
 def check_sweep(document: Document) -> Plan:
     """Validate every setting, and write nothing."""
     with Workers(machine.cores()) as workers:
-        return make_plan(expand(document), workers, Inputs())
+        return make_plan(expand(with_files(document)), workers, Inputs())
 
 
 def start(document: Document, out: Path, options: Options, listener: Listener | None = None) -> Outcome:
+    document = with_files(document)
     with ExitStack() as stack:
         sweep = _Sweep(document, Inputs(), {}, options, listener or Listener(), stack)
         inputs = sweep.plan.inputs
@@ -89,7 +91,7 @@ def start(document: Document, out: Path, options: Options, listener: Listener | 
 
 def resume(folder: Path, options: Options, listener: Listener | None = None) -> Outcome:
     before = _earlier_summary(folder)
-    document = Document.read(folder / "config.yaml")
+    document = with_files(Document.read(folder / "config.yaml"))
     if document.values.get("sweep") is None:
         raise InputError("this is the folder of one run, not of a sweep", file=folder)
     with ExitStack() as stack:

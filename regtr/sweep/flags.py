@@ -7,6 +7,7 @@ from typing import Any
 from regtr.config.document import Document, parse_setting
 from regtr.config.problem import NOISE_SIZES
 from regtr.errors import InputError
+from regtr.sweep.inputs import names_data_file
 
 NOISE_KEYS = tuple(f"problem.noise.{size}" for size in NOISE_SIZES)
 SIZE_KEYS = ("problem.grid.n", "problem.grid.nx")
@@ -66,7 +67,11 @@ def parse_list(text: str, flag: str) -> tuple[str, list[Any]]:
     pieces = _split(rest)
     if not all(pieces):
         raise InputError(f"expected values between commas, such as 1,2,3, got '{rest}'", file=flag, key=key)
-    return key, [parse_setting(f"{key}={piece}", flag)[1] for piece in pieces]
+    # In YAML, the pattern *.csv would be an alias, and [ab]*.csv a list.
+    marks = ("*", "?", "[") if names_data_file(key) else ()
+    return key, [
+        each if each.startswith(marks) else parse_setting(f"{key}={each}", flag)[1] for each in pieces
+    ]
 
 
 def _split(text: str) -> list[str]:

@@ -63,6 +63,10 @@ def _in_full(key: str) -> str:
     return f"{key}.{short}" if short else key
 
 
+def names_data_file(key: str) -> bool:
+    return _in_full(key).endswith(".file") and not key.startswith("method.options")
+
+
 def _names_file(key: str) -> bool:
     return key.endswith(".file") or key in CODE_KEYS or key.startswith("problem.files")
 

@@ -12,8 +12,8 @@ from regtr.core.operator import Array
 from regtr.diagnostics.rate import power_law
 from regtr.experiment.summary import meets
 from regtr.store.files import strict, write_json
-from regtr.store.result import FIGURES, FORMAT_VERSION, NUMBER_FIGURES
-from regtr.store.sweep import describe, read_run, short_names, value_text, write_rows
+from regtr.store.result import ESTIMATE, FIGURES, FORMAT_VERSION, NUMBER_FIGURES, figure_of
+from regtr.store.sweep import ESTIMATE_ENDS, describe, read_run, short_names, value_text, write_rows
 from regtr.sweep.claims import MEDIAN, RATE
 from regtr.sweep.flags import NOISE_KEYS
 from regtr.sweep.grid import Setting
@@ -52,6 +52,9 @@ class _SettingTally:
         self.succeeded = 0
         self.numbers = defaultdict[str, _Sample](_Sample)
         self.words = defaultdict[str, Counter[Any]](Counter)
+        self.estimates = defaultdict[str, defaultdict[str, _Sample]](lambda: defaultdict(_Sample))
+        self.band_level: float | None = None  # that of the intervals too
+        self.undecided: set[str] = set()  # in any run
         self.first: dict[str, Any] = {}  # by expectation: a value that missed it, or else the first
         self.misses = Counter[str]()
 
@@ -63,11 +66,18 @@ class _SettingTally:
                 self.numbers[key].append(run[key])
             elif run.get(key) is not None:
                 self.words[key][run[key]] += 1
+        for name, estimate in _estimates(run).items():
+            self.band_level = run.get("band_level")
+            for part in (part for part in ESTIMATE_ENDS if estimate.get(part) is not None):
+                self.estimates[name][part].append(estimate[part])
+            if estimate.get("value") is not None:
+                self.numbers[ESTIMATE + name].append(estimate["value"])
+            self.undecided |= set() if estimate.get("is_decided", True) else {name}
         each = self.setting.claims.each
-        missed = [key for key, expected in each.items() if not meets(run.get(key), expected)]
+        missed = [key for key, expected in each.items() if not meets(figure_of(run, key), expected)]
         for key in each:
             if key not in self.first or (key in missed and not self.misses[key]):
-                self.first[key] = run.get(key)
+                self.first[key] = figure_of(run, key)
         self.misses.update(missed)
         self.succeeded += run["status"] in _GOOD and not missed
         return missed
@@ -82,6 +92,12 @@ class _SettingTally:
             "succeeded": self.succeeded,
             "statuses": dict(self.statuses),
             "median": typical | medians,
+            "estimates": {
+                name: {part: sample.median() for part, sample in parts.items()}
+                | {"is_decided": name not in self.undecided}
+                for name, parts in self.estimates.items()
+            },
+            "band_level": self.band_level,
             "published": dict(self.setting.claims.published),
         }
 
@@ -100,6 +116,11 @@ class _SettingTally:
             yield _expectation(
                 label, MEDIAN + key, expected, medians.get(key), meets(medians.get(key), expected)
             )
+
+
+def _estimates(run: Run) -> Mapping[str, Mapping[str, Any]]:
+    """A run of an earlier release has none."""
+    return {} if run["status"] == "failed" else run.get("estimates") or {}
 
 
 def _whole(value: float) -> float:
@@ -148,7 +169,13 @@ class _Tally:
         self.quantities = self.quantities or run.get("quantities", {})
         self.run_seconds += run.get("seconds") or 0.0
         figures = {key: run.get(key) for key in FIGURES}
-        return {**entry.setting.values, **figures, **place, "success": not message}
+        return {
+            **entry.setting.values,
+            **figures,
+            **place,
+            "success": not message,
+            "estimates": _estimates(run),
+        }
 
     def rates(self) -> list[dict[str, Any]]:
         """For each series of settings that differ only in the noise's size: error ∝ δ^rate."""
@@ -188,7 +215,7 @@ def write_tally(
     `stopped` is the reason, should runs be missing.
     """
     tally, grid = _Tally(plan, folder, failures), plan.grid
-    write_rows(folder, grid.keys, tally.rows())
+    columns = write_rows(folder, grid.keys, tally.rows())
     rates, done = tally.rates(), tally.statuses.total()
     succeeded = sum(setting["succeeded"] for setting in tally.settings)
     counts = {"runs": grid.runs, "done": done, "succeeded": succeeded, "unsuccessful": done - succeeded}
@@ -207,6 +234,7 @@ def write_tally(
         "quantities": tally.quantities,
         "axes": grid.axes,
         "keys": grid.keys,
+        "estimates": columns,
         "failures": tally.failures,
         "warnings": list(tally.warnings),
         "expect": tally.expect,

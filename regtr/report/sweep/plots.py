@@ -30,7 +30,7 @@ from regtr.store.sweep import short_names, value_text
 
 _NOISE_LABELS = {"delta": "noise level δ", "relative": "relative noise level", "sigma": "noise per value σ"}
 _COUNTS = ("iterations", "evaluations")
-_MOST_NAMES = 40  # on an axis; beyond that they are numbered
+MOST_NAMES = 40  # on an axis; beyond that they are numbered
 _MOST_CELLS = 10  # along a map's side, for each to show its number
 
 
@@ -88,7 +88,7 @@ def _against(
     label = key_label(runs.summary, key, label)
     remarks = [f"Medians, with the whole range over {pooled}."] if pooled else []
     whole = figure in _COUNTS
-    if runs.is_numeric(key) or len(levels) > _MOST_NAMES:
+    if runs.is_numeric(key) or len(levels) > MOST_NAMES:
         x = finite(levels if runs.is_numeric(key) else np.arange(1, len(levels) + 1))
         label = label if runs.is_numeric(key) else f"{label}, in the order listed"
         is_scale = key in (runs.noise, runs.size) and np.count_nonzero(x > 0) > 1
@@ -104,13 +104,13 @@ def _against(
             remarks.append("Dotted lines are the fitted powers, whose slopes the legend gives.")
     else:
         names = [label_text(value_text(level), 26) for level in levels]
-        width = 3.8 - 0.07 * max(map(len, names))  # inches, of which long names take their share
-        shape = max(1.5, len(levels) * (0.13 + 0.04 * len(lines))) / width
-        axes = plot.panel(_axis_label(runs, figure), "", log="x" * is_log, whole="x" * whole, shape=shape)
+        axes = name_rows(
+            plot, _axis_label(runs, figure), names, len(lines), log="x" * is_log, whole="x" * whole
+        )
         if limits:
             axes.set_xlim(limits)
         axes.set_title("" if key == "case" else label_text(label, 30), loc="left")
-        _draw_rows(axes, names, lines)
+        _draw_rows(axes, len(names), lines)
     if any(line.has_misses.any() for line in lines.values()):
         remarks.append("A cross marks a point where a run missed its stopping rule.")
     plot.caption = " ".join(remarks)
@@ -138,19 +138,25 @@ def _draw_lines(axes: Axes, x: Any, lines: dict[str, Points], is_fitted: bool) -
     return has_fit
 
 
-def _draw_rows(axes: Axes, names: list[str], lines: dict[str, Points]) -> None:
-    """Names read best along the upright axis."""
+def _draw_rows(axes: Axes, rows: int, lines: dict[str, Points]) -> None:
     for index, (text, line) in enumerate(lines.items()):
-        y = np.arange(len(names)) + 0.8 * ((index + 0.5) / len(lines) - 0.5)
+        y = np.arange(rows) + 0.8 * ((index + 0.5) / len(lines) - 0.5)
         look: dict[str, Any] = series(index) | {"linestyle": "", "markersize": 4}
         axes.hlines(y, line.low, line.high, color=look["color"], linewidth=1)
         axes.plot(line.median, y, label=label_text(text), **look)
         _mark(axes, line, look, lambda values, y=y: (values, y))
+
+
+def name_rows(plot: Plot, label: str, names: list[str], lines: int, **keys: Any) -> Axes:
+    """A panel with a row for each name, since names read best along the upright axis."""
+    width = 3.8 - 0.07 * max(map(len, names))  # inches, of which long names take their share
+    axes = plot.panel(label, "", shape=max(1.5, len(names) * (0.13 + 0.04 * lines)) / width, **keys)
     for row in range(1, len(names), 2):
         axes.axhspan(row - 0.5, row + 0.5, color=PALE, alpha=0.45, linewidth=0, zorder=0)
     _name_ticks(axes.yaxis, range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
+    return axes
 
 
 def _mark(axes: Axes, line: Points, look: dict[str, Any], placed: Any) -> None:

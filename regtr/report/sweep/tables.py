@@ -1,5 +1,6 @@
 """A sweep's summary as tables, the same for the terminal and for the page."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import geometric_mean
@@ -15,7 +16,8 @@ from regtr.report.wording import (
     unit_of,
     with_unit,
 )
-from regtr.store.sweep import short_names, value_text
+from regtr.store.result import ESTIMATE
+from regtr.store.sweep import ESTIMATE_ENDS, short_names, value_text
 
 Summary = Mapping[str, Any]
 
@@ -60,6 +62,7 @@ def expected_figures(summary: Summary) -> list[str]:
         key
         for key in keys
         if key not in (quality_figure(summary), "iterations")
+        and not key.startswith(ESTIMATE)
         and any(type(setting["median"].get(key)) in (int, float) for setting in summary["settings"])
     ]
 
@@ -108,6 +111,52 @@ def settings_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
     ]
     title = "Medians over the seeds" if any(each["runs"] > 1 for each in settings) else "Figures"
     return TextTable("settings", _titled(title, len(settings), most), headings, rows, len(axes))
+
+
+def interval_name(summary: Summary) -> str:
+    levels = {each.get("band_level") for each in summary["settings"] if each.get("estimates")}
+    level = levels.pop() if len(levels) == 1 else None
+    return f"{100 * level:g}% interval" if level else "interval"
+
+
+def estimate_label(summary: Summary, name: str) -> str:
+    is_gravitys = name.rpartition(".")[2] in ("density_contrast", "reference_depth")
+    return key_label(summary, name, shortened(name, 60)) if is_gravitys else shortened(name, 60)
+
+
+def estimates_table(summary: Summary, most: int = _MOST_ROWS) -> TextTable:
+    settings, axes = [each for each in summary["settings"] if each["runs"]], summary["axes"]
+    names = list(summary.get("estimates", ()))
+    has_misses = any(each["succeeded"] < each["runs"] for each in settings)
+    rows = [
+        [
+            *_labels(each, axes),
+            *[f"{each['succeeded']}/{each['runs']}"] * has_misses,
+            *(_interval_text(each.get("estimates", {}).get(name)) for name in names),
+        ]
+        for each in settings[: most if names else 0]
+    ]
+    title = f"Estimates with their {interval_name(summary)}s"
+    title += ", medians over the seeds" if any(each["runs"] > 1 for each in settings) else ""
+    title += (
+        " (?: not decided by the data)" if any(cell.endswith("] ?") for row in rows for cell in row) else ""
+    )
+    headings = [key_label(summary, *each) for each in symbols(axes).items()] + ["Succeeded"] * has_misses
+    headings += [estimate_label(summary, name) for name in names]
+    return TextTable("estimates", _titled(title, len(settings), most), headings, rows, len(axes))
+
+
+def _interval_text(estimate: Mapping[str, Any] | None) -> str:
+    """With as many digits as tell the ends apart."""
+    if not estimate:
+        return number_text(None)
+    parts = [estimate.get(part) for part in ESTIMATE_ENDS]
+    texts = list(map(number_text, parts))
+    value, lower, upper = parts
+    if value and lower is not None and upper is not None and 0 < upper - lower < 0.01 * abs(value):
+        digits = min(2 + math.ceil(math.log10(abs(value) / (upper - lower))), 15)
+        texts = [f"{part:.{digits}g}" for part in parts]
+    return "{} [{}, {}]".format(*texts) + ("" if estimate["is_decided"] else " ?")
 
 
 def ranking_table(summary: Summary) -> TextTable:
