@@ -48,6 +48,9 @@ def init(
     data: Annotated[
         Path | None, typer.Option("--from", metavar="DATA", help="Your gravity file, to write a config for.")
     ] = None,
+    wells: Annotated[
+        Path | None, typer.Option("--wells", metavar="FILE", help="With --from: wells to steer the result.")
+    ] = None,
 ) -> None:
     """Write a commented config to start from: a copy of an example, or one for your gravity file.
 
@@ -55,16 +58,18 @@ def init(
     Examples:
       regtr init gravity_basin
       regtr init p2 mine.yaml
-      regtr init --from stations.csv
+      regtr init --from stations.csv --wells wells.csv
     """
     with console.command():
         from regtr.config.examples import companions, find_example
         from regtr.store.files import atomic, writing
 
         if data is not None and file is None:
-            return _init_from(data, Path(example or "."))
-        if data is not None or example is None:
-            raise InputError("write `regtr init EXAMPLE [FILE]`, or `regtr init --from DATA [FILE]`")
+            return _init_from(data, wells, Path(example or "."))
+        if data or wells or example is None:
+            raise InputError(
+                "write `regtr init EXAMPLE [FILE]`, or `regtr init --from DATA [--wells WELLS] [FILE]`"
+            )
         source = find_example(example)
         target = file / source.name if file and file.is_dir() else file or Path(source.name)
         copies = {target: source} | {
@@ -84,7 +89,15 @@ def init(
         console.say(f"Edit it, then: regtr run {target}")
 
 
-def _init_from(data: Path, target: Path) -> None:
+def _written_as(file: Path, config: Path) -> str:
+    try:
+        place = os.path.relpath(file.parent.resolve() / file.name, config.parent.resolve())
+    except ValueError:  # on another drive
+        place = str(file.resolve())
+    return Path(file if file.is_absolute() else place).as_posix()
+
+
+def _init_from(data: Path, wells: Path | None, target: Path) -> None:
     from regtr.problems.gravity.draft import draft
     from regtr.store.files import write_text, writing
 
@@ -92,11 +105,7 @@ def _init_from(data: Path, target: Path) -> None:
     target = target / f"{unpacked.stem}.yaml" if target.is_dir() else target
     if target.exists() or target.is_symlink():
         raise InputError("this file exists already; move it, or name another place", file=target)
-    try:
-        place = os.path.relpath(data.parent.resolve() / data.name, target.parent.resolve())
-    except ValueError:  # on another drive
-        place = str(data.resolve())
-    text = draft(data, Path(data if data.is_absolute() else place).as_posix())
+    text = draft(data, wells, {file: _written_as(file, target) for file in (data, wells) if file})
     with writing(target):
         target.parent.mkdir(parents=True, exist_ok=True)
     write_text(target, text)

@@ -91,6 +91,14 @@ def geographic(text: str) -> str:
     return f"EPSG:{code}" if code else str(found.to_wkt())
 
 
+def projections_at(longitude: float, latitude: float) -> dict[int, str]:
+    """The names of EPSG's projected systems that are used at or near a place, by their codes."""
+    pyproj = _pyproj()
+    near = pyproj.aoi.AreaOfInterest(longitude - 1, latitude - 1, longitude + 1, latitude + 1)
+    found = pyproj.database.query_crs_info("EPSG", "PROJECTED_CRS", near)
+    return {int(each.code): each.name for each in found}
+
+
 @lru_cache(maxsize=64)
 def _transformer(source: str, target: str) -> Any:
     pyproj = _pyproj()

@@ -248,6 +248,8 @@ def _crs(variables: Variables, dataset: Dataset) -> str | None:
             except InputError as error:
                 dataset.warnings.append(f"Could not use the file's reference system: {error.message}")
                 return None
+        if text := next((mapping.text(key) for key in mapping.attributes if key.startswith("proj4")), None):
+            return text
     return None
 
 

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,8 @@ class Frame:
     is_geographic: bool = False
     stretch: tuple[float, float] = (1.0, 1.0)  # km on the ground for a km of the map, along x and y
     length: float = 0.0  # of the survey, in km
+    # Where `system` is None: those that other files have stated. The stations are taken to share the first.
+    met: list[str] = field(default_factory=list, compare=False)
 
     def degrees(self, x: Array, y: Array) -> tuple[Array, Array] | None:
         """Longitudes and latitudes, if they can be known."""
@@ -70,9 +72,12 @@ def link_to(frame: Frame, own: Frame, places: Columns, file: str, key: str, cont
     """None where a file's coordinates, which are in `own`, need no change. `key` is that of its block."""
     source, target, advice = own.system, frame.system, f"`{key.removeprefix('problem.')}.crs`"
     is_alike = own.is_geographic == frame.is_geographic
+    if target is None and frame.met:
+        target = frame.met[0]
+    elif target is None and source and is_alike:
+        frame.met.append(source)
+        context.notes.append(f"The stations state no reference system, and are taken to share {file}'s.")
     if is_alike and (source is None or target is None or source == target):
-        if target is None and source not in (None, crs.WGS84):
-            context.notes.append(f"The stations state no reference system, and are taken to share {file}'s.")
         return None
     if (source is None and not own.is_geographic) or (target is None and not frame.is_geographic):
         kinds = ["degrees" if each.is_geographic else "lengths" for each in (own, frame)]
@@ -129,7 +134,7 @@ def framed(
 
     With `is_free` nothing in the config is tied to the file's coordinates, so that degrees may replace them.
     """
-    frame = own = replace(own, length=_length(stations, own))
+    frame = own = replace(own, length=length_of(stations, own))
     if stated:
         frame = replace(own, system=stated, is_geographic=is_geographic(stated))
         stations = _moved(stations, own, frame, file, context)
@@ -162,7 +167,8 @@ def framed(
     return replace(frame, stretch=stretch), stations
 
 
-def _length(stations: Columns, frame: Frame) -> float:
+def length_of(stations: Columns, frame: Frame) -> float:
+    """In km, roughly."""
     return max(float(np.ptp(stations[axis])) for axis in "xy") * (KM_PER_DEGREE if frame.is_geographic else 1)
 
 

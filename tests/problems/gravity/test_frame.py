@@ -97,6 +97,19 @@ def test_wells_on_another_datum(built, survey, table, tmp_path):
     assert "several hundred metres" in built(survey | {"constraints": unknown})[1].warnings[-1]
 
 
+def test_stations_without_a_system_share_that_of_the_first_file(built, table):
+    data = table("g.csv", x=EAST, y=NORTH, value=ANOMALY) | {"unit": "m"}
+    wells = [
+        table(f"{code}.csv", **dict(zip("xy", moved(32632, code, X[i], Y[i]), strict=True)), depth=2)
+        | {"crs": code}
+        for i, code in enumerate((32632, 32633, 4326))
+    ]
+    problem = SURFACE | {"data": data, "constraints": wells}
+    assert_allclose(built(problem)[0].arrays["constraint_x"], X[:3] / 1e3)
+    with pytest.raises(InputError, match=r"are degrees.*`data\.crs`"):
+        built(problem | {"constraints": wells[2]})
+
+
 def test_stations_in_degrees_and_cells_in_km(built, table):
     lon, lat = moved(32632, 4326, EAST, NORTH)
     data = table("g.csv", x=lon, y=lat, value=ANOMALY) | {"crs": "EPSG:4326"}
