@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from regtr.cli import catalog, check, plot, run, runs, sweep
+from regtr.cli import catalog, check, export, plot, run, runs, sweep
 from regtr.core.version import __version__
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(sweep.sweep)
 app.command()(plot.plot)
+app.command()(export.export)
 app.command()(runs.runs)
 app.command()(check.check)
 app.command("list")(catalog.list_all)

@@ -122,12 +122,16 @@ def run_single(document: Document, output: Output) -> dict[str, Any]:
 
 
 def _print_run(summary: dict[str, Any], has_report: bool) -> None:
+    from regtr.report.estimates import estimate_tables
     from regtr.report.wording import summary_rows
     from regtr.store.result import SUCCESSES
 
     console.say(f"\n{summary['name']}", "bold")
     for note in summary["notes"]:
         console.say(note, "dim")
+    for table in estimate_tables(summary):
+        console.print_table(table.headings, table.rows)
+        console.say("")
     rows = [
         (row.label, row.value, row.published, row.expected, {None: "", True: "met", False: "MISSED"}[row.met])
         for row in summary_rows(summary)

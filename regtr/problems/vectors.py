@@ -174,7 +174,7 @@ def vector_problem(
     elif space.is_ordered:
         arrays["s"] = space.axes[0]
     else:
-        arrays["s"], quantities = np.arange(1.0, start.x.size + 1), {**LINE, "s": ("unknown", "")}
+        arrays["s"], quantities = np.arange(1, start.x.size + 1), {**LINE, "s": ("unknown", "")}
     described = {"arrays": arrays, "quantities": quantities, "has_ordered_data": False}
     return assemble(config, operator, unknowns, start, columns, layout, None, model.is_complex, **described)
 

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from regtr.report.plots.reading import half_width, is_depth, is_posterior, is_surface, log_axis
+from regtr.report.plots.reading import half_width, is_posterior, is_surface, log_axis
 from regtr.report.plots.style import has_values
 from regtr.report.plots.survey_plots import is_regional_learned
 from regtr.report.wording import number_text, unit_of
+from regtr.store.interfaces import has_interface
 from regtr.store.result import SUCCESSES, Result
 
 # Up to each Matérn ν: a field of ν ≤ 1 has no slope, and one of ν ≤ 2 no curvature.
@@ -30,7 +31,7 @@ def explanation(result: Result) -> list[tuple[str, str]]:
         return [("The band", "means little, because the run did not converge.")]
     return [
         ("The noise", _noise(result)),
-        ("The interface" if is_depth(result) else "The solution", _prior(result)),
+        ("The interface" if has_interface(result) else "The solution", _prior(result)),
         ("The band", _band(result)),
         ("It leaves out", _left_out(result)),
     ]
@@ -61,10 +62,10 @@ def _prior(result: Result) -> str:
     decided = f"The data decide about {count:,} number{'s' * (count != 1)}"
     if summary["correlation_length"] is None:
         return f"is a list of {summary['n']:,} unrelated parameters. {decided}."
-    length = _amount(result, summary["correlation_length"])
+    length = _amount(result, summary["correlation_length"], "") + " km" * has_interface(result)
     if not is_surface(result) and log_axis(result, "s"):
         length += " in ln s"
-    elif not is_depth(result):
+    elif not has_interface(result):
         length += " pixels" if is_surface(result) else " in s"
     texture = next(word for most, word in _TEXTURES if summary["smoothness"] <= most)
     keys = ("prior_std", "correlation_length", "smoothness")
@@ -91,7 +92,7 @@ def _band(result: Result) -> str:
     parts = ["the noise", "the detail that the data cannot show"]
     parts += [name for name, is_held, _ in _doubts(result) if is_held]
     text = (
-        f"is meant to hold the true {'depth' if is_depth(result) else 'value'} at "
+        f"is meant to hold the true {'depth' if has_interface(result) else 'value'} at "
         f"{100 * summary['band_level']:g}% of places. {_width(result)} It allows for {_listed(parts)}."
     )
     if (coverage := summary.get("coverage")) is not None:
@@ -106,7 +107,7 @@ def _band(result: Result) -> str:
 
 def _doubts(result: Result) -> list[tuple[str, bool, str]]:
     """Of gravity: each doubt, whether the band holds it, and the key that would make it so."""
-    if not is_depth(result):
+    if not has_interface(result):
         return []
     learned, has_regional = result.summary.get("learned", ()), is_regional_learned(result)
     doubts = [
@@ -122,13 +123,14 @@ def _doubts(result: Result) -> list[tuple[str, bool, str]]:
 
 
 def _left_out(result: Result) -> str:
-    if not is_depth(result):
+    if not has_interface(result):
         parts = ["errors in the model F itself", "far-off solutions that fit as well"]
         if result.summary["correlation_length"] is not None:
             parts.append("features much sharper than the rest of the solution")
         return f"{_listed(parts)}."
     parts = [f"{name} (see `{key}`)" for name, is_held, key in _doubts(result) if not is_held]
-    parts += ["bodies other than this one interface", "faults much sharper than the rest of it"]
+    these = "these interfaces" if len(result.arrays.get("interface_names", ())) > 1 else "this one interface"
+    parts += [f"bodies other than {these}", "faults much sharper than the rest of the relief"]
     if not is_surface(result):
         parts.append("any change to either side of the profile")
     return f"{_listed(parts)}."

@@ -18,10 +18,15 @@ def outlier_tables(result: Result) -> list[TextTable]:
     index = np.unravel_index(rows, misses.shape)
     if "data_line" in arrays:
         columns = {"Line": [f"{line:.0f}" for line in arrays["data_line"][index]]}
-    elif "is_imaginary" in arrays:
-        columns = {"Index": [f"[{row}]" for row in rows % (misses.size // 2)]}
+    elif parts := [arrays[key] for key in ("is_imaginary", "dataset") if key in arrays]:
+        alike = (np.all([part[:row] == part[row] for part in parts], axis=0) for row in rows)
+        columns = {"Index": [f"[{earlier.sum()}]" for earlier in alike]}
     else:
         columns = {"Index": [f"[{', '.join(map(str, each))}]" for each in zip(*index, strict=True)]}
+    if "dataset" in arrays:
+        columns = {
+            "Data set": [str(name) for name in arrays["dataset_names"][arrays["dataset"][rows]]]
+        } | columns
     if "is_imaginary" in arrays:
         columns["Part"] = ["imaginary" if each else "real" for each in arrays["is_imaginary"][rows]]
     if "station_x" in arrays:
@@ -34,4 +39,4 @@ def outlier_tables(result: Result) -> list[TextTable]:
     for label, values in (("value", arrays["data"]), ("less its prediction", misses)):
         columns[axis_label(result, "data", label)] = [number_text(each) for each in values[index]]
     title = "Outliers" if rows.size == found.size else f"The largest {rows.size} of {found.size:,} outliers"
-    return [TextTable("outliers", title, list(columns), list(zip(*columns.values(), strict=True)))]
+    return [TextTable.of("outliers", title, columns)]

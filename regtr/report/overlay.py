@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from regtr.report.page import Page, blaming
+from regtr.report.page import Page
 from regtr.report.plots.history_plots import column
 from regtr.report.plots.line_plots import solution_panel
 from regtr.report.plots.maps import DEPTHS, PIXELS, SIGNED, add_bar, add_map, colour_scale, extent
@@ -24,6 +24,7 @@ from regtr.report.plots.reading import (
 from regtr.report.plots.style import BLACK, finite, has_values, label_text, positive, series
 from regtr.report.table import TextTable
 from regtr.report.wording import FIGURE_ORDER, figure_label, number_text, shortened, summary_rows
+from regtr.store.read import blaming
 from regtr.store.result import Result, is_success
 
 _NO_SETTINGS = ("name", "description", "published", "expect")

@@ -1,8 +1,7 @@
 """A report: its plots and tables as files, and one offline page that holds them all."""
 
 import base64
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -36,6 +35,7 @@ class Page:
     message: str = ""
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    has_late_notes: bool = False  # after the plots, where the page is for a client and not for its author
     opening: Sequence[TextTable] = ()  # tables before the plots
     explanation: Sequence[tuple[str, str]] = ()  # paragraphs before the plots, each with its lead-in
     closing: Mapping[str, Sequence[TextTable]] = field(default_factory=dict)  # of sections, by heading
@@ -56,7 +56,11 @@ def publish(page: Page, folder: Path, format: str) -> list[Path]:
             for plot in plots:
                 image, file = plot.encoded("png"), f"plots/{plot.name}.{format}"
                 files[file] = image if format == "png" else plot.encoded(format)
-                shown = {"title": plot.title, "caption": plot.caption, "is_wide": plot.columns > 1}
+                shown = {
+                    "title": plot.title,
+                    "caption": plot.caption,
+                    "is_wide": plot.columns > 1 or plot.is_large,
+                }
                 shown |= {"file": file, "image": base64.b64encode(image).decode()}
                 sections.setdefault(heading, []).append(shown)
     for table in chain(page.opening, *page.closing.values(), page.tables):
@@ -84,17 +88,3 @@ def _fact(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_fact(item)}" for key, item in value.items())
     return "" if value is None else str(value) if isinstance(value, int) else number_text(value)
-
-
-@contextmanager
-def blaming(folder: Path | str | None) -> Iterator[None]:
-    """A folder that was edited by hand can hold anything, and libraries meet that with any of these."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
-        raise InputError(
-            f"this result is damaged and cannot be plotted ({reason}); run its config.yaml again", file=folder
-        ) from error

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from regtr.report.wording import printable
@@ -53,6 +53,10 @@ class TextTable:
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+
+    @classmethod
+    def of(cls, name: str, title: str, columns: Mapping[str, Sequence[str]]) -> "TextTable":
+        return cls(name, title, list(columns), list(zip(*columns.values(), strict=True)))
 
     def html(self) -> str:
         def line(cells: list[str], tag: str) -> str:

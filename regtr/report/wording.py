@@ -59,6 +59,7 @@ _FIGURES = {
     "seconds": ("Time", "s"),
 }
 FIGURE_ORDER = tuple(_FIGURES)
+LENGTH_FIGURES = tuple(key for key, (_, unit) in _FIGURES.items() if unit == "solution")  # of gravity
 # Shown only where the config publishes or expects them, to keep the table short.
 _ON_REQUEST = (
     "jacobians",
@@ -147,7 +148,9 @@ def summary_rows(summary: Mapping[str, Any]) -> list[SummaryRow]:
                 SummaryRow(
                     key,
                     figure_label(key),
-                    _value_text(summary, key),
+                    _value_text(summary, key)
+                    if key in summary or not expectation
+                    else number_text(expectation["value"]),
                     number_text(published[key]) if key in published else "",
                     expectation_text(expectation["expected"]) if expectation else "",
                     bool(expectation["met"]) if expectation else None,

@@ -42,6 +42,20 @@ def reading(path: Path) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def blaming(folder: Path | str | None, use: str = "plotted") -> Iterator[None]:
+    """A folder that was edited by hand can hold anything, and libraries meet that with any of these."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+        raise InputError(
+            f"this result is damaged and cannot be {use} ({reason}); run its config.yaml again", file=folder
+        ) from error
+
+
 def read_summary(folder: Path) -> dict[str, Any]:
     """The summary of a run or a sweep, in a format that this version knows."""
     path = folder / "summary.json"
@@ -72,6 +86,11 @@ def load_run(folder: Path) -> Result:
     with reading(folder / "arrays.npz"), (folder / "arrays.npz").open("rb") as stream:
         arrays = dict(np.load(stream, allow_pickle=False))
         _require(arrays, ("solution", "initial_guess", "data", "fitted"))
+    with reading(folder / "summary.json"):
+        if (
+            summary["quantities"].get("s", {}).get("label") == "unknown"
+        ):  # up to 1.1.0 they were numbered in floats
+            arrays["s"] = np.arange(1, arrays["solution"].size + 1)
     tables = {}
     for name in ("history", "inner", "rule"):
         path = folder / f"{name}.csv"

@@ -1,5 +1,6 @@
 import functools
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -84,3 +85,22 @@ def plots_of():
             return {plot.name: plot for section in sections for plot in section}
 
     return plots
+
+
+@pytest.fixture
+def layered(result_of):
+    """A known sea floor, the stored solution as the basement, and a Moho with one pick."""
+
+    def make(kind):
+        result = result_of(kind)
+        x, result.config["problem"]["data"], result.summary["band_level"] = result.x, {}, 0.9
+        basement = {"solution": x, "band_lower": x - 0.1, "band_upper": x + 0.1, "band_std": 0.06 + 0 * x}
+        moho = {"solution": 30 - x, "band_lower": 28 - x, "band_upper": 32 - x, "band_std": 1.2 + 0 * x}
+        pick = {"x": 10.0, "y": 6.0, "depth": 27.5, "fitted": 27.1, "is_minimum": False, "name": "=OBS 1"}
+        moho |= {f"constraint_{key}": np.array([value]) for key, value in pick.items()}
+        layers = {"sea floor": {"solution": 1 + 0 * x}, "basement": basement, "moho": moho}
+        result.arrays |= basement | {"interface_names": np.array(list(layers))}
+        result.arrays |= {f"{name}.{key}": each for name in layers for key, each in layers[name].items()}
+        return result
+
+    return make

@@ -10,6 +10,7 @@ from regtr.report.overlay import distinct_names, overlay_page
 from regtr.report.plots.plot import Plot
 from regtr.report.plots.style import styled
 from regtr.report.plots.trust_plots import autocorrelation
+from regtr.report.run import run_page
 
 
 def drawn(plot, start):
@@ -186,3 +187,28 @@ def test_an_overlay_keeps_unlike_quantities_apart(result_of, plots_of):
     left, right = (axes.images[0] for axes in plots["maps"].panels)
     assert left.norm is right.norm
     assert ["Unknowns", "20", "20", "21", "96", "96"] in page.tables[0].rows
+
+
+def test_each_data_set_has_its_fit_and_a_complex_one_a_nyquist_plot(result_of, plots_of):
+    result, t = result_of("line"), np.logspace(-2, 2, 9)
+    arc = 1 + 2 / (1 + 1j * t)
+    fitted = np.r_[t, arc.real, arc.imag]
+    result.arrays |= {
+        "t": np.tile(t, 3),
+        "fitted": fitted,
+        "data": fitted + 0.01,
+        "is_outlier": np.arange(27) == 20,
+    }
+    result.arrays |= {"dataset": np.repeat([0, 1], [9, 18]), "dataset_names": np.array(["a/b", "$z$"])}
+    result.arrays["is_imaginary"] = np.arange(27) >= 18
+    plots = plots_of(result, "Data")
+    assert list(plots) == ["fit_1_a_b", "nyquist_2_z", "fit_2_z", "fit_imaginary_2_z"]
+    assert_allclose(drawn(plots["fit_1_a_b"], "prediction").get_ydata(), t)
+    with styled():
+        (plot := plots["nyquist_2_z"]).encoded("png")
+    x, y = drawn(plot, "prediction").get_data()
+    assert_allclose(np.hypot(x - 2, y), 1)
+    assert y.min() > 0 and plot.title == "$z$: Nyquist plot"
+    (across, up) = np.diff(plot.panels[0].transData.transform([(0, 0), (1, 1)]), axis=0)[0]
+    assert across == pytest.approx(up, rel=0.01)
+    assert run_page(result).closing["Data"][0].rows[0][:3] == ("$z$", "[2]", "imaginary")

@@ -14,29 +14,34 @@ from regtr.report.plots.reading import (
     band_name,
     band_remark,
     half_width,
-    is_depth,
     is_list,
     is_posterior,
     samples,
 )
 from regtr.report.plots.style import BLUE, finite, has_values
+from regtr.store.interfaces import has_interface
 from regtr.store.result import Result
 
 _MAPS = 3  # of draws, which fill a row of the page
 
 
 def draw_band(
-    axes: Axes, result: Result, along: Values, cut: Any = ..., origin: Values | float = 0.0
+    axes: Axes,
+    result: Result,
+    along: Values,
+    cut: Any = ...,
+    origin: Values | float = 0.0,
+    colour: str = BLUE,
 ) -> None:
     """`cut` picks a line out of a grid, and `origin` is subtracted."""
     if "band_lower" not in result.arrays:
         return
     lower, upper = (finite(result.arrays[key][cut]) - origin for key in ("band_lower", "band_upper"))
     if is_list(result):
-        axes.vlines(along, lower, upper, color=BLUE, alpha=0.35, linewidth=4, label=band_name(result))
+        axes.vlines(along, lower, upper, color=colour, alpha=0.35, linewidth=4, label=band_name(result))
         return
-    axes.fill_between(along, lower, upper, color=BLUE, alpha=0.22, linewidth=0, label=band_name(result))
-    look: dict[str, Any] = {"color": BLUE, "linewidth": 0.45, "alpha": 0.7, "zorder": 1.7}
+    axes.fill_between(along, lower, upper, color=colour, alpha=0.22, linewidth=0, label=band_name(result))
+    look: dict[str, Any] = {"color": colour, "linewidth": 0.45, "alpha": 0.7, "zorder": 1.7}
     for sample in samples(result):
         axes.plot(along, sample[cut] - origin, label="posterior samples", **look)
 
@@ -59,7 +64,7 @@ def sample_maps(result: Result, palette: str) -> Iterator[Plot]:
     )
     for sample in drawn:
         axes = add_map(plot, result, sample, colours)
-        if is_depth(result):
+        if has_interface(result):
             add_contours(axes, result, sample)
     add_bar(plot, colours, axis_label(result, "solution"))
     yield plot

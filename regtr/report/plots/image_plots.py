@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regtr.report.plots import line_plots
 from regtr.report.plots.band_plots import band_map, draw_band, sample_maps
+from regtr.report.plots.fit_plots import fit_plots as line_fit_plots
 from regtr.report.plots.maps import PIXELS, SIGNED, add_bar, add_map, colour_scale, one_map
 from regtr.report.plots.plot import Plot
 from regtr.report.plots.reading import Values, axis_label, outliers, reference
@@ -34,7 +34,7 @@ def solution_plots(result: Result) -> Iterator[Plot]:
 
 def fit_plots(result: Result) -> Iterator[Plot]:
     if result.arrays["data"].ndim == 1:
-        yield from line_plots.fit_plots(result)
+        yield from line_fit_plots(result)
         return
     images = {"data": finite(result.arrays["data"]), "prediction": finite(result.arrays["fitted"])}
     yield _side_by_side("data", "Data", "The data, and what the solution predicts.", result, images, "data")

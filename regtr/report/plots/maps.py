@@ -11,8 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from regtr.report.plots.outlier_marks import mark_outliers
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, is_image, outliers
-from regtr.report.plots.style import BLACK, has_values
+from regtr.report.plots.reading import Values, axis_label, is_image, outliers, sense
+from regtr.report.plots.style import BLACK, HALO, has_values, short_number
+from regtr.store.interfaces import is_spherical
 from regtr.store.result import Result
 
 DEPTHS, SIGNED, PIXELS = "viridis_r", "RdBu_r", "viridis"
@@ -40,8 +41,7 @@ def extent(result: Result) -> tuple[float, float, float, float]:
 
 def map_shape(result: Result) -> float:
     west, east, south, north = extent(result)
-    is_spherical = result.summary["quantities"]["y"]["label"] == "latitude"
-    narrowing = math.cos(math.radians((south + north) / 2)) if is_spherical else 1.0
+    narrowing = math.cos(math.radians((south + north) / 2)) if is_spherical(result) else 1.0
     return (north - south) / ((east - west) * narrowing)
 
 
@@ -72,7 +72,8 @@ def add_map(plot: Plot, result: Result, values: Values, colours: ScalarMappable)
     return axes
 
 
-def add_contours(axes: Axes, result: Result, values: Values) -> None:
+def add_contours(axes: Axes, result: Result, values: Values, plot: Plot | None = None) -> None:
+    """Labelled, if their plot is given."""
     if not has_values(values):
         return
     rows, columns = (slice(None, None, -(-size // _MOST_CONTOURED)) for size in values.shape)
@@ -80,11 +81,26 @@ def add_contours(axes: Axes, result: Result, values: Values) -> None:
     if high - low <= 1e-9 * max(-low, high):
         return
     # A level within the noise of a flat floor or rim would wander all over it.
-    levels = [at for at in MaxNLocator(7).tick_values(low, high) if 0.06 < (at - low) / (high - low) < 0.97]
+    ticks = MaxNLocator(12 if plot and plot.is_large else 7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    levels = [at for at in ticks if 0.06 < (at - low) / (high - low) < 0.97]
     x, y = result.arrays["x"][columns], result.arrays["y"][rows]
-    axes.contour(
+    lines = axes.contour(
         x, y, values[rows, columns], levels, colors=BLACK, linewidths=0.35, alpha=0.6, linestyles="-"
     )
+
+    def label() -> None:
+        for text in axes.clabel(
+            lines, fmt=lambda level: short_number(level, 6), fontsize=6, inline_spacing=2
+        ):
+            text.set(alpha=1, path_effects=HALO, zorder=2.5, clip_on=True)
+
+    if plot and levels:
+        plot.finishing.append(label)
+
+
+def level_palette(result: Result) -> str:
+    """For an interface, in which darker is deeper either way."""
+    return DEPTHS if sense(result) > 0 else DEPTHS.removesuffix("_r")
 
 
 def add_bar(plot: Plot, colours: ScalarMappable, label: str) -> None:
@@ -97,7 +113,7 @@ def one_map(plot: Plot, result: Result, values: Values, colours: ScalarMappable,
     add_map(plot, result, values, colours)
     add_bar(plot, colours, label)
     if values.ndim == 2 and np.isnan(values).any():
-        plot.caption += " Grey cells are blank."
+        plot.caption += " Grey cells are blank" + ("." if is_image(result) else ", for want of a station.")
     return plot
 
 

@@ -8,6 +8,7 @@ import io
 import math
 import struct
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from regtr.report.plots.style import linear_ticks, log_ticks, text_width
+from regtr.report.plots.tags import Tag, place_tags
 
 _DPI = 200
 _COLUMN = 4.4  # a little over a journal's column, and legible on a phone
+_PAGE = 8.0
 _CHARACTER = 0.071  # a digit of a tick label
 _LETTER = 0.064  # an average one of a legend
 _TOP, _RIGHT, _BELOW, _LEGEND_ROW = 0.22, 0.22, 0.48, 0.175
@@ -44,6 +47,9 @@ class Plot:
         self._shapes: list[float] = []
         self._bar: Colorbar | None = None
         self._is_laid_out = False
+        self.is_large = False  # as wide as the page
+        self.finishing: list[Callable[[], None]] = []  # steps that need the panels' final sizes
+        self._tags: list[Tag] = []
 
     def panel(
         self, x: str, y: str, *, log: str = "", whole: str = "", shape: float = 0.66, **keys: Any
@@ -75,9 +81,17 @@ class Plot:
         self._bar.ax.yaxis.set_offset_position("left")
         return self._bar
 
+    def tag(self, axes: Axes, x: float, y: float, text: str, is_vital: bool = False) -> None:
+        """Text beside a point. Unless it is vital, it is left out where earlier ones leave it no room."""
+        if text and np.isfinite([x, y]).all():
+            self._tags.append(Tag(axes, x, y, text, is_vital))
+
     def encoded(self, format: str) -> bytes:
         if not self._is_laid_out:
             self._lay_out()
+            for step in self.finishing:
+                step()
+            place_tags(self._tags)
             self._is_laid_out = True
         if format == "png":
             self._canvas.draw()
@@ -89,11 +103,12 @@ class Plot:
 
     def _lay_out(self) -> None:
         width = _COLUMN if self.columns == 1 else 0.8 * _COLUMN * self.columns
+        width = _PAGE if self.is_large else width
         left = max(0.6, *(_tick_width(axes.yaxis) + 0.36 for axes in self.panels))
         right = _BAR_GAP + _BAR + _tick_width(self._bar.ax.yaxis) + 0.38 if self._bar else _RIGHT
         across = (width - right - self.columns * left) / self.columns
         # A tall map gets narrower, not longer than a page.
-        across = min(across, 4.6 / max(self._shapes))
+        across = min(across, (5.6 if self.is_large else 4.6) / max(self._shapes))
         margin = (width - right - self.columns * (left + across)) / 2
 
         boxes, depth = [], 0.0  # left, depth of the top, width, height

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from regtr.report.plots.style import finite, label_text
 from regtr.report.wording import unit_of, with_unit
+from regtr.store.interfaces import has_interface
 from regtr.store.result import SUCCESSES, Result
 
 Values = NDArray[np.float64]
@@ -17,10 +18,10 @@ _ALIKE = (
     ("solution", "initial_guess", "true_solution", "mirror_solution", "s", "spikes", "spike_response"),
     ("solution", "band_lower", "band_upper", "band_std", "ground_depth"),
     ("data", "fitted", "data_weights", "t", "station_height", "station_x", "station_y", "regional"),
-    ("data", "is_imaginary", "is_outlier", "data_line"),
+    ("data", "is_imaginary", "is_outlier", "data_line", "dataset", "observed", "bouguer_correction"),
     ("known_depth", "known_fitted", "known_x", "known_y"),
     ("constraint_depth", "constraint_x", "constraint_y", "constraint_is_minimum", "constraint_is_outlier"),
-    ("constraint_depth", "constraint_fitted", "cv_predicted", "cv_lower", "cv_upper"),
+    ("constraint_depth", "constraint_fitted", "cv_predicted", "cv_lower", "cv_upper", "constraint_name"),
     ("picard", "singular_values", "ritz_values"),
 )
 _TYPES = {"name": str, "status": str, "message": str, "notes": list, "warnings": list, "published": dict}
@@ -39,6 +40,7 @@ def require_consistent(result: Result) -> None:
     if is_surface(result):
         shapes += [("y", result.x.shape[:1]), ("x", result.x.shape[1:])]
         shapes += [] if "station_x" in arrays or is_image(result) else [("data", result.x.shape)]
+    shapes += [(f"{name}.solution", result.x.shape) for name in arrays.get("interface_names", ())]
     for key, shape in shapes:
         if key in arrays and arrays[key].shape != shape:
             raise ValueError(f"the array '{key}' has the shape {arrays[key].shape}, not {shape}")
@@ -49,12 +51,12 @@ def is_surface(result: Result) -> bool:
 
 
 def is_image(result: Result) -> bool:
-    return is_surface(result) and not is_depth(result)
+    return is_surface(result) and not has_interface(result)
 
 
 def is_list(result: Result) -> bool:
-    """Separate parameters, which a line should not join."""
-    return not is_surface(result) and result.summary["quantities"]["s"]["label"] == "unknown"
+    """Separate parameters, which are numbered and not placed, and which a line should not join."""
+    return not is_surface(result) and result.arrays["s"].dtype.kind in "iu"
 
 
 def log_axis(result: Result, quantity: str) -> str:
@@ -63,8 +65,21 @@ def log_axis(result: Result, quantity: str) -> str:
     return "x" if is_log and result.arrays[quantity].min() > 0 else ""
 
 
-def is_depth(result: Result) -> bool:
-    return result.summary["quantities"]["solution"]["label"] == "depth"
+def is_measured(result: Result) -> bool:
+    return "data" in result.config.get("problem", {})
+
+
+def sense(result: Result) -> float:
+    """1 for depths, and −1 where they are presented as elevations."""
+    return -1.0 if result.summary["quantities"]["solution"].get("is_up") else 1.0
+
+
+def data_sets(result: Result) -> list[tuple[str, NDArray[np.intp]]]:
+    """Each one's name and rows. A single one has no name."""
+    arrays = result.arrays
+    if len(names := arrays.get("dataset_names", ())) < 2:
+        return [("", np.arange(arrays["data"].size))]
+    return [(str(name), np.flatnonzero(arrays["dataset"] == at)) for at, name in enumerate(names)]
 
 
 def axis_label(result: Result, quantity: str, label: str | None = None) -> str:
@@ -95,8 +110,9 @@ def reference(result: Result) -> tuple[Values, str] | None:
         return finite(result.arrays["mirror_solution"]), "mirror solution"
     if "true_solution" not in result.arrays:
         return None
-    is_measured = "data" in result.config.get("problem", {})
-    return finite(result.arrays["true_solution"]), "reference solution" if is_measured else "true solution"
+    return finite(result.arrays["true_solution"]), "reference solution" if is_measured(
+        result
+    ) else "true solution"
 
 
 def misfit(result: Result) -> Values:

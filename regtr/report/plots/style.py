@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axis import Axis
+from matplotlib.patheffects import withStroke
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator, ScalarFormatter
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +21,7 @@ from regtr.report.wording import shortened
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 BLACK, GREY, PALE = "#1a1a1a", "#767676", "#e4e4e4"
 COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK)
+HALO: list[Any] = [withStroke(linewidth=2, foreground="white")]  # sets text off from any colour
 _MARKERS = "os^Dv<>PX"
 _DASHES = ("-", "--", "-.", ":")
 _MOST_MARKERS = 60
@@ -42,6 +44,7 @@ _SETTINGS = {
     "ytick.labelsize": 8,
     "lines.linewidth": 1.4,
     "lines.markersize": 3.2,
+    "hatch.linewidth": 0.4,
     "legend.fontsize": 8,
     "legend.frameon": False,
     "legend.columnspacing": 1.4,

@@ -8,53 +8,46 @@ from matplotlib.cm import ScalarMappable
 
 from regtr.report.plots.band_plots import band_map, sample_maps
 from regtr.report.plots.line_plots import resolution_caption
-from regtr.report.plots.maps import DEPTHS, SIGNED, add_contours, colour_scale, data_map, map_shape, one_map
-from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, is_depth, misfit, misfit_remark, reference
-from regtr.report.plots.style import BLACK, finite, has_values, linear_ticks
-from regtr.report.plots.survey_plots import (
-    is_regional_learned,
-    mark_sections,
-    mark_survey,
-    section_plots,
-    thickness_plots,
+from regtr.report.plots.maps import (
+    SIGNED,
+    add_contours,
+    colour_scale,
+    data_map,
+    level_palette,
+    map_shape,
+    one_map,
 )
+from regtr.report.plots.plot import Plot
+from regtr.report.plots.reading import (
+    Values,
+    axis_label,
+    is_measured,
+    misfit,
+    misfit_remark,
+    reference,
+    sense,
+)
+from regtr.report.plots.sections import (
+    deepest_cell,
+    for_each_interface,
+    main_interface,
+    mark_sections,
+    section_plots,
+)
+from regtr.report.plots.style import BLACK, finite, has_values, linear_ticks
+from regtr.report.plots.survey_plots import is_regional_learned, mark_survey
+from regtr.report.plots.well_marks import mark_next_wells
+from regtr.store.interfaces import Interface
 from regtr.store.result import Result
 
 _FACETS = 70  # along a side of the 3-D view
 
 
 def solution_plots(result: Result) -> Iterator[Plot]:
-    arrays, depth, truth = result.arrays, finite(result.x), reference(result)
-    label = axis_label(result, "solution")
-    colours = colour_scale(DEPTHS, depth, *(truth[:1] if truth else ()))
-    plot = one_map(
-        Plot("solution", "Interface", "The computed depth; darker is deeper."), result, depth, colours, label
-    )
-    if "known_depth" in arrays:
-        size = float(np.clip(2500 / arrays["known_depth"].size, 4, 22))
-        scale: dict[str, Any] = {
-            "cmap": DEPTHS,
-            "norm": colours.norm,
-            "edgecolors": "white",
-            "linewidths": 0.5,
-        }
-        plot.panels[0].scatter(arrays["known_x"], arrays["known_y"], size, arrays["known_depth"], **scale)
-        plot.caption += " Dots are the known depths, on the same colour scale."
-    if is_depth(result):
-        if np.any(depth < 0):
-            plot.caption += " A negative depth is above height 0."
-        add_contours(plot.panels[0], result, depth)
-        mark_sections(plot.panels[0], result)
-        mark_survey(plot.panels[0], result, colours)
-    yield plot
-    if "band_std" in arrays:
-        plot = band_map(result)
-        mark_survey(plot.panels[0], result)
-        yield plot
-    if is_depth(result):
-        yield from thickness_plots(result)
-        yield from section_plots(result)
+    depth, truth, label = finite(result.x), reference(result), axis_label(result, "solution")
+    cell, colours = deepest_cell(main_interface(result)), _colours(result)
+    yield from for_each_interface(result, lambda interface: _maps(interface, cell))
+    yield from section_plots(result)
     if has_values(depth):
         yield _relief(result, depth, colours)
     if truth:
@@ -64,24 +57,89 @@ def solution_plots(result: Result) -> Iterator[Plot]:
             *(result, values, colours, label),
         )
         plot = Plot(
-            "solution_error", "Error", f"Solution minus {name}: red is too deep, and blue too shallow."
+            "solution_error",
+            "Error",
+            f"Depth minus that of the {name}: red is too deep, and blue too shallow.",
         )
-        error = depth - values
+        error = sense(result) * (depth - values)
         yield one_map(
             plot, result, error, colour_scale(SIGNED, error), axis_label(result, "solution", "error")
         )
-    yield from sample_maps(result, DEPTHS)
+    yield from sample_maps(result, level_palette(result))
+
+
+def _colours(result: Result) -> ScalarMappable:
+    truth = reference(result)
+    return colour_scale(level_palette(result), finite(result.x), *(truth[:1] if truth else ()))
+
+
+def _maps(interface: Interface, cell: tuple[Any, ...]) -> Iterator[Plot]:
+    """A survey's first map is large, and has all the marks. The sections pass through `cell`."""
+    result, depth, down = interface.result, finite(interface.result.x), sense(interface.result)
+    is_first = is_measured(result) and interface.is_main
+    if interface.top is not None and has_values(depth) and not interface.is_known:
+        above = "what lies above" if interface.name else "the ground, as interpolated between the stations,"
+        plot = Plot("thickness", "Thickness", f"From {above} down to the interface.")
+        plot.is_large, is_first, thickness = is_first, False, down * finite(interface.thickness)
+        colours, label = colour_scale("YlOrBr", thickness), axis_label(result, "solution", "thickness")
+        yield _marked(one_map(plot, result, thickness, colours, label), result, thickness, cell)
+
+    level = result.summary["quantities"]["solution"]["label"]
+    what = f"The {'given' if interface.is_known else 'computed'} {level}"
+    plot, colours = Plot("solution", "Interface", f"{what}; darker is deeper."), _colours(result)
+    plot.is_large = is_first
+    one_map(plot, result, depth, colours, axis_label(result, "solution"))
+    if "known_depth" in (arrays := result.arrays):
+        size = float(np.clip(2500 / arrays["known_depth"].size, 4, 22))
+        look: dict[str, Any] = {
+            "cmap": colours.get_cmap(),
+            "norm": colours.norm,
+            "edgecolors": "white",
+            "linewidths": 0.5,
+        }
+        plot.panels[0].scatter(arrays["known_x"], arrays["known_y"], size, arrays["known_depth"], **look)
+        plot.caption += " Dots are the known depths, on the same colour scale."
+    if down > 0 and np.any(depth < 0):
+        plot.caption += " A negative depth is above height 0."
+    yield _marked(plot, result, depth, cell, colours)
+
+    if "band_std" in arrays:
+        mark_survey(plot := band_map(result), result)
+        mark_next_wells(plot, plot.panels[0], result)
+        yield plot
+
+
+def _marked(
+    plot: Plot, result: Result, values: Values, cell: tuple[Any, ...], colours: ScalarMappable | None = None
+) -> Plot:
+    add_contours(plot.panels[0], result, values, plot)
+    mark_sections(plot.panels[0], result, cell)
+    mark_survey(plot, result, colours)
+    if plot.is_large:
+        mark_next_wells(plot, plot.panels[0], result)
+    return plot
 
 
 def _relief(result: Result, depth: Values, colours: ScalarMappable) -> Plot:
-    plot = Plot("surface_3d", "Interface in 3-D", "Seen from the south-west. Depth has a scale of its own.")
+    plot = Plot(
+        "surface_3d", "Interface in 3-D", "Seen from the south-west. The vertical has a scale of its own."
+    )
     labels = axis_label(result, "x"), axis_label(result, "y")
     axes: Any = plot.panel(*labels, shape=0.8, projection="3d")
     rows, columns = (np.unique(np.linspace(0, size - 1, _FACETS).round().astype(int)) for size in depth.shape)
     x, y = np.meshgrid(result.arrays["x"][columns], result.arrays["y"][rows])
-    look = {"cmap": DEPTHS, "norm": colours.norm, "linewidth": 0, "antialiased": False, "rasterized": True}
+    look = {
+        "cmap": colours.get_cmap(),
+        "norm": colours.norm,
+        "linewidth": 0,
+        "antialiased": False,
+        "rasterized": True,
+    }
     axes.plot_surface(x, y, depth[np.ix_(rows, columns)], rstride=1, cstride=1, **look)
-    axes.set(zlabel=axis_label(result, "solution"), zlim=(colours.norm.vmax, colours.norm.vmin))
+    axes.set(
+        zlabel=axis_label(result, "solution"),
+        zlim=(colours.norm.vmax, colours.norm.vmin)[:: int(sense(result))],
+    )
     linear_ticks(axes.zaxis)
     axes.zaxis.set_rotate_label(False)  # left to itself it reads downwards
     axes.zaxis.label.set_rotation(90)

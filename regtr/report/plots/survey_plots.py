@@ -1,98 +1,52 @@
-"""An interface as a geologist reads it: stations and wells on its maps, sections, and the regional field."""
+"""An interface as a geologist reads it: stations, outcrop and wells on its maps, and the regional field."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from regtr.report.plots.band_plots import draw_band
 from regtr.report.plots.maps import add_contours, colour_scale, data_map, extent, one_map
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, is_surface, reference
-from regtr.report.plots.style import BLACK, BLUE, GREEN, RED, finite, has_values, label_text, short_number
-from regtr.report.plots.well_plots import draw_known, wells_in_section, wells_on_map
-from regtr.report.wording import unit_of
+from regtr.report.plots.reading import axis_label, is_surface
+from regtr.report.plots.style import BLACK, GREY, RED, finite, has_values
+from regtr.report.plots.well_marks import name_wells, wells_on_map
+from regtr.store.interfaces import regional_on_cells
 from regtr.store.result import Result
 
 _MOST_STATIONS = 3000  # more would hide the map
-_CORRIDOR = 0.04  # of the map's width, on each side of a section: wells within it are drawn there
+_HATCH = "////"
+_MOST_HATCHED = 300  # cells along a side
 
 
-def mark_survey(axes: Axes, result: Result, colours: ScalarMappable | None = None) -> None:
-    """Stations and wells, on a map of the cells."""
-    arrays = result.arrays
+def mark_survey(plot: Plot, result: Result, colours: ScalarMappable | None = None) -> None:
+    """On a map of the cells. Only a large one has room for the wells' names."""
+    arrays, axes = result.arrays, plot.panels[0]
+    _hatch_outcrop(axes, result)
     if 0 < (count := len(arrays.get("station_x", []))) <= _MOST_STATIONS:
         at, size = (arrays["station_x"], arrays["station_y"]), float(np.clip(1200 / count, 1.2, 5))
         axes.scatter(*at, size, BLACK, edgecolors="white", linewidths=0.2, label="stations")
     wells_on_map(axes, result, colours)
+    if plot.is_large and "constraint_depth" in arrays:
+        name_wells(plot, axes, result, arrays["constraint_x"], arrays["constraint_y"])
     axes.axis(extent(result))
 
 
-def deepest_cell(result: Result) -> tuple[Any, ...]:
-    return np.unravel_index(np.nanargmax(finite(result.x)), result.x.shape)
-
-
-def mark_sections(axes: Axes, result: Result) -> None:
-    if has_values(result.x):
-        row, column = deepest_cell(result)
-        look: dict[str, Any] = {"color": "white", "linewidth": 0.6, "linestyle": (0, (5, 4)), "zorder": 1.9}
-        axes.axhline(result.arrays["y"][row], **look)
-        axes.axvline(result.arrays["x"][column], **look)
-
-
-def thickness_plots(result: Result) -> Iterator[Plot]:
-    if "ground_depth" not in result.arrays or not has_values(result.x):
+def _hatch_outcrop(axes: Axes, result: Result) -> None:
+    if not np.any(result.arrays.get("outcrop", False)):
         return
-    caption = "From the ground, as interpolated between the stations, down to the interface."
-    plot, thickness = (
-        Plot("thickness", "Thickness", caption),
-        finite(result.x - result.arrays["ground_depth"]),
+    # Sampled more finely than the cells, so that the outline follows their edges.
+    is_bare, (west, east, south, north) = result.arrays["outcrop"].reshape(result.x.shape), extent(result)
+    ny, nx = result.x.shape
+    along, across = (
+        np.linspace(0, 1, min(4 * ny, _MOST_HATCHED)),
+        np.linspace(0, 1, min(4 * nx, _MOST_HATCHED)),
     )
-    label = axis_label(result, "solution", "thickness")
-    one_map(plot, result, thickness, colour_scale("YlOrBr", thickness), label)
-    add_contours(plot.panels[0], result, thickness)
-    mark_survey(plot.panels[0], result)
-    yield plot
-
-
-def section_plots(result: Result) -> Iterator[Plot]:
-    if not has_values(result.x):
-        return
-    arrays, (row, column) = result.arrays, deepest_cell(result)
-    plot = Plot(
-        "section",
-        "Sections",
-        "Through the deepest point, along the map's dashed lines. Depth has a scale of its own.",
-    )
-    if {"constraint_depth", "known_depth"} & set(arrays):
-        plot.caption += f" Wells up to {_CORRIDOR:.0%} of the map off a line are projected on it."
-    truth = reference(result)
-    for along, across, cut, at, name in (
-        ("x", "y", np.s_[row, :], arrays["y"][row], "west to east"),
-        ("y", "x", np.s_[:, column], arrays["x"][column], "south to north"),
-    ):
-        axes, s = (
-            plot.panel(axis_label(result, along), axis_label(result, "solution"), shape=0.36),
-            arrays[along],
-        )
-        axes.set_title(label_text(f"{name}, at {short_number(at, 6)} {unit_of(result.summary, across)}"))
-        axes.plot(s, finite(result.x[cut]), color=BLUE, linewidth=1.6, label="interface")
-        draw_band(axes, result, s, cut)
-        if truth:
-            axes.plot(s, truth[0][cut], "--", color=BLACK, linewidth=1, label=truth[1])
-        if "ground_depth" in arrays:
-            axes.plot(s, finite(arrays["ground_depth"][cut]), color=GREEN, linewidth=1, label="ground")
-        reach = _CORRIDOR * np.ptp(arrays[across])
-        if "constraint_depth" in arrays:
-            is_near = np.abs(arrays[f"constraint_{across}"] - at) <= reach
-            wells_in_section(axes, result, arrays[f"constraint_{along}"], is_near)
-        if "known_depth" in arrays and (is_near := np.abs(arrays[f"known_{across}"] - at) <= reach).any():
-            draw_known(axes, arrays[f"known_{along}"][is_near], arrays["known_depth"][is_near])
-        axes.invert_yaxis()
-    yield plot
+    cells = np.ix_(np.minimum(along * ny, ny - 1).astype(int), np.minimum(across * nx, nx - 1).astype(int))
+    field = west + (east - west) * across, south + (north - south) * along, 1.0 * is_bare[cells]
+    area = axes.contourf(*field, [0.5, 1.5], colors="none", hatches=[_HATCH], zorder=1.8)
+    area.set(edgecolor=GREY, linewidth=0.5)
+    axes.fill([], [], facecolor="none", edgecolor=GREY, linewidth=0.5, hatch=_HATCH, label="outcrop")
 
 
 def is_regional_learned(result: Result) -> bool:
@@ -115,24 +69,10 @@ def regional_plots(result: Result) -> Iterator[Plot]:
         axes.plot(arrays["t"], field, color=RED, label="regional field")
         yield plot
         return
-    if field.ndim == 1:
-        field = _on_cells(result, field)
+    field = np.where(np.isnan(result.x), np.nan, finite(regional_on_cells(result)))
     one_map(plot, result, field, colour_scale("cividis", field), label)
-    if field.ndim == 2:
-        add_contours(plot.panels[0], result, field)
+    add_contours(plot.panels[0], result, field, plot)
     yield plot
     if is_learned:
         plot = Plot("local_anomaly", "Anomaly of the interface", "The data less the regional field.")
         yield data_map(plot, result, finite(arrays["data"] - arrays["regional"]), "cividis", label)
-
-
-def _on_cells(result: Result, values: Values) -> Values:
-    """A smooth field between the stations, or as it is where they span no area."""
-    from matplotlib.tri import LinearTriInterpolator, Triangulation
-
-    with suppress(ValueError, RuntimeError):
-        mesh = Triangulation(result.arrays["station_x"], result.arrays["station_y"])
-        gridded = LinearTriInterpolator(mesh, values)(*np.meshgrid(result.arrays["x"], result.arrays["y"]))
-        if gridded.count():
-            return gridded.filled(np.nan)
-    return values

@@ -7,7 +7,15 @@ from statistics import NormalDist
 import numpy as np
 
 from regtr.report.plots.plot import Plot
-from regtr.report.plots.reading import Values, axis_label, gain_unit, noise_sigma, outliers, sound_misfit
+from regtr.report.plots.reading import (
+    Values,
+    axis_label,
+    gain_unit,
+    noise_sigma,
+    outliers,
+    sense,
+    sound_misfit,
+)
 from regtr.report.plots.style import (
     BLACK,
     BLUE,
@@ -39,7 +47,8 @@ def known_depth_plots(result: Result) -> Iterator[Plot]:
         return
     caption = "Points below the diagonal are too deep. The known depths did not steer the solution."
     plot = Plot("known_depths", "Known depths", caption)
-    axes = plot.panel(*(axis_label(result, "solution", f"{kind} depth") for kind in ("known", "computed")))
+    level = result.summary["quantities"]["solution"]["label"]
+    axes = plot.panel(*(axis_label(result, "solution", f"{kind} {level}") for kind in ("known", "computed")))
     ends = np.array([np.nanmin([known, fitted]), np.nanmax([known, fitted])])
     mean, unit = float(np.nanmean(misses)), unit_of(result.summary, "solution")
     axes.plot(known, fitted, "o", color=BLUE, mew=0, alpha=0.8, label=f"{known.size:,} known")
@@ -50,7 +59,7 @@ def known_depth_plots(result: Result) -> Iterator[Plot]:
     if std := result.summary["known_depth_std"]:
         band = ends + mean - std, ends + mean + std
         axes.fill_between(ends, *band, color=PALE, linewidth=0, label=f"± std {short_number(std)} {unit}")
-    axes.invert_yaxis()
+    axes.yaxis.set_inverted(sense(result) > 0)
     yield plot
 
 
@@ -67,9 +76,9 @@ def residual_plots(result: Result) -> Iterator[Plot]:
     yield histogram
     yield _quantiles(values, normal, label)
     if "station_x" not in result.arrays:  # scattered stations have no order
-        ordered = (
-            residuals[np.argsort(result.arrays["t"], kind="stable")] if "t" in result.arrays else residuals
-        )
+        # Along t, within each part of each data set.
+        keys = [result.arrays[key] for key in ("t", "is_imaginary", "dataset") if key in result.arrays]
+        ordered = residuals[np.lexsort(keys)] if "t" in result.arrays else residuals
         # The mean stays in, as in the summary's figure: an offset is unfitted signal too.
         yield _autocorrelation(ordered / math.hypot(normal.mean, normal.stdev), values.size)
 
