@@ -141,7 +141,7 @@ def _well_table(interface: Interface) -> TextTable:
     rows = np.sort(np.argsort(-np.abs(fitted - level), kind="stable")[:_MOST_WELLS])
     names = arrays.get("constraint_name", np.arange(1, level.size + 1))
     places = {axis: arrays[f"constraint_{axis}"][rows] for axis in "xy"[: result.x.ndim]}
-    columns = {"Well": [str(name) for name in names[rows]], **_place_columns(result, places)}
+    columns = {"Well": [str(names[row]) or str(row + 1) for row in rows], **_place_columns(result, places)}
     lengths = {label: level, "computed": fitted, "its miss": fitted - level}
     if "cv_predicted" in arrays:
         lengths["miss when held out"] = finite(arrays["cv_predicted"]) - level

@@ -5,8 +5,6 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from regtr.store.result import figure_of
-
 # In the order shown. The second entry names the quantity whose unit the figure has, or is the unit itself.
 _FIGURES = {
     "solver": ("Solver", ""),
@@ -148,9 +146,7 @@ def summary_rows(summary: Mapping[str, Any]) -> list[SummaryRow]:
                 SummaryRow(
                     key,
                     figure_label(key),
-                    _value_text(summary, key)
-                    if key in summary or not expectation
-                    else number_text(expectation["value"]),
+                    _value_text(summary, key),
                     number_text(published[key]) if key in published else "",
                     expectation_text(expectation["expected"]) if expectation else "",
                     bool(expectation["met"]) if expectation else None,
@@ -175,6 +171,8 @@ def _is_telling(summary: Mapping[str, Any], key: str) -> bool:
 
 
 def _value_text(summary: Mapping[str, Any], key: str) -> str:
+    from regtr.store.result import figure_of  # it loads NumPy, which tables of text need not
+
     value = figure_of(summary, key)
     if value is None:
         return number_text(None)

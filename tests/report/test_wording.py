@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 
+from regtr.cli.run import _print_run
 from regtr.report.table import TextTable
 from regtr.report.wording import FIGURE_ORDER, number_text, shortened, summary_rows
 from regtr.store.result import FIGURES
@@ -96,3 +97,13 @@ def test_latex_is_escaped():
     assert lines[0] == r"\begin{tabular}{lr}"
     assert lines[2] == r"Name & $\delta$ \\"
     assert lines[4] == r"{[}a{]} \$\textbackslash{}frac\$ 5\% x\_1 \& $\le$ & 1 \\"
+
+
+def test_the_terminal_lists_estimates_before_the_solvers_figures(result_of, capsys):
+    summary = result_of("line").summary | {"band_level": 0.9}
+    summary["estimates"] = {
+        "[b]Rs": {"value": 5.0, "std": 1.0, "lower": 3.4, "upper": 6.6, "is_decided": False}
+    }
+    _print_run(summary, False)
+    text = " ".join(capsys.readouterr().out.split())
+    assert 0 < text.index("[b]Rs 5.0 3.4 to 6.6 not decided by the data") < text.index("Iterations")

@@ -101,6 +101,7 @@ def _normal(config: Gravity, stations: Readings, used: Columns, heights: Array, 
     nearest = tried[np.abs(misses).argmin()]
     context.notes.append(
         f"The stations have no reference system, so normal gravity is that of latitude {nearest:g}°, which "
-        "suits their values. Its northward rise stays in the regional field; `data.crs` would remove it."
+        "suits their values. An offset and its northward rise stay in the regional field; `data.crs` "
+        "would remove them."
     )
     return normal_gravity(np.full(heights.size, nearest), heights)

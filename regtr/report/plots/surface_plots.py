@@ -21,6 +21,7 @@ from regtr.report.plots.plot import Plot
 from regtr.report.plots.reading import (
     Values,
     axis_label,
+    half_width,
     is_measured,
     misfit,
     misfit_remark,
@@ -77,11 +78,15 @@ def _maps(interface: Interface, cell: tuple[Any, ...]) -> Iterator[Plot]:
     """A survey's first map is large, and has all the marks. The sections pass through `cell`."""
     result, depth, down = interface.result, finite(interface.result.x), sense(interface.result)
     is_first = is_measured(result) and interface.is_main
-    if interface.top is not None and has_values(depth) and not interface.is_known:
+    if interface.top is not None and has_values(finite(interface.thickness)) and not interface.is_known:
         above = "what lies above" if interface.name else "the ground, as interpolated between the stations,"
         plot = Plot("thickness", "Thickness", f"From {above} down to the interface.")
         plot.is_large, is_first, thickness = is_first, False, down * finite(interface.thickness)
-        colours, label = colour_scale("YlOrBr", thickness), axis_label(result, "solution", "thickness")
+        # The scale spans the band at least, or a layer that is not there would show noise as a basin.
+        reach = half_width(result) if "band_lower" in result.arrays else np.empty(0)
+        least = np.nanmin(thickness) + np.nanmedian(reach) if has_values(reach) else np.nan
+        colours = colour_scale("YlOrBr", thickness, np.array([least]))
+        label = axis_label(result, "solution", "thickness")
         yield _marked(one_map(plot, result, thickness, colours, label), result, thickness, cell)
 
     level = result.summary["quantities"]["solution"]["label"]

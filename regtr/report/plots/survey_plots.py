@@ -10,7 +10,7 @@ from regtr.report.plots.maps import add_contours, colour_scale, data_map, extent
 from regtr.report.plots.plot import Plot
 from regtr.report.plots.reading import axis_label, is_surface
 from regtr.report.plots.style import BLACK, GREY, RED, finite, has_values
-from regtr.report.plots.well_marks import name_wells, wells_on_map
+from regtr.report.plots.well_marks import MOST_NAMED, name_wells, wells_on_map
 from regtr.store.interfaces import regional_on_cells
 from regtr.store.result import Result
 
@@ -29,6 +29,9 @@ def mark_survey(plot: Plot, result: Result, colours: ScalarMappable | None = Non
     wells_on_map(axes, result, colours)
     if plot.is_large and "constraint_depth" in arrays:
         name_wells(plot, axes, result, arrays["constraint_x"], arrays["constraint_y"])
+    if plot.is_large and colours and len(names := arrays.get("known_name", ())) <= MOST_NAMED:
+        for row, name in enumerate(names):
+            plot.tag(axes, arrays["known_x"][row], arrays["known_y"][row], str(name))
     axes.axis(extent(result))
 
 

@@ -11,7 +11,7 @@ from regtr.report.plots.reading import Mask, Values
 from regtr.report.plots.style import BLACK, ORANGE, PURPLE, RED, finite
 from regtr.store.result import Result
 
-_MOST_NAMED = 60  # more names would hide the map; the page has a table of the wells
+MOST_NAMED = 60  # more names would hide the map; the page has a table of the wells
 
 
 def agreeing(result: Result) -> Mask:
@@ -46,8 +46,8 @@ def name_wells(
     is_aside = result.arrays.get("constraint_is_outlier", np.zeros(x.size)) == 1
     rows = np.flatnonzero(shown & np.ones(x.size, bool))
     rows = (
-        rows[is_aside[rows]][:_MOST_NAMED]
-        if rows.size > _MOST_NAMED
+        rows[is_aside[rows]][:MOST_NAMED]
+        if rows.size > MOST_NAMED
         else rows[np.argsort(~is_aside[rows], kind="stable")]
     )
     for row in rows:

@@ -85,6 +85,23 @@ def test_a_terrain_model_takes_the_slabs_place(on_hill, built, keys):
     assert problem.arrays["bouguer_correction"].max() > 20
 
 
+def test_a_model_in_degrees_serves_stations_in_a_projection(on_hill, table, built):
+    to_utm = pytest.importorskip("pyproj").Transformer.from_crs(4326, 32611, always_xy=True).transform
+    config, (east, north) = on_hill(relief=0.3), (494, 4380)
+    x, y, height, value = np.loadtxt(config["data"]["file"], delimiter=",", skiprows=1).T
+    config["data"] = table("utm.csv", x=x + east, y=y + north, height=height, value=value)
+    config["data"] |= {"crs": "EPSG:32611", "unit": "km"}
+    config["reduce"] |= {"terrain": table("km.csv", x=EAST + east, y=NORTH + north, value=300 * HILL)}
+    config["reduce"]["keep_slab"] = True
+    expected = anomaly(built(config)[0])
+    lon, lat = np.meshgrid(np.linspace(-117.07, -116.93, 90), np.linspace(39.57, 39.66, 80))
+    x, y = np.array(to_utm(lon, lat)) / 1000
+    hill = 300 * np.exp(-((x - east - 6) ** 2 + (y - north - 5) ** 2) / 3)
+    config["reduce"]["terrain"] = table("degrees.csv", x=lon, y=lat, value=hill) | {"crs": "EPSG:4326"}
+    np.testing.assert_allclose(anomaly(built(config)[0]), expected, atol=0.15)
+    assert np.ptp(expected) > 0.5
+
+
 def test_a_kept_slab_hides_the_models_edge_and_its_error(on_hill, table, built):
     config = on_hill(plateau=1.5, relief=0.0)
     x, y, km = np.random.default_rng(0).uniform((1, 1, 1.49), (11, 9, 1.51), (30, 3)).T
