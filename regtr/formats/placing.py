@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -72,7 +71,7 @@ def _from_prj(path: Path) -> str:
 def _apply_aux(dataset: Dataset, path: Path) -> None:
     """GDAL keeps here what a grid's own format has no room for."""
     with parsing(f"grid's {_AUX} file"):
-        root = ElementTree.fromstring(path.read_bytes())
+        root = raster.parse_aux(path.read_bytes())
         dataset.crs = root.findtext("SRS") or dataset.crs
         band = {entry.tag: entry.text for entry in root.iterfind("PAMRasterBand/*") if entry.text}
         for role in dataset.columns.keys() - {"x", "y"}:

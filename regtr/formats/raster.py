@@ -14,7 +14,6 @@ from dataclasses import dataclass, field
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -42,7 +41,7 @@ def read_geotiff(raw: bytes, wanted: Wanted, beside: Mapping[str, Path]) -> Data
         sidecars = {re.sub(r"^.*(?=\.aux\.xml|\.msk)", ".tif", end): file for end, file in beside.items()}
         contents = {end.replace(".tiffw", ".tfw"): file.read_bytes() for end, file in sidecars.items()}
         if aux := contents.get(".tif.aux.xml"):  # GDAL would pass over a damaged one
-            ElementTree.fromstring(aux)
+            parse_aux(aux)
         if not contents.get(".tif.msk", b"II*\0").startswith(TIFF_SIGNATURES):
             raise ValueError("its .msk file is no TIFF")
         grid = _open(raw, "GTiff", GEOTIFF, contents)
@@ -56,6 +55,12 @@ def read_geotiff(raw: bytes, wanted: Wanted, beside: Mapping[str, Path]) -> Data
     if len(grid.bands) == 1:
         dataset.numbers.clear()
     return dataset
+
+
+def parse_aux(content: bytes) -> Any:
+    from xml.etree import ElementTree
+
+    return ElementTree.fromstring(content)
 
 
 def arcinfo_system(prj: bytes) -> str:

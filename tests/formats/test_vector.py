@@ -70,7 +70,7 @@ def test_geojson_that_is_not_in_degrees_and_does_not_say_so(read):
 
 
 def test_where_in_a_table(read):
-    table = "x,y,depth,top\n1,1,5,Granite\n2,2,6,basalt\n3,3,7,granite\n"
+    table = "x,y,depth,top\n1,1,5,Granite\n2,2,6,basalt\n3,3,7,granite.\n"
     assert read(table, "x y depth", where={"top": ["granite"]}).columns["depth"].tolist() == [5, 7]
     with pytest.raises(InputError, match=r"matches nothing.*'gneiss'.*'Granite', 'basalt'"):
         read(table, "x y depth", where={"top": ["gneiss"]})

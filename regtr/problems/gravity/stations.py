@@ -12,8 +12,9 @@ from regtr.problems.base import Context, evaluate
 from regtr.problems.gravity.cells import near_longitude
 from regtr.problems.gravity.frame import KM_PER_DEGREE, check_area, framed, record
 from regtr.problems.gravity.keys import Gravity, GravityProfile, GravitySurface
-from regtr.problems.gravity.readings import Readings, read_stations
+from regtr.problems.gravity.readings import Readings
 from regtr.problems.gravity.reduction import reduced
+from regtr.problems.gravity.station_file import read_stations
 from regtr.problems.measured import Columns, require_system, select
 from regtr.problems.window import window_rows
 

@@ -15,8 +15,9 @@ from regtr.problems.gravity.draft.columns import FREE_AIR, anomalies, numbers, s
 from regtr.problems.gravity.draft.lines import Entries, Entry, guess, values_of
 from regtr.problems.gravity.files import ProfileData, SurfaceData
 from regtr.problems.gravity.frame import length_of
-from regtr.problems.gravity.readings import Readings, read_stations
+from regtr.problems.gravity.readings import Readings
 from regtr.problems.gravity.reduction import is_absolute
+from regtr.problems.gravity.station_file import read_stations
 from regtr.problems.gravity.units import look_like_degrees
 from regtr.problems.measured import Wanted
 
