@@ -25,9 +25,9 @@ _SYNONYMS = {
     "value": {"values", "data", "signal", "observed", "measured", "anomaly", "gravity", "g", "gz", "dg"}
     | {"bouguer", "bougueranomaly", "gravityanomaly", "disturbance"},
     "sigma": {"σ", "std", "stdev", "stddev", "sd", "error", "err", "uncertainty"},
-    "height": {"elevation", "elev", "altitude", "alt", "h", "upward", "hovergeoid", "hoverell"},
+    "height": {"elevation", "elev", "altitude", "alt", "h", "upward", "hovergeoid", "hoverell", "geometryz"},
     "depth": {"depths"},
-    "elevation": {"elev", "altitude", "alt", "height"},
+    "elevation": {"elev", "altitude", "alt", "height", "geometryz"},
     "minimum": set(),
 }
 _PLAIN = set(_SYNONYMS).union(*_SYNONYMS.values()) - {"minimum"}

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core.units import Stated
 from regtr.errors import InputError, import_extra, suggest
 from regtr.formats import cells, crs
 from regtr.formats.columns import choose, label, matches, plays
@@ -88,6 +89,9 @@ def read_vector(
             table[i] = np.array([reader.read(text, n) for n, text in enumerate(texts[i], 1)])[feature]
     columns = own | {role: table[i] for role, i in choice.index.items()}
     dataset = choice.dataset({role: columns[role] for role in wanted}, kind, lines=feature + 1, shapes=shapes)
+    if np.all(np.abs(points[:, :2]) <= (360, 90)) and system:  # beside degrees, the standards have metres
+        heights = [role for role, name in dataset.names.items() if name == _HEIGHT]
+        dataset.units |= dict.fromkeys(heights, Stated("m", "the geometry"))
     dataset.header, dataset.row = names[: len(texts)], lambda line: [text[line - 1] for text in texts]
     if own or ("y" in wanted and np.allclose(columns["x"], points[:, 0], rtol=1e-6)):
         dataset.crs = system

@@ -40,7 +40,7 @@ class Frame:
 
     def degrees(self, x: Array, y: Array) -> tuple[Array, Array] | None:
         """Longitudes and latitudes, if they can be known."""
-        if self.is_geographic:
+        if self.is_geographic and (self.system or "EPSG:").startswith("EPSG:"):  # its pole is not rotated
             return x, y
         if self.system is None or not crs.is_on_earth(self.system):
             return None

@@ -154,6 +154,8 @@ def _read(block: Terrain, stations: Readings, used: Columns, context: Context) -
     converter, readings = placed(source, dataset, stations)
     converter.convert("value", (LENGTH,), "value_unit", block.value_unit, unit_named("m"))
     columns, is_spherical = dataset.columns, readings.own.is_geographic
+    if dataset.positive.get("value") == "down":
+        columns["value"] = 0.0 - columns["value"]
     if not (extreme := np.fmax.reduce(np.abs(columns["value"]))) <= _EXTREME:
         raise InputError(
             f"its heights reach {1000 * extreme:,.0f} m. Check `value_unit`, and list a mark of blanks under "

@@ -15,6 +15,7 @@ from regtr.errors import InputError
 from regtr.formats import write_geotiff, write_grid
 from regtr.problems.base import Context
 from regtr.problems.gravity.files import SurfaceData
+from regtr.problems.gravity.frame import Frame
 from regtr.problems.gravity.grid import read_survey
 from regtr.problems.gravity.keys import GravitySurface
 from regtr.problems.gravity.polygons import share_inside
@@ -121,6 +122,19 @@ def test_stations_in_degrees_and_cells_in_km(built, table):
     assert "far from where" in built(SURFACE | {"data": data, "crs": 32636})[1].warnings[-1]
     with pytest.raises(InputError, match=r"problem\.crs.*no known"):
         built(SURFACE | {"data": data, "crs": "EPSG:1"})
+
+
+def test_a_third_coordinate_is_an_elevation_in_metres(built, survey, vector_file):
+    path = vector_file(
+        "wells.geojson", ["POINT Z ({} {} -2100)".format(*moved(32632, 4326, X[2], Y[2]))], "EPSG:4326"
+    )
+    arrays = built(survey | {"constraints": {"file": str(path)}})[0].arrays
+    assert [arrays[f"constraint_{role}"][0] for role in ("x", "depth")] == pytest.approx([702, 2.1])
+
+
+def test_a_rotated_pole_has_true_latitudes():
+    rotated = "+proj=ob_tran +o_proj=longlat +o_lat_p=40 +o_lon_p=0 +lon_0=10 +R=6371229"
+    assert_allclose(Frame(rotated, True).degrees(np.zeros(1), np.zeros(1)), [[10], [50]])
 
 
 def test_without_pyproj_files_are_still_read(built, table, tmp_path, monkeypatch):
