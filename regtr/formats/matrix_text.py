@@ -20,19 +20,20 @@ from regtr.formats.dataset import check_size, parsing
 
 MARKET, OCTAVE = "Matrix Market file", "Octave file"
 _MIRRORS = {"symmetric": np.positive, "hermitian": np.conj, "skew-symmetric": np.negative}
-_VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
+_BANNER = re.compile(r"%MatrixMarket\s+matrix\s", re.IGNORECASE)
+_VARIABLE = re.compile(r"^ *[#%] name: (\S+)\s*\n *[#%] type: (?:global )?(.*\S)[ \t]*\n", re.MULTILINE)
 _KINDS = re.compile(r"(?:matrix|scalar|string|range|struct|cell|bool|handle)$")
 _COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
 
 
 def is_market(text: str) -> bool:
-    return bool(re.match(r"\s*%%?MatrixMarket\b", text[:1000], re.IGNORECASE))
+    return bool(_BANNER.search(text, 0, 1000))
 
 
 def is_octave(text: str) -> bool:
     """A table's comments may give a name and a type too."""
     first = _VARIABLE.search(head := text[:1000])
-    has_sizes = re.search(r"(?m)^[#%] (?:Created by Octave|(?:rows|ndims|elements|size): \d+$)", head)
+    has_sizes = re.search(r"[#%] (?:Created by Octave|(?:rows|ndims|elements|size): \d)", head)
     return bool(first and has_sizes and _KINDS.search(first[2]))
 
 
@@ -40,8 +41,8 @@ def read_market(text: str) -> Any:
     from scipy.sparse import coo_array
 
     with parsing(MARKET):
-        stream = io.StringIO(text.lstrip())
-        _, _, layout, field, symmetry = stream.readline().lower().split()[:5]
+        stream = io.StringIO(_BANNER.split(text, maxsplit=1)[1])
+        layout, field, symmetry = stream.readline().lower().split()[:3]
         sizes = next(line for line in stream if line.strip() and not line.lstrip().startswith("%"))
         m, n, *count = map(int, sizes.partition("%")[0].split())
         mirror = None if symmetry == "general" else _MIRRORS[symmetry]
@@ -105,7 +106,7 @@ def octave_variables(text: str) -> dict[str, Variable]:
 def _octave(
     name: str, kind: str, body: str, following: Iterator[tuple[str, str, str]]
 ) -> Iterator[tuple[str, Variable]]:
-    sizes = {key: int(size) for key, size in re.findall(r"^[#%] (\w+): (\d+)$", body[:500], re.MULTILINE)}
+    sizes = {key: int(size) for key, size in re.findall(r"[#%] (\w+): (\d+)", body[:500])}
     shape: tuple[int, ...] = (
         sizes.get("rows", sizes.get("size", 1)),
         sizes.get("columns", sizes.get("size", 1)),

@@ -71,7 +71,8 @@ def _by_pillow(raw: bytes) -> _Stored:
             channels = np.asarray(picture)[..., None]
         else:
             channels = np.asarray(picture.convert("RGB"))
-        return _Stored(channels, str(picture.format), picture.getexif().get(_ORIENTATION), [])
+        tags = {} if picture.format == "TIFF" else picture.getexif()  # Pillow has turned a TIFF itself
+        return _Stored(channels, str(picture.format), tags.get(_ORIENTATION), [])
 
 
 def _tiff(raw: bytes) -> _Stored:

@@ -92,11 +92,17 @@ NAMED |= {
     "remarks on one row": "f re im field notes\n" + rows(" ", after=["", "", "", "", " gusts at noon"]),
     "remarks without a name": "f re im\n" + rows(" ", after=REMARKS),
     "remarks and labels": "id f re im note\n" + rows(" ", "P ", [*REMARKS[:3], "", " a b"]),
+    "remarks of one length": "f re im remarks\n" + rows(" ", after=[" two words"] * 5),
+    "remarks in the last cell": "f,re,im\n" + rows(",", after=[" ! checked", "", "", "", " !"]),
+    "names in one pair of quotes": '0,2,0,1,0.1\n"  f   re   im"\n' + rows(","),
+    "names in a comment": PAIRS + "Mode Single sine\n# f re im\n" + rows(" "),
+    "well log": "~Well\n STRT.M 1670.0 : START\n~A  f re im\n" + rows(" "),
     "remarks with commas": "f,re,im,note\n" + rows(",", after=[",a", ",a, b", ",", ",a, b, c", ",a, b"]),
 }
 UNNAMED = {
     "count": "5\n" + rows(" "),
     "count with a comment": "! a survey\n  5   ! number of data\n\n" + rows(" "),
+    "count under a title": "Survey of 2020\n5\n" + rows(" "),
     "count of rows and columns": "5 3\n" + rows(" "),
     "count from a spreadsheet": "5,,\n" + rows(","),
     "marks around the rows": PAIRS + "Begin Spectral Data\n" + rows("\t") + "End Spectral Data\n",

@@ -225,6 +225,7 @@ def test_octaves_text(tmp_path, kind, others):
     body, expected = OCTAVE[kind]
     text = f"# Created by Octave 9.2.0\n{others}# name: A\n# type: {kind}\n{body}\n\n\n"
     np.testing.assert_array_equal(written(tmp_path, text), expected)
+    np.testing.assert_array_equal(written(tmp_path, text.replace("\n", "  \r\n")), expected)
     with pytest.raises(InputError, match="cut short"):
         written(tmp_path, text.rstrip().rpartition("\n")[0] + "\n")
 

@@ -63,16 +63,18 @@ def locate(text: str, stated: list[str], skip: int) -> Located | None:
     if chosen == len(blocks) - 1 and _NUMBER.search(closing) and not _SETTING.match(closing):
         return None  # a faulty last row
 
-    others = [lines[i] for i in content[end:] + ([] if named else content[:top])]
+    above, heading = content[:top], content[top + bool(named) : start]
     width = len(_WORD.findall(lines[content[start]]))
-    above = content[:top]
-    for i in content[top + bool(named) : start]:
-        words = _WORD.findall(lines[i])
-        if named:  # a comment that holds units still states them
-            is_aside = len(words) < width or any(is_units([word]) for word in words)
-            above += [i] if is_aside and not _NUMBER.search(lines[i]) else []
-        elif _SETTING.match(lines[i]):
-            above.append(i)
+    if named:  # a comment that holds units still states them
+        above += [i for i in heading if not _NUMBER.search(lines[i]) and _is_aside(lines[i], width)]
+    elif any(map(rows.is_comment, lines[content[start] - 1 : content[start]])):
+        above += heading
+    else:  # the line right above the rows may be a faulty one of them
+        suspect = content[start] - 1 if width > 1 else None
+        above += [
+            i for i in heading if _SETTING.match(lines[i]) or (i != suspect and _NUMBER.search(lines[i]))
+        ]
+    others = [lines[i] for i in content[end:] + ([] if named else above)]
     for i in above:
         lines[i] = f"# {lines[i]}"
     first, last = content[start] + 1, content[end - 1] + 1
@@ -87,6 +89,11 @@ def _is_row(line: str) -> bool:
     return 2 * len(_NUMBER.findall(line)) >= max(len(_WORD.findall(line)), 4) and not _SETTING.match(line)
 
 
+def _is_aside(line: str, width: int) -> bool:
+    words = _WORD.findall(line)
+    return len(words) < width or any(is_units([word]) for word in words)
+
+
 def _has_names(line: str, stated: list[str]) -> bool:
-    cuts = (rows.split(line, mark) for mark in rows.DELIMITER_NAMES)
+    cuts = (rows.split(rows.unwrapped(line), mark) for mark in rows.DELIMITER_NAMES)
     return any(count_named(stated, cells) == len(stated) for cells in cuts)

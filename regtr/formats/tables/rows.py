@@ -43,7 +43,15 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = line.split(delimiter)
     if "#" in cells[-1]:
         cells[-1] = _TRAILING_COMMENT.split(cells[-1], maxsplit=1)[0]
+    if "!" in cells[-1] and is_number(number := cells[-1].partition(" !")[0]):
+        cells[-1] = number
     return cells
+
+
+def unwrapped(header: str) -> str:
+    """Without the quotes that some programs put around all the names together, or the ~A of well logs."""
+    whole = re.fullmatch(r'\s*"([^"]*)"\s*|~A\w*\s(.*)', header)
+    return header if whole is None else whole[1] or whole[2] or ""
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:

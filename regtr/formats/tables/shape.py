@@ -27,7 +27,7 @@ class Shape:
         data = [cells for cells in sample if any(map(is_number, cells))] or [[]]
         lengths = Counter(map(len, data))
         self.longest = max(lengths)
-        reach = self._before_remarks(data) if delimiter == rows.SPACE and len(lengths) > 1 else 0
+        reach = self._before_remarks(data) if delimiter == rows.SPACE else 0
         middling = sorted(map(len, data))[len(data) // 2]
         if reach:
             data = [cells[:reach] for cells in data]
@@ -103,6 +103,7 @@ class Shape:
                 return names
             if not loosely:
                 return None
+        line = rows.unwrapped(line)
         bare = re.sub(r'"([^"\s][^"]*)"(?![^\s,;])', r"\1", line) if line.count('"') > 1 else line
         candidates = (
             rows.trimmed(re.split(r"[,;]", line)),
@@ -112,7 +113,7 @@ class Shape:
         )
         fitting = [found for found in candidates if len(found) == self.width]
         fitting += [found[: self.width] for found in candidates if self._are_remarks(found[self.width :])]
-        if self.has_remarks:  # which need no name
+        if self.has_remarks and self.numeric[0] < 2:  # they need no name, but a label may be two words
             fitting += [found for found in candidates if self.numeric[-1] < len(found) < self.width]
         return next(iter(fitting), None)
 
