@@ -102,6 +102,8 @@ NAMED |= {
 UNNAMED = {
     "count": "5\n" + rows(" "),
     "count with a comment": "! a survey\n  5   ! number of data\n\n" + rows(" "),
+    "remarks under a title": "Gravity survey north\n" + rows(" ", after=[" ok"] * 5),
+    "ragged remarks under a title": "Survey of 2020\n" + rows(" ", after=["", *[" a b"] * 4]),
     "count under a title": "Survey of 2020\n5\n" + rows(" "),
     "count of rows and columns": "5 3\n" + rows(" "),
     "count from a spreadsheet": "5,,\n" + rows(","),

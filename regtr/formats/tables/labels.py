@@ -11,7 +11,7 @@ _LABELLED = re.compile(r'\n("?#[^\s#].*)')
 
 
 def with_numbered_stations(
-    text: str, wanted: Wanted, options: ReadOptions, notes: list[str]
+    text: str, wanted: Wanted, options: ReadOptions, notes: list[str], joins_remarks: bool = True
 ) -> tuple[str, Layout]:
     """The layout, and the text in which stations that are labelled #1, #2 no longer look like comments.
 
@@ -19,10 +19,10 @@ def with_numbered_stations(
     """
     numbered = _NUMBERED.findall(f"\n{text}") if "#" in text else []
     if not numbered:
-        return text, find_layout(text, wanted, options)
+        return text, find_layout(text, wanted, options, joins_remarks)
     relabelled = _NUMBERED.sub(r"\n\1N\2", f"\n{text}")[1:]
     try:
-        layout = find_layout(text, wanted, options)
+        layout = find_layout(text, wanted, options, joins_remarks)
     except InputError:
         pass
     else:
@@ -30,7 +30,7 @@ def with_numbered_stations(
         if 0 in layout.numeric or has_numbers or not all(layout.fits("".join(row)) for row in numbered):
             return text, layout
     notes.append(f"Read {counted(len(numbered), 'line')} with a label such as #1 as data, not as comments.")
-    return relabelled, find_layout(relabelled, wanted, options)
+    return relabelled, find_layout(relabelled, wanted, options, joins_remarks)
 
 
 def doubtful_comments(text: str, layout: Layout) -> list[str]:

@@ -59,7 +59,8 @@ def stated_names(wanted: Wanted) -> list[str]:
     return [name for name in wanted.values() if isinstance(name, str) and not name.strip().isdigit()]
 
 
-def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
+def find_layout(text: str, wanted: Wanted, options: ReadOptions, joins_remarks: bool = True) -> Layout:
+    """With `joins_remarks`, the words that some rows have after their numbers make no further columns."""
     top, comments, spread = _sample(text, options.skip_rows)
     delimiter = None
     if top and (hint := re.fullmatch(r'"?sep=(.)"?[,;\t]*', top[0][1], re.IGNORECASE)):
@@ -71,7 +72,9 @@ def find_layout(text: str, wanted: Wanted, options: ReadOptions) -> Layout:
         raise InputError(f"the file has no data: no lines{skipped} but comments and empty ones.")
     delimiter = delimiter or rows.guess_delimiter([line for _, line in top + spread], options.decimal)
 
-    shape = Shape([line for _, line in top + spread], delimiter, missing_words(options.missing))
+    shape = Shape(
+        [line for _, line in top + spread], delimiter, missing_words(options.missing), joins_remarks
+    )
     sample = [(number, cells) for (number, _), cells in zip(top + spread, shape.rows, strict=True)]
     if not shape.numeric and len(top) == 1 and not top[0][1].strip()[:1].isdigit():
         raise InputError("the table is empty: it has a header and no rows.", line=top[0][0])
@@ -189,6 +192,8 @@ def _is_faulty_row(cells: list[str], shape: Shape) -> bool:
     numbers = [is_number(cell) for cell in rows.trimmed(cells)]
     if len(numbers) == shape.width and (any(numbers) or shape.is_blank(cells)):
         return True
+    if len(shape.numeric) > 1 and shape.numeric[-1] < len(numbers) < shape.width:  # with a shorter remark
+        return all(numbers[i] for i in shape.numeric)
     return bool(numbers) and all(numbers)
 
 

@@ -20,14 +20,16 @@ def count_named(stated: Sequence[str], names: Sequence[str]) -> int:
 
 
 class Shape:
-    def __init__(self, lines: Sequence[str], delimiter: str, missing: frozenset[str]) -> None:
+    def __init__(
+        self, lines: Sequence[str], delimiter: str, missing: frozenset[str], joins_remarks: bool
+    ) -> None:
         self.rows = sample = [rows.split(line, delimiter) for line in lines]
         self.delimiter = delimiter
         self.missing = missing
         data = [cells for cells in sample if any(map(is_number, cells))] or [[]]
         lengths = Counter(map(len, data))
         self.longest = max(lengths)
-        reach = self._before_remarks(data) if delimiter == rows.SPACE else 0
+        reach = self._before_remarks(data) if joins_remarks and delimiter == rows.SPACE else 0
         middling = sorted(map(len, data))[len(data) // 2]
         if reach:
             data = [cells[:reach] for cells in data]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -27,10 +28,16 @@ def read_table(text: str, wanted: Wanted, options: ReadOptions) -> Dataset:
     text = rows.only_lines(text, *options.rows) if options.rows else text
     text, records = rows.without_line_records(rows.join_quoted_lines(text))
     notes = [f"Skipped {counted(records, 'record')} such as `Line 10`."] if records else []
+
+    def attempt(joins_remarks: bool) -> Dataset:
+        labelled, layout = with_numbered_stations(text, wanted, options, own := [*notes], joins_remarks)
+        return _read(labelled, text, layout, wanted, options, own)
+
     try:
-        labelled, layout = with_numbered_stations(text, wanted, options, plain := [*notes])
-        return _read(labelled, text, layout, wanted, options, plain)
+        return attempt(joins_remarks=True)
     except InputError:
+        with suppress(InputError):  # a title is easier to tell from rows that keep their full length
+            return attempt(joins_remarks=False)
         found = None if options.rows else locate(text, stated_names(wanted), options.skip_rows)
         if found is None:
             raise
