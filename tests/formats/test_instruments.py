@@ -93,6 +93,8 @@ NAMED |= {
     "remarks without a name": "f re im\n" + rows(" ", after=REMARKS),
     "remarks and labels": "id f re im note\n" + rows(" ", "P ", [*REMARKS[:3], "", " a b"]),
     "remarks of one length": "f re im remarks\n" + rows(" ", after=[" two words"] * 5),
+    "remarks and units": "f (Hz) re im remarks\n" + rows(" ", after=[" ok"] * 5),
+    "long remarks and units": "f (Hz) re (V) im remarks\n" + rows(" ", after=[" two words"] * 5),
     "remarks in the last cell": "f,re,im\n" + rows(",", after=[" ! checked", "", "", "", " !"]),
     "names in one pair of quotes": '0,2,0,1,0.1\n"  f   re   im"\n' + rows(","),
     "names in a comment": PAIRS + "Mode Single sine\n# f re im\n" + rows(" "),

@@ -114,9 +114,10 @@ class Shape:
             re.split(r"\s{2,}|\t", line.strip()),
         )
         fitting = [found for found in candidates if len(found) == self.width]
-        fitting += [found[: self.width] for found in candidates if self._are_remarks(found[self.width :])]
+        whole = [found for found in candidates if not any(name.startswith(("(", "[")) for name in found)]
+        fitting += [found[: self.width] for found in whole if self._are_remarks(found[self.width :])]
         if self.has_remarks and self.numeric[0] < 2:  # they need no name, but a label may be two words
-            fitting += [found for found in candidates if self.numeric[-1] < len(found) < self.width]
+            fitting += [found for found in whole if self.numeric[-1] < len(found) < self.width]
         return next(iter(fitting), None)
 
     def _are_remarks(self, names: list[str]) -> bool:
