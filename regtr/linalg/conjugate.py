@@ -1,6 +1,6 @@
 """Preconditioned conjugate gradients (Hestenes & Stiefel 1952). Callers bring their own stopping rule."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from regtr.core.operator import Apply, Array, dot
@@ -34,3 +34,13 @@ def conjugate_steps(
         smoothed = precondition(residual)
         previous, size = size, dot(residual, smoothed)
         direction = smoothed + size / previous * direction
+
+
+def until_small(precondition: Apply, enough: Callable[[], float]) -> Apply:
+    """A preconditioner that ends the steps once rᵀM⁻¹r ≤ enough(). `Step.size` shows that a product later."""
+
+    def smooth(residual: Array) -> Array:
+        smoothed = precondition(residual)
+        return smoothed if dot(residual, smoothed) > enough() else 0 * smoothed
+
+    return smooth

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from regtr.core.operator import EPS, SERIAL_BLAS, Apply, Array, MatrixFree, dot, norm
+from regtr.core.operator import EPS, SERIAL_BLAS, Apply, Array, MatrixFree, norm
+from regtr.linalg.conjugate import conjugate_steps
 from regtr.solvers.model.local import LocalModel, Question, Step
 from regtr.solvers.model.secular import Spectrum
 
@@ -148,26 +149,22 @@ class KrylovModel(LocalModel):
 
     def solve(self, vector: Array, beta: float) -> Array:
         """Conjugate gradients, since this right-hand side lies outside the residual's Krylov space."""
-        precondition = self._preconditioner(beta)
-        solution, residual = np.zeros_like(vector), vector
-        direction = precondition(residual)
-        size = dot(residual, direction)
-        for _ in range(max(50, min(20 * vector.size, 3000))):
-            # The error is at most the residual over β; rounding limits how small that can be made.
-            if norm(residual) <= max(
-                self.tolerance * beta * norm(solution), 1e-4 * self.tolerance * norm(vector)
-            ):
-                break
-            image = self.adjoint(self.apply(direction)) + beta * direction
+
+        def damped(direction: Array) -> Array:
             self.counts.note_inner([beta])
-            if not (bend := dot(direction, image)) > 0:
+            return self.adjoint(self.apply(direction)) + beta * direction
+
+        solution, most = np.zeros_like(vector), max(50, min(20 * vector.size, 3000))
+        for count, step in enumerate(
+            conjugate_steps(damped, solution, vector, self._preconditioner(beta)), 1
+        ):
+            # The error is at most the residual over β; rounding limits how small that can be made.
+            solution, left, scale = step.x, norm(step.residual), beta * norm(step.x)
+            if left <= self.tolerance * max(scale, 1e-4 * norm(vector)):
                 break
-            solution, residual = solution + size / bend * direction, residual - size / bend * image
-            smoothed = precondition(residual)
-            previous, size = size, dot(residual, smoothed)
-            direction = smoothed + size / previous * direction
-        else:
-            self.counts.unsolved += norm(residual) > max(self.tolerance, NOTABLE) * beta * norm(solution)
+            if count == most:
+                self.counts.unsolved += left > max(self.tolerance, NOTABLE) * scale
+                break
         return solution
 
     def _preconditioner(self, beta: float) -> Apply:

@@ -17,7 +17,7 @@ import numpy as np
 from regtr.core.operator import EPS, Array, dot, norm, to_dense
 from regtr.solvers.methods.tikhonov.cosine import divide, normal_symbol
 from regtr.solvers.methods.tikhonov.interior import InteriorPoint
-from regtr.solvers.methods.tikhonov.newton import conjugate_gradients
+from regtr.solvers.methods.tikhonov.newton import solve_normal
 from regtr.solvers.methods.tikhonov.penalties import Penalty
 from regtr.solvers.methods.tikhonov.splitting import Splitting
 from regtr.solvers.methods.tikhonov.subproblem import Subproblem, random_signs
@@ -130,7 +130,7 @@ class Minimizer:
         if self._normal is None or self._normal[0] != beta:
             self._normal = beta, normal_symbol(model.jacobian, space)
         symbol = self._normal[1] + beta * form.symbol
-        return conjugate_gradients(
+        return solve_normal(
             model.jacobian,
             lambda v: beta * form.apply(v),
             lambda v: divide(v, symbol, space),

@@ -6,6 +6,7 @@ These then have only JᵀJ left to resolve, on the few directions that S leaves 
 """
 
 from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.linalg import splu
 
 from regtr.core.operator import EPS, Apply, Array, Jacobian, dot, norm, to_dense
+from regtr.linalg.conjugate import conjugate_steps, until_small
 from regtr.solvers.methods.tikhonov.subproblem import Subproblem, random_signs
 from regtr.solvers.outcome import Counts
 
@@ -30,7 +32,7 @@ class Entries(NamedTuple):
     values: Array
 
 
-def conjugate_gradients(
+def solve_normal(
     jacobian: Jacobian,
     rest: Apply,
     precondition: Apply,
@@ -39,20 +41,15 @@ def conjugate_gradients(
     note: Callable[[], None],
 ) -> Array:
     """Solve (JᵀJ + rest)p = right, to about this relative error in the matrix's own norm."""
-    solution, residual, direction = np.zeros_like(right), right, precondition(right)
-    size, energy = dot(residual, direction), 0.0
-    for _ in range(_CG_STEPS):
-        image = jacobian.T @ (jacobian @ direction) + rest(direction)
+
+    def apply(direction: Array) -> Array:
         note()
-        if not (bend := dot(direction, image)) > 0:
-            break
-        solution, residual = solution + size / bend * direction, residual - size / bend * image
-        energy += size**2 / bend
-        smoothed = precondition(residual)
-        previous, size = size, dot(residual, smoothed)
-        if size <= tolerance**2 * energy:
-            break
-        direction = smoothed + size / previous * direction
+        return jacobian.T @ (jacobian @ direction) + rest(direction)
+
+    solution, energy = np.zeros_like(right), 0.0
+    smooth = until_small(precondition, lambda: tolerance**2 * energy)
+    for step in islice(conjugate_steps(apply, solution, right, smooth), _CG_STEPS):
+        solution, energy = step.x, energy + step.gain
     return solution
 
 
@@ -97,7 +94,7 @@ class IterativeNewton:
         # S is singular along what the penalty leaves free. The shift lies among JᵀJ's small eigenvalues.
         shift = 0.01 * (self._level or 1.0) + 100 * EPS * matrix.diagonal()
         factors = splu((matrix + sparse.diags(shift)).tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0)
-        return lambda right: conjugate_gradients(
+        return lambda right: solve_normal(
             self._jacobian,
             matrix.dot,
             factors.solve,

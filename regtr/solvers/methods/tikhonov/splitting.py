@@ -10,11 +10,13 @@ diagonal and JᵀJ nearly so. Copies and multipliers carry over to the next subp
 import copy
 import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from regtr.core.operator import Array, dot, norm
 from regtr.core.space import Space
+from regtr.linalg.conjugate import conjugate_steps, until_small
 from regtr.solvers.methods.tikhonov.cosine import divide, normal_symbol
 from regtr.solvers.methods.tikhonov.penalties import Term, lengths
 from regtr.solvers.methods.tikhonov.sobolev import laplacian_symbol, spacings
@@ -158,21 +160,19 @@ class Splitting:
         copies = self._copies
         residual = -sum((c.adjoint(c.y + c.rho * (c.apply(v) - c.z)) for c in copies), gradient)
         symbol = smooth + sum(c.rho * c.symbol for c in copies)
-        direction, size, enough = np.zeros_like(v), math.inf, 0.0
-        for _ in range(_CG_STEPS):
-            smoothed = divide(residual, symbol, self._space)
-            previous, size = size, dot(residual, smoothed)
-            if not size > enough:
-                break
-            enough = enough or 0.1 * size
-            direction = smoothed + size / previous * direction
+        image, bent, enough = misfit, gradient, 0.0
+
+        def apply(direction: Array) -> Array:
+            nonlocal image, bent
+            self._counts.note_inner([problem.alpha])
             image = problem.jacobian @ direction
             bent = problem.jacobian.T @ image + problem.form_weight * problem.penalty.form.apply(direction)
-            total = sum((c.rho * c.adjoint(c.apply(direction)) for c in copies), bent)
-            self._counts.note_inner([problem.alpha])
-            length = size / (dot(direction, total) or math.inf)
-            v, misfit, gradient = v + length * direction, misfit + length * image, gradient + length * bent
-            residual = residual - length * total
+            return sum((c.rho * c.adjoint(c.apply(direction)) for c in copies), bent)
+
+        precondition = until_small(lambda left: divide(left, symbol, self._space), lambda: enough)
+        for step in islice(conjugate_steps(apply, v, residual, precondition), _CG_STEPS):
+            v, misfit, gradient = step.x, misfit + step.length * image, gradient + step.length * bent
+            enough = enough or 0.1 * step.size
         return v, misfit, gradient
 
     def _answer(self, problem: Subproblem, v: Array, misfit: Array) -> tuple[Array, float]:
