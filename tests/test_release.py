@@ -1,6 +1,7 @@
 """What a release promises: a wheel that works alone, and stored results that open for good."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,10 +14,12 @@ from hatchling.builders.wheel import WheelBuilder
 
 import regtr
 from regtr.config.document import Document
+from regtr.store.result import FIGURES
 from regtr.sweep.plan import without_idle_keys
 from regtr.sweep.trial import try_config
 
 ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def test_the_wheel_carries_its_examples_and_templates(tmp_path):
@@ -32,7 +35,7 @@ def test_the_wheel_carries_its_examples_and_templates(tmp_path):
 
 @pytest.fixture(params=["run", "surface", "sweep"])
 def stored(request, tmp_path):
-    return shutil.copytree(ROOT / "tests" / "fixtures" / "v1" / request.param, tmp_path / request.param)
+    return shutil.copytree(FIXTURES / "v1" / request.param, tmp_path / request.param)
 
 
 def test_a_version_1_result_opens_and_plots(stored, regtr_cli):
@@ -58,7 +61,7 @@ def test_a_version_1_config_runs_again(stored, regtr_cli):
 
 
 def test_a_version_1_sweep_resumes_with_the_runs_that_it_has(tmp_path, regtr_cli):
-    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "v1" / "sweep", tmp_path / "sweep")
+    folder = shutil.copytree(FIXTURES / "v1" / "sweep", tmp_path / "sweep")
     lost, *kept = sorted((folder / "runs").iterdir())
     solution, summaries = regtr.load(lost).x, [regtr.load(run).summary for run in kept]
     shutil.rmtree(lost)
@@ -78,7 +81,7 @@ def dotted(block, path=""):
         yield from dotted(value, f"{name}.") if isinstance(value, dict) and key not in FREE else ()
 
 
-RELEASED = set((ROOT / "tests" / "fixtures" / "v1" / "keys.txt").read_text().split())
+RELEASED = set((FIXTURES / "v1" / "keys.txt").read_text().split())
 SOLVERS = sorted(key.partition("=")[2] for key in RELEASED if key.startswith("method.solver="))
 
 
@@ -91,3 +94,83 @@ SOLVERS = sorted(key.partition("=")[2] for key in RELEASED if key.startswith("me
 def test_no_later_key_enters_the_id_of_a_run_that_version_1_could_make(file, changes):
     document = Document.read(ROOT / file).without_claims().with_values(changes)
     assert set(dotted(without_idle_keys(try_config(document).config))) <= RELEASED
+
+
+V1_1 = FIXTURES / "v1.1"
+RUNS = ["survey", "profile", "line"]
+
+
+@pytest.mark.parametrize(
+    ("name", "plots"),
+    [
+        ("survey", "solution uncertainty regional constraints validation"),
+        ("profile", "solution fit known_depths"),
+        ("line", "solution fit error"),
+        ("sweep", "iterations_vs_solver"),
+    ],
+)
+def test_a_result_of_1_1_opens_and_plots(name, plots, tmp_path, regtr_cli):
+    folder = shutil.copytree(V1_1 / name, tmp_path / name)
+    result = regtr.load(folder)
+    assert (result.summary["provenance"]["versions"]["regtr"], result.status) == ("1.1.0", "converged")
+    assert regtr_cli("plot", folder).exit_code == 0
+    assert {path.stem for path in folder.glob("plots/*.png")} >= set(plots.split())
+    if name != "sweep":
+        assert np.all((result.arrays["band_lower"] <= result.x) & (result.x <= result.arrays["band_upper"]))
+        np.testing.assert_array_equal(result.to_xarray().solution, result.x)
+
+
+def assert_nothing_is_lost(new, old):
+    """`bayes` may give other numbers, but under the same names and in the same shapes."""
+    assert set(old.summary) - set(new.summary) == set()
+    is_stated = {key for key in FIGURES if old.summary.get(key) is not None}
+    assert {key for key in is_stated if new.summary[key] is None} == set()
+    assert set(old.history) - set(new.history) == set()
+    assert set(old.arrays) - set(new.arrays) == set()
+    assert {key: new.arrays[key].shape for key in old.arrays} == {
+        key: values.shape for key, values in old.arrays.items()
+    }
+    np.testing.assert_allclose(new.arrays["data"], old.arrays["data"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_config_of_1_1_still_gives_every_summary_key_and_array(name, regtr_cli):
+    assert regtr_cli("run", V1_1 / name / "config.yaml", "--no-plots").exit_code == 0
+    (folder,) = Path("results").iterdir()
+    assert_nothing_is_lost(regtr.load(folder), regtr.load(V1_1 / name))
+    assert {path.name for path in folder.iterdir()} >= {path.name for path in (V1_1 / name).iterdir()}
+
+
+def test_every_figure_of_1_1_remains():
+    assert set((V1_1 / "figures.txt").read_text().split()) - set(FIGURES) == set()
+
+
+def test_a_sweep_of_1_1_keeps_its_runs_and_makes_lost_ones_under_the_same_ids(tmp_path, regtr_cli):
+    folder, old = shutil.copytree(V1_1 / "sweep", tmp_path / "sweep"), regtr.load(V1_1 / "sweep")
+    runs = [folder / "runs" / run for run in old.history["run"]]
+    before = [regtr.load(run) for run in runs]
+    assert regtr_cli("sweep", "--resume", folder, "--no-plots").exit_code == 0
+    assert [regtr.load(run).summary for run in runs] == [each.summary for each in before]
+
+    shutil.rmtree(folder / "runs")
+    assert regtr_cli("sweep", "--resume", folder, "--no-plots").exit_code == 0
+    assert set((folder / "runs").iterdir()) == set(runs)
+    new = regtr.load(folder)
+    assert set(old.summary) <= set(new.summary) and set(old.history) <= set(new.history)
+    for run, earlier in zip(runs, before, strict=True):
+        assert_nothing_is_lost(again := regtr.load(run), earlier)
+        if earlier.summary["solver"] != "bayes":
+            np.testing.assert_allclose(again.x, earlier.x, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_that_1_1_made_keeps_its_id(name):
+    document = Document.read(V1_1 / name / "config.yaml").without_claims()
+    now, then = (without_idle_keys(each) for each in (try_config(document).config, document.values))
+    assert (now["problem"], now["method"]) == (then["problem"], then["method"])
+    assert set(dotted(now)) <= set((V1_1 / "keys.txt").read_text().split())
+
+
+def test_the_fixtures_name_no_machine_path():
+    for summary in FIXTURES.rglob("summary.json"):
+        assert not re.search(r'"(/|[A-Z]:)', summary.read_text("utf-8")), summary

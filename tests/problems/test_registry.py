@@ -73,10 +73,11 @@ def keys_of(schema, node, path=""):
         yield from keys_of(schema, inner, key)
 
 
-def test_every_key_and_word_of_the_first_release_is_still_taken(regtr_cli):
+@pytest.mark.parametrize("release", ["v1", "v1.1"])
+def test_every_released_key_and_word_is_still_taken(release, regtr_cli):
     schema = json.loads(regtr_cli("schema").stdout)
-    released = set((ROOT / "tests" / "fixtures" / "v1" / "keys.txt").read_text().split())
-    assert "problem[gravity_surface].data.unit=degree" in released
+    released = set((ROOT / "tests" / "fixtures" / release / "keys.txt").read_text().split())
+    assert "problem[gravity_surface].data.unit" in released
     present = set(keys_of(schema, schema))
     free_text = present - {key.partition("=")[0] for key in present if "=" in key}
     assert {key for key in released - present if key.partition("=")[0] not in free_text} == set()
