@@ -22,8 +22,8 @@ from regtr.config.values import (
     bounds,
     unit_of,
 )
-from regtr.core import units
 from regtr.errors import InputError
+from regtr.formats import units
 
 NOISE_SIZES = ("delta", "relative", "sigma")
 
@@ -206,6 +206,11 @@ class AnyProblem(Section):
     def keys_for_bayes(self) -> dict[str, str]:
         """The stated keys that no other solver can use, each with what to do in its place."""
         return {}
+
+    @property
+    def obstacle_to_validation(self) -> str | None:
+        """Why nothing can be held out, and what to do about it."""
+        return "this holds out known values of the unknowns, which this problem type lacks; remove this block"
 
     @model_validator(mode="after")
     def _one_source_of_data(self) -> Self:

@@ -97,7 +97,7 @@ class Operator(ABC):
         """Σ rᵢ∇²Fᵢ, the Hessian's second-order term, by second-order differences of the exact Jᵀr.
 
         For a separable F it is diagonal, and one direction gives all of it. The differences are one-sided
-        there, since a basin's floor may lie at the surface and can only go down.
+        there, since an unknown may lie on its lower bound, below which F is undefined.
         """
         scale = EPS ** (1 / 3) * (float(np.abs(x).max()) or 1.0)
 

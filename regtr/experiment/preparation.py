@@ -74,12 +74,8 @@ def validate(document: Document) -> tuple[Config, Solver]:
                 f"`method.solver`, or {instead}",
                 key=f"problem.{key}",
             )
-        if config.validation and "constraints" not in keys:
-            raise InputError(
-                "this holds out `problem.constraints` in turn, and there are none. Give your wells there "
-                "(`known_depths` only compares), or remove this block",
-                key="validation",
-            )
+        if config.validation and (reason := config.problem.obstacle_to_validation):
+            raise InputError(reason, key="validation")
         return config, check_keys(config.method, config.error_bound is not None)
 
 
@@ -197,8 +193,8 @@ def _memory(operator: Operator, plan: Plan) -> int:
 
 
 def _check_validation(config: Config, problem: Problem) -> None:
-    wells = problem.observations.direct
-    if config.validation and wells and (count := wells.values.size) < config.validation.folds:
+    direct = problem.observations.direct
+    if config.validation and direct and (count := direct.values.size) < config.validation.folds:
         advice = f"use at most {count}" if count > 1 else "remove `validation`"
         raise InputError(
             f"{config.validation.folds} folds need as many constraints, and the grid holds {count}; {advice}",

@@ -60,9 +60,9 @@ class _Common(Section):
     """The method: one that `regtr list` shows, or your own as `file.py:function`, which runs that file."""
     metric: Literal["euclidean", "l2", "h1"] = "l2"
     """The norm of the unknowns: plain, weighted by the quadrature, or with the derivative too.
-    A basin under uneven stations defaults to `h1`."""
+    Where `h1` suits a problem better it is the default, and a note says why."""
     metric_length: Positive | None = None
-    """ℓ in the `h1` norm ‖x‖² + ℓ²‖x′‖², in km for gravity. Default: the domain's length."""
+    """ℓ in the `h1` norm ‖x‖² + ℓ²‖x′‖², in km where the grid has a unit. Default: the domain's length."""
     stop: (
         Literal["discrepancy", "iterations", "stationary", "quasi_optimality", "l_curve", "error_bound"]
         | None

@@ -93,6 +93,15 @@ class Gravity(AnyProblem):
         }
         return {key: instead for key, instead in stated.items() if instead}
 
+    @property
+    def obstacle_to_validation(self) -> str | None:
+        if "constraints" in self.keys_for_bayes:
+            return None
+        return (
+            "this holds out `problem.constraints` in turn, and there are none. Give your wells there "
+            "(`known_depths` only compares), or remove this block"
+        )
+
     @model_validator(mode="after")
     def _fit_the_data(self) -> Self:
         data = getattr(self, "data", None)
