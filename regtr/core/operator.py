@@ -73,6 +73,10 @@ def norm(vector: Array) -> float:
     return math.sqrt(dot(flat, flat))
 
 
+def rms(values: Array) -> float:
+    return norm(values) / math.sqrt(max(np.size(values), 1))
+
+
 class Operator(ABC):
     """F from n unknowns to m data, both flat vectors.
 

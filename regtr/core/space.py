@@ -28,3 +28,22 @@ class Space:
     def length(self) -> float:
         """The longest side."""
         return float(max(axis[-1] - axis[0] for axis in self.axes)) or 1.0
+
+
+class Box:
+    """What the cells around the nodes of these axes cover."""
+
+    def __init__(self, axes: tuple[Array, ...]) -> None:
+        cells = np.array([(axis[-1] - axis[0]) / max(axis.size - 1, 1) or 1.0 for axis in axes])
+        self.shape = tuple(axis.size for axis in axes)
+        self.firsts = np.array([axis[0] for axis in axes]) - cells / 2
+        self.lengths = cells * self.shape
+        self.cell = float(cells.min())
+        self.length = float(self.lengths.max())
+
+    def nodes(self, shape: tuple[int, ...]) -> tuple[Array, ...]:
+        """The centres of this many cells that tile the box."""
+        return tuple(
+            first + length * (np.arange(count) + 0.5) / count
+            for first, length, count in zip(self.firsts, self.lengths, shape, strict=True)
+        )

@@ -146,7 +146,7 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
         metric_length=method.metric_length,
         observations=problem.observations,
         model_error=problem.model_error,
-        doubts=problem.doubts,
+        statement=problem.statement,
         **given,
     )
     require_finite_start(task)

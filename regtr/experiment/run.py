@@ -130,8 +130,7 @@ def _execute(experiment: Experiment, watcher: Watcher, appraise: bool) -> Outcom
 def _import_libraries(experiment: Experiment) -> None:
     """What learning the noise and the prior would import as it goes, and so count into `seconds`."""
     if experiment.plan.solver.learns_noise:
-        has_wells = experiment.problem.observations.direct is not None
-        for name in ("linalg", "special", "fft", "ndimage", "spatial", *["optimize"] * has_wells):
+        for name in ("linalg", "special", "fft", "ndimage", "spatial"):
             import_module(f"scipy.{name}")
 
 

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from regtr.config.values import Fraction, Index, Positive, Section, Text, number
 from regtr.errors import InputError, suggest
-from regtr.inference.bayes.solver import bayes
+from regtr.experiment.bayes import bayes
 from regtr.solvers.declaration import FieldKey, Solver
 from regtr.solvers.methods.gauss_newton import irgn, two_stage_gauss_newton
 from regtr.solvers.methods.gradient import landweber, minimal_error, steepest_descent

@@ -117,6 +117,7 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
         "problem": config.problem.type if config else "python",
         **{key: figures.get(key) for key in FIGURES},
         "message": message,
+        "estimates": figures.get("estimates") or {},
         **{key: keys.get(key) for key in ("metric", "stop", "rule", "tau", "q")},
         "operator": experiment.problem.operator.describe(),
         "band_level": figures.get("band_level") or (experiment.uncertainty and experiment.uncertainty.level),
@@ -156,12 +157,11 @@ def expectations(summary: dict[str, Any], expect: dict[str, Any]) -> list[dict[s
 
 def _open_figures(experiment: Experiment) -> list[str]:
     """Those that the solver may find for itself, since the config does not fix them."""
-    doubts, options = experiment.problem.doubts, experiment.plan.options
+    options = experiment.plan.options
     is_open = {
         "sigma": not experiment.task.delta,
         **{key: options.get(key) is None for key in FIGURES if key in BAYES_KEYS},
-        "density_contrast": doubts.factor_std > 0,
-        "reference_depth": doubts.shift_std > 0,
+        **dict.fromkeys(experiment.problem.statement.learned, True),
     }
     return [key for key in is_open if is_open[key]]
 

@@ -1,1 +1,1 @@
-"""What is learned from a solve: the noise level, prior and posterior, bands, resolution, validation."""
+"""`fit(model)`: the posterior of any model. It knows nothing of what the model describes."""

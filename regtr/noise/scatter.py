@@ -43,6 +43,11 @@ class Scatter:
     wild: int | None = None  # the flat index of a value amid the largest difference that was left out
     at_most: float = 0.0  # where too few stations show no noise: the greatest σ that they allow
 
+    @property
+    def is_everywhere(self) -> bool:
+        """Interpolated data scatter at their knots alone, and the median then shows less than half of σ."""
+        return self.is_noise and self.typical >= self.sigma / 2
+
 
 class _Differences(NamedTuple):
     order: int

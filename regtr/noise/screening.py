@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core.observations import Block
 from regtr.core.operator import Array, norm
 from regtr.noise import nugget
 from regtr.noise.scatter import Scatter, scattered_white_noise, white_noise
@@ -18,6 +19,7 @@ from regtr.solvers.task import Task
 _DISORDER = 0.3
 _SHORT = 30  # values on a line; fewer seldom have the 8 or so a wave that differences need to lose it
 _SEARCHED = 3000  # scattered stations up to which spikes are always sought, since one enters many differences
+_MENDED = 1000  # values, up to which a few spikes distort their scatter
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,31 @@ def scatter_of(source: Source, values: Array) -> Scatter | None:
     return replace(worst, sigma=sigma, has_peak=any(part.has_peak for part in parts))
 
 
+def plain_scatters(block: Block) -> list[Scatter]:
+    """Of the data, or of their real and imaginary parts, without spikes; none where they are too few."""
+    values, found = block.values / (1.0 if block.weights is None else block.weights), []
+    with np.errstate(all="ignore"):
+        for part in series(block):
+            first = _by_differences(part, values)
+            if first and 0 < first.typical < first.sigma / 2 and values.size <= _MENDED:
+                rows, excess = find_spikes(
+                    values[part.rows], part.positions, np.full(part.rows.size, first.typical)
+                )
+                values[part.rows[rows]] -= excess
+                first = _by_differences(part, values)
+            found.append(first)
+    return [each for each in found if each]
+
+
+def _by_differences(part: Series, values: Array) -> Scatter | None:
+    if part.is_scattered:
+        return scattered_white_noise(values[part.rows], part.positions[:, 1], part.positions[:, 0])
+    return white_noise(part.arrange(values), None if part.places is None else part.places[:, 0])
+
+
 def _scatter(source: Source, part: Series, values: Array) -> Scatter | None:
     own = values[part.rows]
-    if part.is_scattered:
-        found = scattered_white_noise(own, part.positions[:, 1], part.positions[:, 0])
-    else:
-        found = white_noise(part.arrange(values), None if part.places is None else part.places[:, 0])
-    if found is None:
+    if (found := _by_differences(part, values)) is None:
         return None
     if not source.is_ordered:  # a user's function may return its values in any order
         kept = own if found.wild is None else np.clip(own, *np.quantile(own, [0.05, 0.95]))

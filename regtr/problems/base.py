@@ -12,11 +12,11 @@ import numpy as np
 
 from regtr.config.formula import Formula
 from regtr.config.problem import AnyProblem, FieldFile
-from regtr.core.doubts import Doubts
 from regtr.core.observations import Observations
 from regtr.core.operator import Array, Operator, norm
 from regtr.core.space import Space
 from regtr.errors import InputError
+from regtr.problems.statement.plain import Statement
 
 
 @dataclass
@@ -79,7 +79,7 @@ class Problem:
     quantities: dict[str, tuple[str, str]] = field(default_factory=dict)
     has_ordered_data: bool = True  # neighbouring values were measured at neighbouring places
     model_error: float = 0.0  # the share of measured data's rms that the model is not expected to explain
-    doubts: Doubts = field(default_factory=Doubts)
+    statement: Statement = field(default_factory=Statement)
     advice: str = ""  # what to check where the model cannot fit the data
     metric: tuple[str, str] | None = None  # one that suits it better than the usual one, and why
     # More arrays to store, which depend on the solution.

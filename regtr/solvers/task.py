@@ -6,10 +6,10 @@ import copy
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from regtr.core.doubts import Doubts
 from regtr.core.metrics import Metric
 from regtr.core.observations import Observations
 from regtr.core.operator import EPS, Array, Jacobian, Mask, Operator, dot, norm
@@ -50,7 +50,7 @@ class Task:
     delta: float | None = None  # stated or estimated; None where the stopping rule needs none
     operator_error: float = 0.0
     model_error: float = 0.0  # the share of measured data's rms that F is not expected to explain
-    doubts: Doubts = field(default_factory=Doubts)
+    statement: Any = None  # for `bayes`: the problem's own way to state its model
     tau: float = 1.5
     stop: str = "discrepancy"
     subproblem: str = "auto"

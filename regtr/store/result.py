@@ -81,6 +81,7 @@ FIGURES = {
     "density_contrast": "The contrast that `bayes` used, in kg/m³; a typical one where it varies.",
     "reference_depth": "The reference depth that `bayes` used, in km; a typical one where it varies.",
     "constraint_rms": "The rms of solution minus depth at the constraints, without their outliers, in km.",
+    "constraint_sigma": "The error of one depth pick, in km: as stated, or learned. The band leaves it out.",
     "cv_rms": "The same where each constraint was held out in `validation`.",
     "cv_coverage": "The share of held-out constraints that lie inside their predicted band.",
 }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from regtr.config.problem import FieldFile
-from regtr.core.doubts import Doubts
+from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
@@ -21,7 +21,9 @@ from regtr.problems.gravity.keys import Gravity
 from regtr.problems.gravity.model import EARTH_DEPTH, Model
 from regtr.problems.gravity.outcrop import pin_to_ground
 from regtr.problems.gravity.plausibility import implausible, impossible
+from regtr.problems.gravity.statement import Survey
 from regtr.problems.gravity.stations import regional_field
+from regtr.problems.gravity.terms import Interface
 from regtr.problems.gravity.wells import constraints, known_depths
 from regtr.problems.measured import Columns
 
@@ -103,7 +105,8 @@ def interface_problem(config: Gravity, geometry: Geometry, context: Context) -> 
         problem.observations = replace(problem.observations, direct=wells)
         problem.arrays |= arrays
     problem.derive = known_depths(config.known_depths, cells, model, context)
-    problem.doubts = _doubts(config, model, problem.operator)
+    interface = _interface(config, model, problem.operator, problem.observations.direct)
+    problem.statement = Survey(interface, config.regional == "learn")
     return problem
 
 
@@ -119,7 +122,7 @@ def _reader(cells: Cells, floor: Array | float, context: Context) -> Callable[[F
     return read
 
 
-def _doubts(config: Gravity, model: Model, operator: Operator) -> Doubts:
+def _interface(config: Gravity, model: Model, operator: Operator, wells: Block | None) -> Interface:
     contrast, shift = model.typical_contrast, None
     if config.density_contrast_std and not config.density_contrast_std < abs(contrast):
         raise InputError(
@@ -128,16 +131,9 @@ def _doubts(config: Gravity, model: Model, operator: Operator) -> Doubts:
         )
     if config.reference_depth_std:  # F integrates J from the reference depth
         shift = -(operator.jacobian(np.full(model.size, model.reference), 1e-4) @ np.ones(model.size))
-    return Doubts(
-        has_regional=config.regional == "learn",
-        factor_std=config.density_contrast_std and config.density_contrast_std / abs(contrast),
-        shift_std=config.reference_depth_std,
-        shift=shift,
-        contrast=contrast,
-        reference_depth=model.typical_reference,
-        reference=model.reference,
-        lower_std=model.floor_error,
-    )
+    ground_error = model.floor_error if model.crops_out and model.floor_error is not None else 0.0
+    stds = config.density_contrast_std, config.reference_depth_std
+    return Interface(contrast, model.reference, *stds, shift, ground_error, wells)
 
 
 def _require_below_stations(truth: Array | None, floor: Array | float) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from cases import rms, run
 
-from regtr.inference.bayes.validation import spatial_folds
+from regtr.inference.validation import spatial_folds
 
 X = np.linspace(0, 30, 61)
 WELLS = np.array([7.0, 10.5, 13, 15, 17.5, 20, 23])

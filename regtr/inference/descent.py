@@ -1,0 +1,204 @@
+"""Gauss–Newton steps on one grid: linearize, learn the beliefs, and go towards the posterior's mode."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from regtr.core.operator import Array, dot, norm, rms
+from regtr.inference.learning.direct import DirectLearner
+from regtr.inference.learning.indirect import Learner
+from regtr.inference.linear.blocks import Weighed, products
+from regtr.inference.linear.engine import Engine
+from regtr.inference.linear.holding import Holder
+from regtr.inference.linearized import Level, Linearized, State
+from regtr.solvers.outcome import Halt, Stage
+
+_LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend one objective
+_HALVINGS = 8
+_SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
+_ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next step to make up for
+_HELD_OFF = 1.1  # a misfit within bounds that is so many times the free one is no accident
+
+
+class Descent:
+    # All of the latest step.
+    linear: Linearized
+    learner: Learner
+    direct: DirectLearner | None = None
+    engine: Engine
+    free: Array  # the mode without bounds, as the engine's ζ
+
+    def __init__(self, level: Level, stage: Stage) -> None:
+        self.level, self._stage = level, stage
+        self.forces: Array | None = None  # of the bounds
+        self._floors: dict[str, float] = {}
+        self._first_promise = 0.0
+
+    def steps(self, state: State) -> Iterator[State]:
+        """Ends when a step was as good as linear, or gained nothing that the data could tell."""
+        for count in range(10**6):
+            self.linear = Linearized(self.level, state)
+            self.learner = Learner(self.linear, self._floors)
+            is_learning = count < _LEARNING_STEPS
+            for _ in range(3):
+                is_settled = self.learner.learn() if is_learning else not self.learner.solve()
+                z = self._mode(is_learning)
+                if not (is_learning and self._is_held_off(z)):
+                    break
+            new, is_done = self._move(state, z, 0.7 ** max(count - _LEARNING_STEPS, 0))
+            if new is not state:
+                yield (state := new)
+            if is_done and is_settled:
+                return
+
+    def joint(self) -> Engine:
+        """Given all data, for the beliefs as they are."""
+        return self.linear.engine(self.direct.weighed() if self.direct else [])
+
+    def _mode(self, is_learning: bool) -> Array:
+        linear, layout, beliefs = self.linear, self.level.layout, self.level.beliefs
+        self.engine = first = self.learner.engine
+        linear.follow(first)
+        if datasets := layout.model.direct:
+            self.direct = DirectLearner(linear, first, datasets)
+            self.direct.learn(
+                [data.likelihood if is_learning else beliefs.likelihoods[data.name] for data in datasets]
+            )
+        if datasets or layout.size > layout.first:
+            self.engine = self.joint()
+        self._push = np.zeros(layout.size)
+        self._push[: layout.first] = self._volume_slope(first)
+        engine = self.engine
+        zeta = self.free = engine.mean + (
+            engine.covariance(engine.root * self._push) if self._push.any() else 0.0
+        )
+        if limits := linear.limits():
+            holder = Holder(engine, limits)
+            zeta, self.forces = holder.hold(
+                zeta, self.forces, *((60, 1e-3) if holder.is_direct else (5, 0.01))
+            )
+        z = engine.root * zeta
+        for each in layout.model.parameters:
+            place = layout.numbers[each.name]
+            z[place] = np.clip(z[place], each.lower - each.start, each.upper - each.start)
+        return z
+
+    def _volume_slope(self, engine: Engine) -> Array:
+        """Of −½ log det H by the parameters.
+
+        With it they go to the mode of their own posterior, over all fields that fit. The joint mode would favour
+        the kernel that needs the smallest field (Levin et al. 2009).
+        """
+        linear, layout, slope = self.linear, self.level.layout, np.zeros(engine.root.size)
+        if not (free := [each for each in layout.free if np.size(each.start) == 1]):
+            return slope
+        probes, answers = engine.probes()
+        for each in free:
+            index, value = layout.numbers[each.name].start, float(linear.parameters[each.name][0])
+            unit = np.eye(1, slope.size, index)[0]
+            std = engine.root[index] * math.sqrt(max(engine.sketch(unit)[index], 1e-12))
+            step = min(0.1 * std, 1e-3 * engine.root[index]) * (
+                1 if each.upper - value >= value - each.lower else -1
+            )
+            moved = linear.parameters | {each.name: np.array([value + step])}
+            for at, data in enumerate(self.level.datasets):
+                if each.name in linear.slopes[at].columns:
+                    x, old = linear.inputs[at][0], linear.maps[at]
+                    new = linear.slopes_of(data, x, moved, linear.state.predicted[at]).jacobian
+                    changes = old.view.change(engine.root * answers)
+                    images = products(new, changes) - products(old.jacobian, changes)
+                    slope[index] -= np.sum(probes[at] * engine.blocks[at].weights * images) / step
+        return slope
+
+    def _is_held_off(self, z: Array) -> bool:
+        """Whether bounds leave more misfit than σ allows. As the evidence ignores them, σ gets a floor."""
+        if self.forces is None or self.level.grid is not self.level.fine:
+            return False
+        is_off, fits = (
+            False,
+            zip(self.learner.seen(), self.learner.seen(z[: self.level.layout.first]), strict=True),
+        )
+        for data, pair in zip(self.level.datasets, fits, strict=True):
+            if (likelihood := self.level.likelihood(data)).is_learned:
+                free, held = (rms((e.values + e.offset - e.fitted) / np.sqrt(e.variance)) for e in pair)
+                self._floors[data.name] = likelihood.sigma * held * (held > _HELD_OFF * free)
+                is_off |= self._floors[data.name] > 1.2 * likelihood.sigma
+        return is_off
+
+    def _extended(self, state: State) -> list[Array]:
+        """The predictions, with F continued linearly beyond the bounds."""
+        parts = zip(state.predicted, self.linear.slopes, self.level.inputs(state.fields), strict=True)
+        return [
+            values + slopes.jacobian @ outside if outside.any() else values
+            for values, slopes, (_, outside) in parts
+        ]
+
+    def _move(self, state: State, z: Array, damping: float) -> tuple[State, bool]:
+        """Towards z, as far as the linearization holds. Also whether there is no need of another step."""
+        level, linear, engine, layout = self.level, self.linear, self.engine, self.level.layout
+        blocks: list[Weighed] = list(engine.blocks[: len(level.datasets)])
+
+        def whitened(values: list[Array]) -> Array:
+            return np.concatenate([block.weights * each for block, each in zip(blocks, values, strict=True)])
+
+        def misfits(z: Array, some: slice) -> Array:
+            pairs = zip(engine.images(engine.blocks[some], z / engine.root), engine.blocks[some], strict=True)
+            return np.concatenate([np.empty(0), *(image - block.target for image, block in pairs)])
+
+        xi, old = linear.coefficients(z), self._extended(state)
+        fields, cut_effects = level.fields(xi), linear.cut_effects(xi - state.xi)
+        wanted = [data.values + level.likelihood(data).offset for data in level.datasets]
+        start = whitened([a - b for a, b in zip(old, wanted, strict=True)])
+        end = planned = misfits(z, slice(len(blocks)))
+        if cut := norm(whitened(cut_effects)):  # the followers make up for nearly all of it
+            end = misfits(xi, slice(len(blocks))) + whitened(cut_effects)
+        rest = [np.r_[each / engine.root, misfits(each, slice(len(blocks), None))] for each in (state.xi, z)]
+
+        def merit(length: float, bend: Array | float = 0.0) -> float:
+            parts = start + length * (planned - start) + bend, rest[0] + length * (rest[1] - rest[0])
+            return sum(norm(part) ** 2 for part in parts) - 2 * length * dot(self._push, z - state.xi)
+
+        small = max(_SMALL_GAIN, 0.01 * self.learner.engine.freedom)
+        before = merit(0.0) if state.unexplained < 0.01 else math.inf
+        promised = before - merit(1.0)
+        moves = [
+            np.abs((xi - state.xi)[layout.numbers[e.name]]).max() / e.longest_step
+            for e in layout.model.parameters
+        ]
+        for length in damping / max(1.0, *moves, 1.0) * 0.5 ** np.arange(_HALVINGS):
+            between = {name: own + length * (fields[name] - own) for name, own in state.fields.items()}
+            new = level.state(state.xi + length * (xi - state.xi), between, (1 - length) * state.unexplained)
+            expected = start + length * (end - start)
+            found = start + whitened([a - b for a, b in zip(self._extended(new), old, strict=True)])
+            bend = found - expected
+            if not math.isfinite(size := norm(bend) ** 2):
+                continue
+            self._tell(size + norm(end - planned) ** 2, small)
+            if length == damping and size + norm(end - planned) ** 2 <= small:
+                sizes = level.measure(new)
+                return new, all(
+                    1 / 1.5 < sizes[n].relief / level.beliefs.sizes(n).relief < 1.5 for n in sizes
+                )
+            if before == math.inf:
+                is_good = norm(found) ** 2 <= max(norm(start) ** 2, 2 * norm(expected) ** 2)
+            else:
+                is_good = merit(length, bend) - merit(length) <= 0.9 * abs(before - merit(length))
+            if is_good or size <= (_ABSORBED * length * cut) ** 2:
+                is_done = abs(before - merit(length, bend)) <= small and abs(promised) <= 10 * small
+                return new, is_done and is_good and size <= 10 * small
+            if abs(promised) * length <= small:
+                return state, True
+        raise Halt(
+            "stalled",
+            "No step towards the posterior's mode improves on the fit. F may have a kink or a wrong Jacobian; else "
+            "try another `initial_guess`, or `bounds`.",
+        )
+
+    def _tell(self, left: float, small: float) -> None:
+        """How far the steps have come: in logarithms, since they cut what is left by like factors."""
+        self._first_promise = max(self._first_promise, left)
+        if self._first_promise > left > small:
+            self._stage("", math.log(self._first_promise / left) / math.log(self._first_promise / small))

@@ -1,0 +1,112 @@
+"""Jumps, kinks and peaks on a line, which a stationary prior can only explain as roughness everywhere.
+
+Features are added one at a time while the evidence, with the Matérn part learned anew, pays for their unknown
+kind, width and place. Each is then spread over the candidates by their probabilities, as the single effects
+of Wang, Sarkar, Carbonetto & Stephens (2020) are, so that the band shows how well it is placed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from regtr.core.operator import Array
+
+_PLACES = 128  # along the line, for features that have a width
+_TABLE = (
+    2**20
+)  # entries for the sharpest ones, which then have a place between all nodes of a line up to 1,024
+_WIDTHS = 2 ** (np.arange(7) / 2) / 128  # of the line, up to 1/16; wider ones are the Matérn field's
+_MOST = 8
+_PATIENCE = 2  # features that may be tried in vain: one wall of a box explains little without the other
+# Log odds against each feature, and against any at all ("strong": Kass & Raftery 1995).
+_EACH, _ANY = 1.0, 3.0
+
+
+@dataclass(frozen=True)
+class Candidates:
+    rows: Array  # each has a height of about 1
+    log_odds: Array
+    places: Array  # as shares of the line
+    kinds: list[str]
+
+    @classmethod
+    def along(cls, nodes: Array) -> Candidates:
+        from scipy.special import erf
+
+        length, between = nodes[-1] - nodes[0], (nodes[1:] + nodes[:-1]) / 2
+        count = max(_PLACES, _TABLE // nodes.size)
+        sharp = between[np.unique(np.linspace(0, between.size - 1, count).round().astype(int))]
+        offsets = nodes - sharp[:, None]
+        groups = {
+            "jump": [(np.sign(offsets) / 2, sharp)],
+            "kink": [(2 * np.abs(offsets) / length - 0.5, sharp)],
+            "peak": [],
+        }
+        for index, width in enumerate(length * _WIDTHS):
+            if width < 0.5 * length / between.size:
+                continue
+            places = np.linspace(
+                nodes[0], nodes[-1], min(round(2 * length / width), 2 * between.size, _PLACES)
+            )
+            scaled = (nodes - places[:, None]) / (math.sqrt(2) * width)
+            groups["peak"].append((np.exp(-(scaled**2)), places))
+            if index % 2 == 0:
+                groups["jump"].append((erf(scaled) / 2, places))
+        each = [(kind, rows, places, len(group)) for kind, group in groups.items() for rows, places in group]
+        return cls(
+            np.vstack([rows for _, rows, _, _ in each]),
+            np.concatenate(
+                [np.full(len(rows), -math.log(len(groups) * count * len(rows))) for _, rows, _, count in each]
+            ),
+            (np.concatenate([places for _, _, places, _ in each]) - nodes[0]) / length,
+            [kind for kind, rows, _, _ in each for _ in rows],
+        )
+
+
+# From chosen candidates to the log evidence with all else learned anew; and to the data and each candidate's
+# image, as columns, whitened against all but the features.
+Relearn = Callable[[list[int]], tuple[float, Array, Array]]
+
+
+def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
+    """The candidates' variances, where 1 is a feature's own a priori, and each feature's likeliest."""
+    from scipy.special import logsumexp
+
+    def place(others: list[int]) -> tuple[int, float, Array]:
+        """One more feature: its best candidate, the log cost of averaging over all, and its variances."""
+        frame = np.linalg.qr(np.vstack([images[:, others], np.eye(len(others))]))[0][: len(target)]
+        shared = frame.T @ images
+        precision = 1 + np.maximum(np.sum(images**2, axis=0) - np.sum(shared**2, axis=0), 0.0)
+        pull = target @ images - target @ frame @ shared
+        gains = 0.5 * (pull**2 / precision - np.log(precision))
+        total, best = logsumexp(gains + candidates.log_odds), int(np.argmax(gains + candidates.log_odds))
+        shares = np.exp(gains + candidates.log_odds - total)
+        return (
+            best,
+            total - gains[best],
+            np.where(shares > 1e-4, shares, 0.0) * ((pull / precision) ** 2 + 1 / precision),
+        )
+
+    chosen: list[int] = []
+    top, target, images = relearn(chosen)
+    top, found = top + _ANY, (np.zeros(len(candidates.rows)), list[int]())
+    while len(chosen) < min(_MOST, len(found[1]) + _PATIENCE):
+        chosen.append(place(chosen)[0])
+        for _ in range(3):
+            (score, target, images), before, spread = (
+                relearn(chosen),
+                list(chosen),
+                np.zeros(len(candidates.rows)),
+            )
+            for index in range(len(chosen)):
+                chosen[index], cost, more = place(chosen[:index] + chosen[index + 1 :])
+                score, spread = score + cost - _EACH, spread + more
+            if chosen == before:
+                break
+        if score > top:
+            top, found = score, (spread, list(chosen))
+    return found
