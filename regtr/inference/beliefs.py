@@ -33,7 +33,7 @@ class Beliefs:
     def value(self, scale: Scale | float) -> Any:
         if not isinstance(scale, Scale):
             return scale
-        return self.scales.get(scale, scale.median) * (self.relief if scale.is_relative else 1.0)
+        return self.scales.get(scale, scale.usual) * (self.relief if scale.is_relative else 1.0)
 
     def sizes(self, field: str) -> Sizes:
         return self.measured[field]

@@ -19,6 +19,10 @@ class Scale:
     is_relative: bool = True  # its unit is the relief that the indirect data show
     family: Scale | None = None  # a factor that it shares with others
 
+    @property
+    def usual(self) -> float:
+        return self.median * (self.family.median if self.family else 1.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Parameter:

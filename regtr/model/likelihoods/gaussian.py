@@ -12,6 +12,9 @@ from regtr.core.operator import Array
 from regtr.model.likelihoods.base import Likelihood, Seen
 from regtr.model.parameter import Scale
 
+# Of the values. With fewer left over they cannot tell noise from detail, and the evidence would drift to σ = 0.
+_SPARE = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class Gaussian(Likelihood):
@@ -34,4 +37,7 @@ class Gaussian(Likelihood):
             return self
         squares = (seen.values - seen.fitted) ** 2 / self.shape
         left = np.sum(np.broadcast_to(seen.left, squares.shape), where=seen.is_used)
-        return self.with_sigma(max(math.sqrt(squares.sum(where=seen.is_used) / max(left, 1.0)), self.least))
+        sigma = math.sqrt(squares.sum(where=seen.is_used) / max(left, 1.0))
+        if (spare := left / (_SPARE * squares.size)) < 1:
+            sigma = max(sigma, self.sigma / math.sqrt(max(spare, 0.25)))
+        return self.with_sigma(max(sigma, self.least))
