@@ -33,7 +33,7 @@ def sections(annotation: Any) -> list[type[BaseModel]]:
 def _follow(location: tuple[int | str, ...], root: type[BaseModel]) -> tuple[list[str], type[BaseModel]]:
     """The config's own path to a finding, and the block in which its last key stands."""
     path: list[str] = []
-    holder, inner = root, [root]
+    holder, inner, is_named = root, [root], False
     for step in location:
         part = str(step)
         if len(inner) > 1:  # pydantic names the problem's type as if it were a key
@@ -42,8 +42,12 @@ def _follow(location: tuple[int | str, ...], root: type[BaseModel]) -> tuple[lis
             path.append(part)
         elif part not in ("[key]", "[file]", "[plain]", "[list]"):
             path.append(part)
+            if is_named:  # a name of the user's, which stands for a block
+                is_named = False
+                continue
             holder = inner[0] if inner else holder
-            inner = sections(holder.model_fields[part].annotation) if part in holder.model_fields else []
+            annotation = holder.model_fields[part].annotation if part in holder.model_fields else None
+            inner, is_named = sections(annotation), get_origin(annotation) is dict
     return path, holder
 
 

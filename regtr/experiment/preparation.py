@@ -21,6 +21,7 @@ from regtr.experiment.weights import without_pits
 from regtr.physics.function import FunctionOperator
 from regtr.problems.base import Context, Problem
 from regtr.problems.capacity import require_memory, vector_bytes
+from regtr.problems.derived import quantities_of
 from regtr.problems.registry import find_type
 from regtr.solvers.declaration import Solver
 from regtr.solvers.loop import require_finite_start
@@ -67,12 +68,12 @@ def validate(document: Document) -> tuple[Config, Solver]:
                 raise InputError(
                     f"the summary has no such key. {suggest(key, _EXPECTABLE)}", key=f"expect.{key}"
                 )
-        if (keys := config.problem.keys_for_bayes) and config.method.solver != "bayes":
+        if (keys := config.keys_for_bayes) and config.method.solver != "bayes":
             key, instead = next(iter(keys.items()))
             raise InputError(
                 f"only the bayes solver can use this, and not {config.method.solver[:60]}. Remove "
                 f"`method.solver`, or {instead}",
-                key=f"problem.{key}",
+                key=key,
             )
         if config.validation and (reason := config.problem.obstacle_to_validation):
             raise InputError(reason, key="validation")
@@ -90,6 +91,8 @@ def prepare(document: Document) -> Experiment:
         if is_users(config.method.solver):
             solver = load_solver(config.method.solver, context)
         problem = kind.build(config.problem, context)
+        if config.derived:
+            problem.statement = replace(problem.statement, derived=quantities_of(config.derived, problem))
         _warn_of_unused(config, context)
         noise = config.problem.noise
         delta = problem.observations.main.delta if noise is None or noise.known else None
@@ -171,6 +174,7 @@ def _warn_of_unused(config: Config, context: Context) -> None:
     texts = [
         value for block in (config.problem, config.method) for _, value in block if isinstance(value, str)
     ]
+    texts += [str(getattr(entry, "integral", entry)) for entry in config.derived.values()]
     used = context.constants.union(re.findall(r"\w+", as_parsed(" ".join(texts))))
     for name in config.problem.parameters:
         if as_parsed(name) not in used:

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from regtr.config.derived import Derived
 from regtr.config.document import CLAIMS, Document, flat_claims
 from regtr.config.messages import explain
 from regtr.config.problem import AnyProblem
@@ -84,6 +85,9 @@ class Config(Section):
     """What to solve. Its `type` decides the other keys."""
     method: Method = Field(default_factory=Method)
     """How to solve it."""
+    derived: Derived = {}
+    """Numbers to report with their intervals, by name: an `integral`, the solution `at` a place, a `volume`,
+    or a formula in the parameters and earlier names."""
     error_bound: ErrorBound | None = None
     """Write the a posteriori error bound and its terms R1..R4."""
     uncertainty: Uncertainty | None = None
@@ -101,6 +105,12 @@ class Config(Section):
     def runs_code(self) -> bool:
         return self.problem.runs_code or is_users(self.method.solver)
 
+    @property
+    def keys_for_bayes(self) -> dict[str, str]:
+        """As the problem's, by their whole dotted keys."""
+        own = {"derived": "remove this block"} if self.derived else {}
+        return {f"problem.{key}": instead for key, instead in self.problem.keys_for_bayes.items()} | own
+
     _flat = field_validator(*CLAIMS, mode="before")(lambda block: flat_claims(block))
 
     @model_validator(mode="after")
@@ -112,7 +122,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _solver_for_its_keys(self) -> Self:
         stated = self.method.model_fields_set
-        if "solver" not in stated and (self.problem.keys_for_bayes or stated & BAYES_KEYS):
+        if "solver" not in stated and (self.keys_for_bayes or stated & BAYES_KEYS):
             return self.model_copy(update={"method": self.method.model_copy(update={"solver": "bayes"})})
         return self
 

@@ -42,6 +42,7 @@ class Unknowns:
     variables: Mapping[str, Array]  # broadcast to the space's shape
     parameters: Mapping[str, float] = field(default_factory=dict)
     read: Callable[[FieldFile, str], Array] | None = None  # a file's values, for the key that names it
+    is_log: bool = False  # the space's axis is ln s
 
     def values(self, given: float | str | list[float] | FieldFile | dict[str, Any], key: str) -> Array:
         if isinstance(given, FieldFile | dict):
@@ -80,6 +81,7 @@ class Problem:
     has_ordered_data: bool = True  # neighbouring values were measured at neighbouring places
     model_error: float = 0.0  # the share of measured data's rms that the model is not expected to explain
     statement: Statement = field(default_factory=Statement)
+    measures: Callable[[Problem], Any] | None = None  # its own `derived.Measures`, for `derived`
     advice: str = ""  # what to check where the model cannot fit the data
     metric: tuple[str, str] | None = None  # one that suits it better than the usual one, and why
     # More arrays to store, which depend on the solution.

@@ -51,7 +51,7 @@ def build(config: Fredholm, context: Context) -> Problem:
         )
     s = grid.position(grid.nodes)
     equation = Equation(_integrands(kernel), grid, _folded(kernel, t, s), config.basis == "cubic_spline")
-    unknowns = Unknowns(Space.of(grid.nodes), {"s": s}, parameters)
+    unknowns = Unknowns(Space.of(grid.nodes), {"s": s}, parameters, is_log=grid.is_log)
     start = start_and_bounds(config, unknowns, context)
 
     def make(rule: Rule) -> Problem:

@@ -44,7 +44,7 @@ class Survey(Statement):
     derived: Mapping[str, Any] = field(default_factory=dict)
 
     @property
-    def learned(self) -> tuple[str, ...]:  # type: ignore[override]
+    def learned(self) -> tuple[str, ...]:
         stds = {
             "density_contrast": self.interface.contrast_std,
             "reference_depth": self.interface.reference_std,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -44,12 +45,21 @@ class Stating:
     more: dict[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
 class Statement:
     """A problem type with more terms subclasses this."""
 
-    learned: tuple[
-        str, ...
-    ] = ()  # the summary's figures that it leaves open, besides those of the solver's keys
+    derived: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # the user's quantities
+
+    @property
+    def learned(self) -> tuple[str, ...]:
+        """The summary's figures that it leaves open, besides those of the solver's keys."""
+        return ()
+
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        """The names of its own estimates."""
+        return self.learned
 
     def state(self, task: Task, choices: Choices) -> Stating:
         space, unknown = unknown_of(task, choices)
@@ -60,7 +70,8 @@ class Statement:
         data = Dataset(
             DATA, Scaled(task.operator), task.data, errors.likelihood, (surface,), task.observations.main
         )
-        return Stating(Model(space, (unknown,), (data,), {SOLUTION: surface}), {DATA: errors})
+        model = Model(space, (unknown,), (data,), {SOLUTION: surface}, quantities=self.derived)
+        return Stating(model, {DATA: errors})
 
     def explain(self, task: Task, stating: Stating, posterior: Posterior) -> Halt:
         """Fills the task's findings, and says how the run ends."""
