@@ -40,7 +40,7 @@ class Quantity(Section):
     at: Annotated[float | list[float], BeforeValidator(_place)] | None = None
     """The solution at this place: a number, or `[x, y]` on a map, in the results' coordinates."""
     volume: Annotated[_Area, BeforeValidator(_area)] | None = None
-    """For gravity: km³ between the reference and the interface, in `all` cells or within a file's polygons."""
+    """For gravity: km³ between the reference and the interface, in `all` cells or in a file's polygons."""
     interface: Text | None = None
     """Which of several interfaces is meant. Default: the first unknown one."""
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from regtr.config import yaml_text
+from regtr.config.derived import ALL
 from regtr.config.problem import NOISE_SIZES
 from regtr.core import limits
 from regtr.core.text import decode
@@ -19,7 +20,20 @@ from regtr.errors import InputError
 # These blocks describe the config as written, so they no longer hold once its problem or method is changed.
 CLAIMS = ("published", "expect")
 # Blocks that may be written as the value of one of their keys alone.
-SHORT_FORMS = {"quadrature": "rule", "matrix": "file", "terrain": "file", "outcrop": "file"}
+_SHORT_FORMS = {
+    "quadrature": "rule",
+    "matrix": "file",
+    "terrain": "file",
+    "outcrop": "file",
+    "volume": "file",
+}
+_USERS_NAMES = ("derived", "parameters")  # blocks whose keys the user chooses
+
+
+def short_form(key: str, value: Any = None) -> str | None:
+    """The key that a block's single value stands for, as `matrix: A.npy` does for `matrix.file`."""
+    *_, above, last = f"..{key}".split(".")
+    return None if above in _USERS_NAMES or (last, value) == ("volume", ALL) else _SHORT_FORMS.get(last)
 
 
 @dataclass(frozen=True)
@@ -136,12 +150,14 @@ def _assign(block: Any, parts: list[str], value: Any, parent: str = "") -> Any:
     if isinstance(block, list) and parts[0] in map(str, range(len(block))):
         at = int(parts[0])
         return [*block[:at], _assign(block[at], parts[1:], value) if parts[1:] else value, *block[at + 1 :]]
-    if parent in SHORT_FORMS and isinstance(block, str):
-        block = {SHORT_FORMS[parent]: block}
+    if isinstance(block, str) and (short := short_form(parent, block)):
+        block = {short: block}
     copy = dict(block) if isinstance(block, dict) else {}
-    if parent == "noise" and parts[0] in NOISE_SIZES and value is not None:
+    if parent.rpartition(".")[2] == "noise" and parts[0] in NOISE_SIZES and value is not None:
         copy = {key: item for key, item in copy.items() if key not in NOISE_SIZES}
-    copy[parts[0]] = _assign(copy.get(parts[0]), parts[1:], value, parts[0]) if parts[1:] else value
+    copy[parts[0]] = (
+        _assign(copy.get(parts[0]), parts[1:], value, f"{parent}.{parts[0]}") if parts[1:] else value
+    )
     return copy
 
 

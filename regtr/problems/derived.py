@@ -56,9 +56,12 @@ class Measures:
         slack = _SLACK * (np.abs(shown[[0, -1]]) if self._is_log else np.full(2, np.ptp(shown)))
         if not shown[0] - slack[0] <= at <= shown[-1] + slack[1]:
             raise InputError(
-                f"{name} = {at:g} lies outside the grid, which runs from {shown[0]:g} to {shown[-1]:g}", key=key
+                f"{name} = {at:g} lies outside the grid, which runs from {shown[0]:g} to {shown[-1]:g}",
+                key=key,
             )
-        return float(np.clip(math.log(at), nodes[0], nodes[-1]) if self._is_log else np.interp(at, shown, nodes))
+        return float(
+            np.clip(math.log(at), nodes[0], nodes[-1]) if self._is_log else np.interp(at, shown, nodes)
+        )
 
     @property
     def _is_log(self) -> bool:
@@ -88,7 +91,8 @@ class Measures:
         formula = Formula.parse(entry.integral, [name, *places, *self.names], unknowns.parameters, own)
         if used := sorted(formula.variables & set(self.names)):
             raise InputError(
-                f"'{used[0]}' is unknown itself. Name the integral without it, and join them in a formula", key=own
+                f"'{used[0]}' is unknown itself. Name the integral without it, and join them in a formula",
+                key=own,
             )
         if name not in formula.variables:
             raise InputError(f"the formula must depend on the solution, `{name}`", key=own)
@@ -109,12 +113,16 @@ class Measures:
         """The matrix from the nodes to a quadrature's points, their weights, and their places."""
         space = self.problem.unknowns.space
         if not space.is_ordered:
-            raise InputError("without a `grid` there is nothing to integrate over", key=key.rpartition(".")[0])
+            raise InputError(
+                "without a `grid` there is nothing to integrate over", key=key.rpartition(".")[0]
+            )
         nodes = cuts = space.axes[0]
         shown = self.problem.arrays.get("s", nodes)
         if ends:
             if ends[1] <= shown[0] or ends[0] >= shown[-1]:
-                raise InputError(f"lies outside the grid, which runs from {shown[0]:g} to {shown[-1]:g}", key=key)
+                raise InputError(
+                    f"lies outside the grid, which runs from {shown[0]:g} to {shown[-1]:g}", key=key
+                )
             low, high = (self._along(0, "s", end, key) for end in np.clip(ends, shown[0], shown[-1]))
             cuts = np.unique(np.clip(nodes, low, high))
         offsets, shares = np.polynomial.legendre.leggauss(_GAUSS_POINTS)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from regtr.config.document import SHORT_FORMS
+from regtr.config.document import short_form
 from regtr.errors import InputError
 from regtr.store.read import reading
 
@@ -54,12 +54,11 @@ def renamed(value: Any, names: Mapping[str, str], key: str = "") -> Any:
         return {name: renamed(item, names, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
     if isinstance(value, list):
         return [renamed(item, names, key) for item in value]
-    return names.get(str(value), value) if _names_file(_in_full(key)) else value
+    return names.get(str(value), value) if _names_file(_in_full(key, value)) else value
 
 
-def _in_full(key: str) -> str:
-    """The key that a single value stands for, as `matrix: A.npy` does for `matrix.file`."""
-    short = SHORT_FORMS.get(key.rpartition(".")[2])
+def _in_full(key: str, value: Any = None) -> str:
+    short = short_form(key, value)
     return f"{key}.{short}" if short else key
 
 
@@ -77,7 +76,7 @@ def named_files(value: Any, key: str = "") -> dict[str, str]:
     if isinstance(value, dict) and key != "method.options":
         inner = (named_files(item, f"{key}.{name}".lstrip(".")) for name, item in value.items())
         return {place: path for each in inner for place, path in each.items()}
-    key, is_built_in = _in_full(key), key in CODE_KEYS and ":" not in str(value)
+    key, is_built_in = _in_full(key, value), key in CODE_KEYS and ":" not in str(value)
     return {key: str(value)} if _names_file(key) and value is not None and not is_built_in else {}
 
 

@@ -10,9 +10,7 @@ lean to the values that need the least relief. So gravity takes them as known, a
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,7 +39,6 @@ from regtr.solvers.task import Task
 class Survey(Statement):
     interface: Interface
     has_regional: bool
-    derived: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def learned(self) -> tuple[str, ...]:
