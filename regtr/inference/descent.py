@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from regtr.core.operator import Array, dot, norm, rms
-from regtr.inference.learning.direct import DirectLearner
+from regtr.inference.learning.direct import DirectData, DirectLearner
 from regtr.inference.learning.indirect import Learner
 from regtr.inference.linear.blocks import Weighed, products
 from regtr.inference.linear.engine import Engine
@@ -20,6 +20,9 @@ _LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend 
 _HALVINGS = 8
 _SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
 _ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next step to make up for
+# Cut parameters rest once a step has moved none by more than this many of its standard deviations, or after so
+# many steps. They can drift on for long between values that predict the same, and each step costs a solve for each.
+_AT_REST, _CUT_STEPS = 0.5, 5
 _HELD_OFF = 1.1  # a misfit within bounds that is so many times the free one is no accident
 
 
@@ -27,7 +30,7 @@ class Descent:
     # All of the latest step.
     linear: Linearized
     learner: Learner
-    direct: DirectLearner | None = None
+    direct: DirectData | None = None
     engine: Engine
     free: Array  # the mode without bounds, as the engine's ζ
 
@@ -39,36 +42,61 @@ class Descent:
 
     def steps(self, state: State) -> Iterator[State]:
         """Ends when a step was as good as linear, or gained nothing that the data could tell."""
+        level, cut = self.level, self.level.layout.cut
+        moves_left = _CUT_STEPS if level.layout.model.direct or cut.stop > cut.start else 0
         for count in range(10**6):
-            self.linear = Linearized(self.level, state)
+            # The start's fields are not yet those of ξ, on which the direct data's terms build.
+            self._is_resting = not moves_left or state.unexplained > 0.5
+            self.linear = Linearized(level, state)
             self.learner = Learner(self.linear, self._floors)
             is_learning = count < _LEARNING_STEPS
             for _ in range(3):
                 is_settled = self.learner.learn() if is_learning else not self.learner.solve()
-                z = self._mode(is_learning)
+                z = self._mode()
                 if not (is_learning and self._is_held_off(z)):
                     break
             new, is_done = self._move(state, z, 0.7 ** max(count - _LEARNING_STEPS, 0))
+            if not self._is_resting:
+                moves_left = (moves_left - 1) * (self._cut_move(z - state.xi) > _AT_REST or not is_settled)
             if new is not state:
                 yield (state := new)
-            if is_done and is_settled:
+            if is_done and is_settled and not moves_left:
                 return
+
+    def _cut_move(self, change: Array) -> float:
+        """In standard deviations."""
+        engine, cut = self.engine, self.level.layout.cut
+        variances = np.diag(engine.sketch(np.eye(cut.stop - cut.start, change.size, cut.start))[:, cut])
+        return float(
+            np.max(np.abs(change[cut]) / engine.root[cut] / np.sqrt(np.abs(variances) + 1e-12), initial=0)
+        )
+
+    def release(self) -> None:
+        """Let `engine` have the cut parameters open again, as the band needs them."""
+        layout = self.level.layout
+        if self._is_resting and (layout.model.direct or layout.size > layout.first):
+            self.free[layout.cut] = self.linear.state.xi[layout.cut] / self.engine.root[layout.cut]
+            self.linear.follow(self.learner.engine)
+            self._join()
+
+    def _join(self, is_learning: bool = False) -> None:
+        if self.level.layout.model.direct:
+            self.direct = DirectData(self.linear)
+            if is_learning:
+                DirectLearner(self.direct, self.learner.engine).learn()
+        self.engine = self.joint()
 
     def joint(self) -> Engine:
         """Given all data, for the beliefs as they are."""
         return self.linear.engine(self.direct.weighed() if self.direct else [])
 
-    def _mode(self, is_learning: bool) -> Array:
-        linear, layout, beliefs = self.linear, self.level.layout, self.level.beliefs
+    def _mode(self) -> Array:
+        linear, layout = self.linear, self.level.layout
         self.engine = first = self.learner.engine
-        linear.follow(first)
-        if datasets := layout.model.direct:
-            self.direct = DirectLearner(linear, first, datasets)
-            self.direct.learn(
-                [data.likelihood if is_learning else beliefs.likelihoods[data.name] for data in datasets]
-            )
-        if datasets or layout.size > layout.first:
-            self.engine = self.joint()
+        if not self._is_resting:
+            linear.follow(first)
+        if layout.model.direct or layout.size > layout.first:
+            self._join(not self._is_resting)
         self._push = np.zeros(layout.size)
         self._push[: layout.first] = self._volume_slope(first)
         engine = self.engine
@@ -81,6 +109,8 @@ class Descent:
                 zeta, self.forces, *((60, 1e-3) if holder.is_direct else (5, 0.01))
             )
         z = engine.root * zeta
+        if self._is_resting:
+            z[layout.cut] = linear.state.xi[layout.cut]
         for each in layout.model.parameters:
             place = layout.numbers[each.name]
             z[place] = np.clip(z[place], each.lower - each.start, each.upper - each.start)

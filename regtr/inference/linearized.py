@@ -114,7 +114,8 @@ class Linearized:
         self.level, self.state, layout, beliefs = level, state, level.layout, level.beliefs
         beliefs.xi, self.parameters = state.xi, layout.parameters(state.xi)
         beliefs.measured |= level.measure(state)
-        beliefs.relief = beliefs.sizes(layout.seen[0].name).relief
+        if not beliefs.scales:  # as the indirect data alone show it
+            beliefs.relief = beliefs.sizes(layout.seen[0].name).relief
         level.counts.jacobians += 1
         level.memory.relinearized()
         self.inputs = level.inputs(state.fields)
@@ -129,6 +130,7 @@ class Linearized:
         ]
         self.blocks = [self._block(index) for index in range(len(self.maps))]
         self.followers = np.zeros((layout.cut.stop - layout.first, layout.first))
+        self._is_followed = False  # until then the cut parameters are taken as known
 
     def slopes_of(self, data: Dataset, x: Array, parameters: Mapping[str, Array], predicted: Array) -> Slopes:
         jacobian, columns = data.forward.linearize(x, parameters, predicted, self._accuracy(data, predicted))
@@ -222,7 +224,7 @@ class Linearized:
 
     def follow(self, engine: Engine) -> None:
         """Find how the first coefficients make up for each cut parameter."""
-        layout = self.level.layout
+        layout, self._is_followed = self.level.layout, True
         for index, unit in enumerate(np.eye(len(self.followers), layout.cut.stop, layout.first)):
             changes = [
                 -block.weights * each
@@ -234,6 +236,7 @@ class Linearized:
         """For the data set of this name, which may ignore some parameters."""
         layout = self.level.layout
         is_ignored = np.zeros(layout.size, bool) if name is None else layout.ignored_by(name)
+        is_ignored[layout.cut] |= not self._is_followed
         return Followed(linear, layout.cut, self.followers, is_ignored)
 
     def coefficients(self, z: Array) -> Array:

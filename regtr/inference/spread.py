@@ -46,6 +46,7 @@ _INDEPENDENT = 100  # values behind each smoothed ratio, which is then right to 
 def posterior_of(
     descent: Descent, state: State, whole: State, asked: int | None, seed: int, stage: Stage
 ) -> Posterior:
+    descent.release()
     level, linear, layout, beliefs = (
         descent.level,
         descent.linear,
@@ -98,13 +99,10 @@ def posterior_of(
         for data, fitted in zip(model.indirect, whole.predicted, strict=True)
     }
     parameters = layout.parameters(state.xi)
-    for index, data in enumerate(model.direct):
-        assert descent.direct is not None
+    for data in model.direct:
         x = np.concatenate([spread.mode(surface, whole) for surface in data.sees])
         fitted = data.forward.predict(x, parameters)
-        predictions[data.name] = Prediction(
-            fitted, beliefs.likelihoods[data.name], descent.direct.unaided(index)
-        )
+        predictions[data.name] = Prediction(fitted, beliefs.likelihoods[data.name])
     drawn = engine.root * held if holder and count >= _FOR_ESTIMATES else None
     return Posterior(
         model,

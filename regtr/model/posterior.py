@@ -58,7 +58,6 @@ class Prediction(NamedTuple):
 
     fitted: Array
     likelihood: Likelihood  # as it was learned
-    unaided: Array | None = None  # of direct data: from the other data sets alone
 
 
 class Texture(NamedTuple):

@@ -29,14 +29,27 @@ _ROUNDS = 24  # of screening and of expectation propagation
 _FAR = 5.0  # standard scores
 _SAMPLED = 150  # values, up to which the scales' posterior is too wide to be taken at its mode
 _SAMPLES = 256
-POWER = 1.0
+
+
+class DirectData:
+    """Their part of one linear problem."""
+
+    def __init__(self, linear: Linearized) -> None:
+        self.linear, self.datasets = linear, linear.level.layout.model.direct
+        self.blocks = [linear.direct_block(data) for data in self.datasets]
+
+    def weighed(self) -> list[Weighed]:
+        likelihoods = self.linear.level.beliefs.likelihoods
+        return [
+            Weighed(b, likelihoods[data.name]) for b, data in zip(self.blocks, self.datasets, strict=True)
+        ]
 
 
 class DirectLearner:
-    def __init__(self, linear: Linearized, engine: Engine, datasets: Sequence[Dataset]) -> None:
+    def __init__(self, direct: DirectData, engine: Engine) -> None:
         """`engine` holds the indirect data."""
+        linear, datasets, self.blocks = direct.linear, direct.datasets, direct.blocks
         self._linear, self._beliefs, self._datasets = linear, linear.level.beliefs, datasets
-        self.blocks = [linear.direct_block(data) for data in datasets]
         self._some = [np.sort(np.random.default_rng(0).permutation(d.values.size)[:_MOST]) for d in datasets]
         self._rows = np.vstack([self._rows_of(*each) for each in zip(self.blocks, self._some, strict=True)])
         layout, self._engine = linear.level.layout, engine
@@ -158,13 +171,11 @@ class DirectLearner:
             weights = np.exp(logs - logs.max())
             weights = np.minimum(weights, weights.mean() * math.sqrt(_SAMPLES))  # Ionides (2008)
         weights /= weights.sum()
-        beliefs.scales = {
-            s: float(weights @ v[:, 0] ** POWER) ** (1 / POWER) for s, v in self._scales(scores).items()
-        }
+        beliefs.scales = {scale: float(weights @ each[:, 0]) for scale, each in self._scales(scores).items()}
 
-    def learn(self, likelihoods: Sequence[Likelihood]) -> None:
-        """Starts from these likelihoods."""
-        beliefs, is_last = self._beliefs, False
+    def learn(self) -> None:
+        """Each time from the stated likelihoods, so that no value stays an outlier for an earlier misfit."""
+        beliefs, is_last, likelihoods = self._beliefs, False, [data.likelihood for data in self._datasets]
         for turn in range(_ROUNDS + 1):
             self._few = [each.only(some) for each, some in zip(likelihoods, self._some, strict=True)]
             targets = zip(self.blocks, self._some, self._few, strict=True)
@@ -214,23 +225,6 @@ class DirectLearner:
         engine, mean = self._engine, self._beliefs.root() ** 2 * (pull @ self._rows)
         mean[: engine.root.size] = engine.root * (engine.mean + pull @ self._shared)
         return mean
-
-    def unaided(self, index: int) -> Array:
-        """The prediction of one data set from all others."""
-        is_other = np.concatenate([np.full(some.size, i != index) for i, some in enumerate(self._some)])
-        pull = np.zeros(is_other.size)
-        if is_other.any():
-            pull[is_other] = np.linalg.solve(
-                self._current()[np.ix_(is_other, is_other)], self._misfit[is_other]
-            )
-        block = self.blocks[index]
-        return self._datasets[index].values - block.target + block.linear.change(self._mean(pull))
-
-    def weighed(self) -> list[Weighed]:
-        return [
-            Weighed(b, self._beliefs.likelihoods[data.name])
-            for b, data in zip(self.blocks, self._datasets, strict=True)
-        ]
 
 
 def _inverted(matrix: Array) -> Array:
