@@ -17,6 +17,7 @@ from regtr.inference.linearized import Level, Linearized, State
 from regtr.solvers.outcome import Halt, Stage
 
 _LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend one objective
+_IDLE_STEPS = 2  # in which the beliefs still move and the mode hardly does: the jitter of random traces
 _HALVINGS = 8
 _SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
 _ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next step to make up for
@@ -44,6 +45,7 @@ class Descent:
         """Ends when a step was as good as linear, or gained nothing that the data could tell."""
         level, cut = self.level, self.level.layout.cut
         moves_left = _CUT_STEPS if level.layout.model.direct or cut.stop > cut.start else 0
+        idle = 0
         for count in range(10**6):
             # The start's fields are not yet those of ξ, on which the direct data's terms build.
             self._is_resting = not moves_left or state.unexplained > 0.5
@@ -60,7 +62,8 @@ class Descent:
                 moves_left = (moves_left - 1) * (self._cut_move(z - state.xi) > _AT_REST or not is_settled)
             if new is not state:
                 yield (state := new)
-            if is_done and is_settled and not moves_left:
+            idle = (idle + 1) * (is_done and not moves_left)
+            if idle >= (1 if is_settled else _IDLE_STEPS):
                 return
 
     def _cut_move(self, change: Array) -> float:
@@ -178,7 +181,7 @@ class Descent:
             pairs = zip(engine.images(engine.blocks[some], z / engine.root), engine.blocks[some], strict=True)
             return np.concatenate([np.empty(0), *(image - block.target for image, block in pairs)])
 
-        xi, old = linear.coefficients(z), self._extended(state)
+        xi, old = linear.coefficients(z, self.learner.engine), self._extended(state)
         fields, cut_effects = level.fields(xi), linear.cut_effects(xi - state.xi)
         wanted = [data.values + level.likelihood(data).offset for data in level.datasets]
         start = whitened([a - b for a, b in zip(old, wanted, strict=True)])

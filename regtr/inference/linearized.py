@@ -33,6 +33,7 @@ from regtr.solvers.outcome import Counts
 _GRID, _SCATTERED, _LINE, _LOW_RANK = 700, 900, 1500, 400
 _DIRECT_ROWS, _DIRECT_ENTRIES = 700, 2**24  # of the matrix for a direct data set
 _SMALL = 300**2  # entries of a J that is quicker as a matrix
+_LONG = 5  # turns along an axis, which follow a polynomial of degree 4 closely
 _ACCURACY = 1e-6  # of J
 _ROUGH = 0.02  # of the noise's share in the data: an accuracy of J at which the results are the same
 _CLEAREST = 2e4  # ‖F‖/σ, up to which conjugate gradients bear a rough J's single precision; at 1e5 they fail
@@ -222,15 +223,34 @@ class Linearized:
         each = (self.columns(slopes, self.level.layout.cut) for slopes in self.slopes)
         return [change[entries] @ rows for entries, rows in each]
 
+    def _against(self, engine: Engine, change: Array) -> list[Array]:
+        return [-b.weights * each for b, each in zip(engine.blocks, self.cut_effects(change), strict=True)]
+
     def follow(self, engine: Engine) -> None:
-        """Find how the first coefficients make up for each cut parameter."""
+        """Find how the first coefficients make up for each cut parameter.
+
+        A background moves the field's level, which also makes its short waves larger or smaller. Direct data would
+        use that to iron out the field, at any cost in level, so they are shown only what the long waves do.
+        """
         layout, self._is_followed = self.level.layout, True
-        for index, unit in enumerate(np.eye(len(self.followers), layout.cut.stop, layout.first)):
-            changes = [
-                -block.weights * each
-                for block, each in zip(engine.blocks, self.cut_effects(unit), strict=True)
-            ]
-            self.followers[index] = engine.root * engine.respond(changes, ("follower", index))
+        is_smooth, is_long = np.zeros((2, layout.cut.stop), bool)
+        for each in layout.model.parameters:
+            is_smooth[layout.numbers[each.name]] = each.is_smooth
+        units, is_smooth = np.eye(len(self.followers), layout.cut.stop, layout.first), is_smooth[layout.cut]
+        for index in np.flatnonzero(~is_smooth):
+            self.followers[index] = engine.root * engine.respond(self._against(engine, units[index]), str(index))
+        if not is_smooth.any():
+            return
+        for each in layout.seen:
+            is_long[layout.cosines[each.name]] = layout.waves[each.name].is_longest(_LONG)
+            is_long[layout.terms[each.name]] = True
+        long = np.flatnonzero(is_long)
+        waves = picking(long, layout.first).toarray()
+        images = np.array([np.concatenate(engine.images(engine.blocks, wave)) for wave in waves])
+        wanted = np.array([np.concatenate(self._against(engine, unit)) for unit in units[is_smooth]])
+        system = np.vstack([images.T, np.eye(long.size)])
+        sizes = np.linalg.lstsq(system, np.pad(wanted.T, ((0, long.size), (0, 0))), rcond=None)[0]
+        self.followers[is_smooth] = engine.root * (sizes.T @ waves)
 
     def followed(self, linear: Any, name: str | None = None) -> Followed:
         """For the data set of this name, which may ignore some parameters."""
@@ -239,9 +259,12 @@ class Linearized:
         is_ignored[layout.cut] |= not self._is_followed
         return Followed(linear, layout.cut, self.followers, is_ignored)
 
-    def coefficients(self, z: Array) -> Array:
-        """ξ for the variables of the joint engine, which equal ξ at the state."""
-        return self.state.xi + self.followed(None).coefficients(z - self.state.xi)
+    def coefficients(self, z: Array, engine: Engine) -> Array:
+        """ξ for the variables of the joint engine, which equal ξ at the state. `engine` holds the indirect data."""
+        xi, cut = z.copy(), self.level.layout.cut
+        if not np.array_equal(z[cut], self.state.xi[cut]):
+            xi[: cut.start] += engine.root * engine.respond(self._against(engine, z - self.state.xi))
+        return xi
 
     def direct_block(self, data: Dataset) -> Block:
         level, xi, m = self.level, self.state.xi, data.values.size

@@ -42,7 +42,7 @@ class _Rough(Operator):
         )
         self.values = self._weights * np.concatenate([level.datasets[index].values for index in self._used])
         self.shape = (self.values.size, level.grid.size)
-        self.vague = [each for each in level.layout.model.parameters if each.std is None]
+        self.vague = [each for each in level.layout.model.parameters if each.std is None or each.is_rough]
         self._frame = np.empty((self.shape[0], 0))
         if self.vague:
             columns = self.columns(state)

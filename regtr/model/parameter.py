@@ -36,6 +36,8 @@ class Parameter:
     # The data sets that may move it; None for all. The others take it as known: a "cut" (Plummer 2015).
     informed_by: frozenset[str] | None = None
     longest_step: float = math.inf  # over which the forward map is about linear in it
+    is_rough: bool = False  # its start may be so far off that the first steps must allow for any value
+    is_smooth: bool = False  # so is its effect on the data that ignore it, and only long waves make up for it
 
     def ignores(self, name: str) -> bool:
         return self.informed_by is not None and name not in self.informed_by

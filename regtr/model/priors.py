@@ -132,16 +132,18 @@ class Octaves(Prior):
     """A share of another field, which may differ from one octave of wavelengths to the next."""
 
     of: str
-    std: Scale
+    whole: Scale  # the share of all of it
+    each: Scale  # and that of an octave besides
     widths = 2.0 ** np.arange(-6, -2)  # of the Gaussians that part the octaves, over the box's length
 
     def functions(self, field: str, axes: Axes, known: Known) -> Array:
         widths = known.box.length * np.r_[0.0, self.widths]
         blurred = known.filtered(self.of, axes, lambda k: np.exp(-0.5 * np.outer(widths, k) ** 2))
-        return np.vstack([-np.diff(blurred, axis=0), blurred[-1] - blurred[-1].mean()])
+        whole = known.filtered(self.of, axes)
+        return np.vstack([whole - whole.mean(), -np.diff(blurred, axis=0), blurred[-1] - blurred[-1].mean()])
 
     def stds(self, field: str, known: Known) -> list[Any]:
-        return [known.value(self.std)] * (self.widths.size + 1)
+        return [known.value(self.whole), *[known.value(self.each)] * (self.widths.size + 1)]
 
 
 @dataclass(frozen=True, eq=False)

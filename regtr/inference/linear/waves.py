@@ -99,6 +99,11 @@ class Waves:
         ]
         return reduce(np.logical_or.outer, along).ravel()
 
+    def is_longest(self, turns: int) -> Mask:
+        """The cosines that turn at most so often along each axis of the box."""
+        along = [np.arange(count) <= turns * (1 + 2 * self.margin) for count in self.counts]
+        return reduce(np.logical_and.outer, along).ravel()
+
     @cached_property
     def ring(self) -> Index:
         """For each cosine, the number of its ring of like wavenumbers."""

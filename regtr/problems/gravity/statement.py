@@ -20,7 +20,7 @@ from regtr.model.model import SOLUTION, Dataset, Model, Surface
 from regtr.model.parameter import Parameter
 from regtr.model.posterior import Posterior
 from regtr.problems.gravity import survey_findings, terms
-from regtr.problems.gravity.terms import CONTRAST, SHIFT, SOURCES, WELLS, Discrepancy, Interface
+from regtr.problems.gravity.terms import CONTRAST, SHIFT, WELLS, Discrepancy, Interface
 from regtr.problems.statement.errors import errors_of
 from regtr.problems.statement.plain import (
     DATA,
@@ -62,11 +62,11 @@ class Survey(Statement):
             factors.append(terms.factor(CONTRAST, interface.contrast_std / abs(interface.contrast), {WELLS}))
             quantities["density_contrast"] = lambda known: interface.contrast * np.exp(known[CONTRAST])
         if interface.reference_std:
-            shift = Parameter(SHIFT, std=interface.reference_std, informed_by=frozenset({WELLS}))
+            shift = Parameter(SHIFT, std=interface.reference_std, informed_by=frozenset({WELLS}), is_smooth=True)
             inside[shift] = interface.shift[None]
             quantities["reference_depth"] = lambda known: np.mean(interface.reference) + known[SHIFT]
         if self.has_regional:
-            outside = terms.regional_terms(polynomials, degrees, errors.signal, {WELLS})
+            outside = terms.regional_terms(polynomials, degrees, task.data, errors.signal, {WELLS} if terms.P["inform"] else set())
             departure, rim = terms.rim(box, UNKNOWN, interface.reference, SHIFT if inside else None)
             fields.append(departure)
             direct.append(rim)
@@ -77,7 +77,6 @@ class Survey(Statement):
             )
             depth = replace(depth, weights={UNKNOWN: 1.0, discrepancy.field.name: 1.0})
             fields.append(discrepancy.field)
-            factors.append(terms.factor(SOURCES, discrepancy.gain, {WELLS}))
             direct.append(terms.wells_of(WELLS, interface, depth, discrepancy.pick))
         columns = ({each.name: rows for each, rows in part.items()} for part in (inside, outside))
         forward = Scaled(task.operator, tuple(each.name for each in factors), *columns)

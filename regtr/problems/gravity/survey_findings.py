@@ -12,7 +12,7 @@ from regtr.model.likelihoods.gaussian import Gaussian
 from regtr.model.model import SOLUTION
 from regtr.model.posterior import Posterior
 from regtr.problems.gravity.disagreement import disagreement
-from regtr.problems.gravity.terms import PLANE, RIM, SOURCES, WELLS, Interface
+from regtr.problems.gravity.terms import PLANE, RIM, WELLS, Interface
 from regtr.problems.statement.findings import outliers_of
 from regtr.problems.statement.plain import DATA, UNKNOWN, Stating
 from regtr.solvers.outcome import Halt
@@ -47,7 +47,7 @@ def _record_regional(task: Task, posterior: Posterior) -> None:
     gravity, weights = posterior.model.dataset(DATA), task.observations.main.weights
     assert isinstance(gravity.forward, Scaled)
     own = {
-        name: 0 * value if name in (SOURCES, *gravity.forward.outside) else value
+        name: 0 * value if name in gravity.forward.outside else value
         for name, value in posterior.parameters.items()
     }
     regional = posterior.predictions[DATA].fitted - gravity.forward.predict(
@@ -80,7 +80,7 @@ def _record_wells(task: Task, interface: Interface, posterior: Posterior) -> boo
     sigma = rms(pick_errors(interface, posterior))
     findings.figures |= {"constraint_rms": rms(missed[~is_outlier]), "constraint_sigma": sigma}
     apart = rms(posterior.answers[SOLUTION].mode - posterior.fields[UNKNOWN])
-    factor = math.exp(posterior.parameters[SOURCES][0])
+    factor = 1.0
     findings.notes.append(
         f"The wells scatter by {sigma:.2g} km. They move the interface by {apart:.2g} km rms from the one that "
         f"gravity sees, whose anomaly other sources multiply by {factor:.2f}. `regional` holds the gravity of both."

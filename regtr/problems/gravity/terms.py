@@ -26,7 +26,7 @@ from regtr.model.priors import Matern, Octaves, Trend
 from regtr.problems.statement.errors import positions_of
 
 WELLS, RIM = "wells", "rim"
-CONTRAST, SOURCES, SHIFT, PLANE, CURVED = "log contrast", "log sources", "reference shift", "plane", "curved"
+CONTRAST, SHIFT, PLANE, CURVED = "log contrast", "reference shift", "plane", "curved"
 
 _DEGREE = 4  # of the regional field: it turns at most three times across the survey
 _CURVED = 0.1  # its quadratic terms, over the data's spread about a plane
@@ -50,7 +50,7 @@ P = {
     "oct": 1.2,
     "tilt": 0.4,
     "level": 2.0,
-    "dep": 0.15,
+    "dep": 0.15, "off": 2.0, "inform": 1,
 }
 P.update(eval(__import__("os").environ.get("P", "{}")))
 
@@ -86,14 +86,18 @@ def polynomials(block: Block) -> tuple[Array, Index]:
 
 
 def regional_terms(
-    terms: Array, degrees: Index, signal: float, informers: set[str]
+    terms: Array, degrees: Index, values: Array, signal: float, informers: set[str]
 ) -> dict[Parameter, Array]:
-    """Each with its columns."""
+    """Each with its columns. `signal` is the spread of the values about their plane."""
     informed_by, is_flat = frozenset({RIM, BOUNDS, *informers}), degrees < 2
+    level, *tilt = np.linalg.lstsq(terms[is_flat].T, values, rcond=1e-9)[0]
+    # A tilt that is steep beside the rest of the anomaly is mostly the regional field's.
+    share = (np.square(tilt) + (signal / 2) ** 2) / (np.square(tilt) + (signal / 2) ** 2 + signal**2)
+    start, std = np.r_[level, share * tilt], signal * np.r_[P["off"], np.sqrt(share)]
     curvature = Scale(_CURVED * signal, 0.7, is_relative=False)
     return {
-        Parameter(PLANE, np.zeros(is_flat.sum()), informed_by=informed_by): terms[is_flat],
-        Parameter(CURVED, np.zeros((~is_flat).sum()), curvature, informed_by=informed_by): (
+        Parameter(PLANE, start, std, informed_by=informed_by, is_rough=True, is_smooth=True): terms[is_flat],
+        Parameter(CURVED, np.zeros((~is_flat).sum()), curvature, informed_by=informed_by, is_smooth=True): (
             terms[~is_flat] * _DECAY ** (degrees[~is_flat, None] - 2.0)
         ),
     }
@@ -133,7 +137,6 @@ class Discrepancy:
     """How the depths that wells find differ from those that gravity sees."""
 
     field: Field
-    gain: Scale  # of all of gravity's relief at once
     pick: Scale
 
     @classmethod
@@ -150,11 +153,11 @@ class Discrepancy:
             Matern(size(P["rough"]), length(0.1, 1.0), 0.5),
             Matern(size(P["smooth"]), length(0.4, 0.7), 1.5),
             Trend(size(P["level"]), size(P["tilt"])),
-            Octaves(apparent, size(P["oct"], False, 0.5)),
+            Octaves(apparent, size(P["gain"], False, 0.5), size(P["oct"], False, 0.5)),
         )
         dimension = len(box.shape)
         waves = max(_WELL_WAVES[dimension], round(2 * count ** (1 / dimension)))
-        return cls(Field(name, priors, waves=waves), size(P["gain"], False, 0.5), size(P["pick"], spread=1.2))
+        return cls(Field(name, priors, waves=waves), size(P["pick"], spread=1.2))
 
 
 def wells_of(name: str, interface: Interface, depth: Surface, pick: Scale) -> Dataset:
