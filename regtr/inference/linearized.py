@@ -238,7 +238,9 @@ class Linearized:
             is_smooth[layout.numbers[each.name]] = each.is_smooth
         units, is_smooth = np.eye(len(self.followers), layout.cut.stop, layout.first), is_smooth[layout.cut]
         for index in np.flatnonzero(~is_smooth):
-            self.followers[index] = engine.root * engine.respond(self._against(engine, units[index]), str(index))
+            self.followers[index] = engine.root * engine.respond(
+                self._against(engine, units[index]), str(index)
+            )
         if not is_smooth.any():
             return
         for each in layout.seen:

@@ -62,11 +62,15 @@ class Survey(Statement):
             factors.append(terms.factor(CONTRAST, interface.contrast_std / abs(interface.contrast), {WELLS}))
             quantities["density_contrast"] = lambda known: interface.contrast * np.exp(known[CONTRAST])
         if interface.reference_std:
-            shift = Parameter(SHIFT, std=interface.reference_std, informed_by=frozenset({WELLS}), is_smooth=True)
+            shift = Parameter(
+                SHIFT, std=interface.reference_std, informed_by=frozenset({WELLS}), is_smooth=True
+            )
             inside[shift] = interface.shift[None]
             quantities["reference_depth"] = lambda known: np.mean(interface.reference) + known[SHIFT]
         if self.has_regional:
-            outside = terms.regional_terms(polynomials, degrees, task.data, errors.signal, {WELLS} if terms.P["inform"] else set())
+            outside = terms.regional_terms(
+                polynomials, degrees, task.data, errors.signal, {WELLS} if terms.P["inform"] else set()
+            )
             departure, rim = terms.rim(box, UNKNOWN, interface.reference, SHIFT if inside else None)
             fields.append(departure)
             direct.append(rim)

@@ -50,7 +50,9 @@ P = {
     "oct": 1.2,
     "tilt": 0.4,
     "level": 2.0,
-    "dep": 0.15, "off": 2.0, "inform": 1,
+    "dep": 0.15,
+    "off": 2.0,
+    "inform": 1,
 }
 P.update(eval(__import__("os").environ.get("P", "{}")))
 
