@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from regtr.config.document import Document, plain
 from regtr.config.examples import find_configs
+from regtr.config.measurement import Parameters, unknowns_in
 from regtr.config.messages import explain
+from regtr.config.values import Section
 from regtr.errors import InputError
 from regtr.experiment.method import check_keys
 from regtr.experiment.preparation import pair, prepare
@@ -36,11 +38,12 @@ def solve(
     x0: ArrayLike,
     jacobian: Any = None,
     delta: float | None = None,
-    solver: str | Callable[..., Any] = DEFAULT_SOLVER,
+    solver: str | Callable[..., Any] | None = None,
     *,
     sigma: ArrayLike | None = None,
     options: Mapping[str, Any] | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    parameters: Mapping[str, float | Mapping[str, Any]] | None = None,
     **method_keys: Any,
 ) -> Result:
     """Solve forward(x) = data from the start x0, without fitting the noise.
@@ -51,8 +54,12 @@ def solve(
     value: one number, or one a datum, which also weighs them. `bounds` is (lower, upper). The other keywords
     are the keys of a config's `method:` block, such as `tau=1.2` or `stop="stationary"`.
 
-    `solver` is a name, or your own generator `solver(task, **options)` that yields iterates. Its `task` has
-    `start`, `data`, `delta`, `lower`, `upper`, `forward(x)` and `jacobian(x)`, all on flat vectors.
+    `parameters` reach `forward` and `jacobian` as keyword arguments. A mapping such as `{"start": 5}` is an
+    unknown, as in a config: it is estimated, by `bayes`, and stands in the summary's `estimates`.
+
+    `solver` is a name (by default `regularizing_trust_region`), or your own generator
+    `solver(task, **options)` that yields iterates. Its `task` has `start`, `data`, `delta`, `lower`, `upper`,
+    `forward(x)` and `jacobian(x)`, all on flat vectors.
 
     Bad arguments raise InputError, a ValueError. What your own functions raise is passed on.
     """
@@ -62,10 +69,17 @@ def solve(
     if np.ndim(method_keys.get("prior", 0)) > 1:
         method_keys["prior"] = np.ravel(method_keys["prior"])
     context = Context(Path())
+    given = _parameters(parameters)
+    if (unknowns := unknowns_in(given)) and solver not in (None, "bayes"):
+        raise InputError(
+            "only the bayes solver can estimate this. Leave `solver` out, or give it a number",
+            key=f"parameters.{next(iter(unknowns))}",
+        )
+    solver = ("bayes" if unknowns else DEFAULT_SOLVER) if solver is None else solver
     method, chosen = _method(solver, options, method_keys, context)
     if method.stop == "error_bound":
         raise InputError("needs an `error_bound:` block; use regtr.run with `type: python`", key="stop")
-    problem = from_functions(forward, data, x0, jacobian, delta, bounds)
+    problem = from_functions(forward, data, x0, jacobian, delta, bounds, given)
     if sigma is not None:
         problem = with_sigma(problem, sigma)
     experiment = pair(problem, method, chosen, context, delta=problem.observations.main.delta)
@@ -74,6 +88,17 @@ def solve(
         many = (-1,) * (key == "posterior_samples")
         result.arrays[key] = result.arrays[key].reshape(many + (np.shape(x0) or (1,)))
     return result
+
+
+class _Arguments(Section):
+    parameters: Parameters = Field(default_factory=dict)
+
+
+def _parameters(given: Any) -> Parameters:
+    try:
+        return {} if given is None else _Arguments.model_validate({"parameters": plain(given)}).parameters
+    except ValidationError as failure:
+        raise explain(failure, _Arguments) from None
 
 
 def _method(solver: Any, options: Any, keys: Mapping[str, Any], context: Context) -> tuple[Method, Solver]:

@@ -101,14 +101,15 @@ class Formula:
             names = dict.fromkeys("ij", names[IMAGINARY_UNIT]) | names
         try:
             result = _translate(_syntax_tree(source), steps, names)
-            if operation := steps.needs_real(result, IMAGINARY_UNIT):
+            formula = cls(steps, result)
+            if operation := formula.needs_real(IMAGINARY_UNIT):
                 raise InputError(f"'{operation}' takes real values, and is given complex ones here")
-            return cls(steps, result)
+            return formula
         except InputError as error:
             error.key = key
             raise
 
-    def __call__(self, **variables: Any) -> NDArray[np.float64]:
+    def __call__(self, /, **variables: Any) -> NDArray[np.float64]:
         """The values, in the variables' common shape. Undefined ones are NaN or infinite."""
         value = np.asarray(self._evaluate({IMAGINARY_UNIT: np.complex128(1j), **variables}))
         value = value if np.iscomplexobj(value) else value.astype(float, copy=False)
@@ -144,6 +145,10 @@ class Formula:
                     term = steps.apply("*", _translate(_rule_tree(rule), steps, names), slope[argument])
                     slope[index] = steps.apply("+", slope[index], term)
         return Formula(steps, slope[self._result])
+
+    def needs_real(self, variable: str) -> str | None:
+        """An operation that would fail if the variable were complex, if there is one."""
+        return self._steps.needs_real(self._result, variable)
 
     def is_linear_in(self, variable: str) -> bool:
         """Whether the formula is provably a + b·variable."""

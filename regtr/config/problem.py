@@ -15,6 +15,7 @@ from regtr.config.values import (
     Number,
     NumberOrFormula,
     PlaceUnit,
+    Positive,
     Section,
     Size,
     Text,
@@ -35,8 +36,11 @@ class Noise(Section):
     """δ as a fraction of the data's norm."""
     sigma: NonNegative | None = None
     """The standard deviation of one value: δ = σ√m."""
-    model: Literal["gaussian", "uniform", "multiplicative", "three_level"] = "gaussian"
-    """The distribution. Synthetic noise is scaled to have norm δ exactly."""
+    model: Literal["gaussian", "uniform", "multiplicative", "three_level", "poisson"] = "gaussian"
+    """The distribution. Synthetic noise is scaled to have norm δ exactly. `poisson` says that the data are
+    counts, and takes no size."""
+    gain: Positive | None = None
+    """For `poisson`: the data's units a count. Default: 1."""
     known: bool = True
     """`false` hides δ from the solver, which then works with an estimate."""
     operator: NonNegative = 0.0
@@ -44,10 +48,20 @@ class Noise(Section):
     seed: Index = 0
     """The seed of the random numbers."""
 
+    @property
+    def is_counts(self) -> bool:
+        return self.model == "poisson"
+
     @model_validator(mode="after")
     def _one_size(self) -> Self:
         given = [size for size in NOISE_SIZES if getattr(self, size) is not None]
-        if len(given) != 1:
+        if self.is_counts and given:
+            raise InputError(
+                "the noise of counts follows from them and `gain`; remove this key", key=given[0]
+            )
+        if self.gain and not self.is_counts:
+            raise InputError("only counts have a gain; add `model: poisson`", key="gain")
+        if len(given) != 1 and not self.is_counts:
             raise ValueError(
                 f"give exactly one of delta, relative and sigma, not {' and '.join(given) or 'none'}"
             )
@@ -181,6 +195,7 @@ class Window(Section):
 class AnyProblem(Section):
     runs_code: ClassVar[bool] = False  # the user's
     can_be_perturbed: ClassVar[bool] = False  # by `noise.operator`
+    can_be_counted: ClassVar[bool] = False
 
     type: str
     parameters: dict[Name, Number] = {}
@@ -197,6 +212,10 @@ class AnyProblem(Section):
     """The part of the measured data to use."""
     data_refinement: Count = 1
     """Make synthetic data on a grid this many times finer, to avoid the inverse crime."""
+
+    @property
+    def constants(self) -> dict[str, float]:
+        return self.parameters
 
     @property
     def is_measured(self) -> bool:
@@ -220,6 +239,8 @@ class AnyProblem(Section):
             raise InputError("needs synthetic data from a `true_solution` formula", key="data_refinement")
         if self.window and not self.is_measured:
             raise InputError("applies to measured `data` only; remove this key", key="window")
+        if self.noise and self.noise.is_counts and not self.can_be_counted:
+            raise InputError("this type's data are no counts; state the noise's size", key="noise.model")
         if self.noise and self.noise.operator and not self.can_be_perturbed:
             raise InputError(
                 "this type's operator cannot be perturbed; remove this key", key="noise.operator"

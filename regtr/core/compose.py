@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from regtr.core.interpolation import picking
-from regtr.core.operator import Array, Index, Jacobian, Margins, MatrixFree, Operator, to_dense
+from regtr.core.operator import Array, Jacobian, Margins, MatrixFree, Operator, to_dense
 
 _BATCH = 2**22  # entries of a Jacobian that may be held beside the one that is being made
 
@@ -60,6 +60,31 @@ class Interpolated(Wrapper):
         return MatrixFree.symmetric(x.size, lambda v: self._transposed @ (inner @ (self._basis @ v)))
 
 
+class Remembered(Wrapper):
+    """The same F, which is not evaluated twice at one x; nor at all, once it is known as a + Jx."""
+
+    def __init__(self, inner: Operator, is_linear: bool) -> None:
+        super().__init__(inner, inner.shape)
+        self._is_linear = is_linear
+        self._latest: tuple[Array, Array] | None = None
+        self._affine: tuple[Array, Array] | None = None
+
+    def forward(self, x: Array) -> Array:
+        if self._affine:
+            return self._affine[0] + self._affine[1] @ x
+        if self._latest is None or not np.array_equal(x, self._latest[0]):
+            self._latest = x.copy(), self.inner.forward(x)
+        return self._latest[1].copy()
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        if self._affine:
+            return self._affine[1]
+        jacobian = self.inner.jacobian(x, accuracy)
+        if self._is_linear and isinstance(jacobian, np.ndarray) and np.isfinite(jacobian).all():
+            self._affine = self.forward(x) - jacobian @ x, jacobian
+        return jacobian
+
+
 class Padded(Interpolated):
     """F on a grid whose edge cells are repeated outwards. The inner operator has the padded grid's cells."""
 
@@ -84,34 +109,39 @@ class Sampled(Wrapper):
         return self._sampling @ self.inner.forward(x)
 
     def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
-        inner = self.inner.jacobian(x, accuracy)
-        if isinstance(inner, np.ndarray):
-            return self._sampling @ inner
-        return MatrixFree(
-            self.shape,
-            lambda v: self._sampling @ (inner @ v),
-            lambda r: inner.T @ (self._transposed @ r),
-            dense=inner.dense and (lambda: self._sampled(inner)),
-            rows=inner.rows and (lambda some: self._sampled(inner, some)),
-        )
-
-    def _sampled(self, inner: MatrixFree, some: Index | slice = slice(None)) -> Array:
-        """Rows of SJ, from those rows of J alone that they need, a batch at a time."""
-        sampling = self._sampling.tocsr()[some]
-        if inner.rows is None:
-            return sampling @ to_dense(inner)
-        (m, _), n, needed = sampling.shape, self.shape[1], np.unique(sampling.indices)
-        batch = max(m, _BATCH // n)
-        total = sampling[:, needed[:batch]] @ inner.rows(needed[:batch])
-        for start in range(batch, len(needed), batch):
-            total += sampling[:, needed[start : start + batch]] @ inner.rows(needed[start : start + batch])
-        return total
+        return sampled(self.inner.jacobian(x, accuracy), self._sampling)
 
     def coarsened(self, shape: tuple[int, ...], margins: Margins | None = None) -> Operator | None:
         return self.inner.coarsened(shape, margins)
 
     def curvature(self, x: Array, residual: Array) -> MatrixFree:
         return self.inner.curvature(x, self._transposed @ residual)
+
+
+def sampled(inner: Jacobian, sampling: Any) -> Jacobian:
+    """SJ, for a sparse S."""
+    if isinstance(inner, np.ndarray):
+        return sampling @ inner
+    transposed = sampling.T
+    return MatrixFree(
+        (sampling.shape[0], inner.shape[1]),
+        lambda v: sampling @ (inner @ v),
+        lambda r: inner.T @ (transposed @ r),
+        dense=inner.dense and (lambda: _sampled_rows(inner, sampling.tocsr())),
+        rows=inner.rows and (lambda some: _sampled_rows(inner, sampling.tocsr()[some])),
+    )
+
+
+def _sampled_rows(inner: MatrixFree, sampling: Any) -> Array:
+    """From those rows of J alone that are needed, a batch at a time."""
+    if inner.rows is None:
+        return sampling @ to_dense(inner)
+    (m, _), n, needed = sampling.shape, inner.shape[1], np.unique(sampling.indices)
+    batch = max(m, _BATCH // n)
+    total = sampling[:, needed[:batch]] @ inner.rows(needed[:batch])
+    for start in range(batch, len(needed), batch):
+        total += sampling[:, needed[start : start + batch]] @ inner.rows(needed[start : start + batch])
+    return total
 
 
 class Extended(Wrapper):
@@ -181,7 +211,7 @@ class Perturbed(Wrapper):
 
 
 class Stacked(Wrapper):
-    """Two operators' values, one's after the other's: the real and imaginary parts of a complex model."""
+    """Two operators' values, one's after the other's: the parts of a complex model, or two data sets."""
 
     def __init__(self, first: Operator, second: Operator) -> None:
         super().__init__(first, (first.shape[0] + second.shape[0], first.shape[1]))

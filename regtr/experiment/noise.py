@@ -1,5 +1,6 @@
 """A run's noise level and its resampled band: what an experiment hands to `noise` and `diagnostics`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,14 +11,15 @@ from regtr.experiment.preparation import Experiment
 from regtr.experiment.solving import solve
 from regtr.noise import level
 from regtr.noise.source import Source
+from regtr.problems.base import Problem
 from regtr.problems.noise import draw
 from regtr.solvers.stopping import Verdict
 from regtr.solvers.task import Task
 from regtr.store.result import SUCCESSES, Table
 
 
-def _source(experiment: Experiment) -> Source:
-    problem, context = experiment.problem, experiment.context
+def _source(experiment: Experiment, part: Problem | None = None) -> Source:
+    problem, context = part or experiment.problem, experiment.context
     return Source(
         problem.observations.main,
         context.notes,
@@ -30,15 +32,25 @@ def _source(experiment: Experiment) -> Source:
     )
 
 
+def _each_set(experiment: Experiment, task: Task) -> Iterator[tuple[Task, Source]]:
+    if not experiment.problem.parts:
+        yield task, _source(experiment)
+    for part in experiment.problem.parts:
+        block = part.observations.main
+        own = replace(task, operator=part.operator, data=block.values, delta=block.delta)
+        yield own, _source(experiment, part)
+
+
 def inspect_noise(experiment: Experiment, task: Task | None = None) -> None:
-    plan = experiment.plan
-    level.inspect(task or experiment.task, _source(experiment), plan.needs_delta, plan.solver.learns_noise)
+    for each in _each_set(experiment, task or experiment.task):
+        level.inspect(*each, experiment.plan.needs_delta, experiment.plan.solver.learns_noise)
 
 
 def settle_noise(experiment: Experiment, task: Task) -> None:
     """Give the task its δ where one is needed and none is stated; outliers in its data are then replaced."""
     if experiment.plan.solver.learns_noise:
-        level.inspect_for_jump(task, _source(experiment))
+        for each in _each_set(experiment, task):
+            level.inspect_for_jump(*each)
     elif task.delta is None and (experiment.plan.needs_delta or experiment.error_bound):
         task.stage("estimating the noise level")
         task.delta = level.estimate(task, _source(experiment))

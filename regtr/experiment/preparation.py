@@ -21,6 +21,7 @@ from regtr.experiment.weights import without_pits
 from regtr.physics.function import FunctionOperator
 from regtr.problems.base import Context, Problem
 from regtr.problems.capacity import require_memory, vector_bytes
+from regtr.problems.data_sets import build_problem
 from regtr.problems.derived import quantities_of
 from regtr.problems.registry import find_type
 from regtr.solvers.declaration import Solver
@@ -90,11 +91,11 @@ def prepare(document: Document) -> Experiment:
         context = Context(document.folder)
         if is_users(config.method.solver):
             solver = load_solver(config.method.solver, context)
-        problem = kind.build(config.problem, context)
+        problem = build_problem(kind, config.problem, context)
         if config.derived:
             problem.statement = replace(problem.statement, derived=quantities_of(config.derived, problem))
         _warn_of_unused(config, context)
-        noise = config.problem.noise
+        noise = None if problem.parts else config.problem.noise
         delta = problem.observations.main.delta if noise is None or noise.known else None
         _check_error_bound(config.error_bound, config.method, problem)
         experiment = pair(
@@ -171,12 +172,11 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
 
 def _warn_of_unused(config: Config, context: Context) -> None:
     """A parameter that no formula uses is most likely a misspelt one."""
-    texts = [
-        value for block in (config.problem, config.method) for _, value in block if isinstance(value, str)
-    ]
+    blocks: list[Any] = [config.problem, *getattr(config.problem, "data_sets", {}).values()]
+    texts = [value for block in (*blocks, config.method) for _, value in block if isinstance(value, str)]
     texts += [str(getattr(entry, "integral", entry)) for entry in config.derived.values()]
     used = context.constants.union(re.findall(r"\w+", as_parsed(" ".join(texts))))
-    for name in config.problem.parameters:
+    for name in dict.fromkeys(name for block in blocks for name in block.parameters):
         if as_parsed(name) not in used:
             context.warnings.append(f"No formula uses the parameter '{name}'.")
 

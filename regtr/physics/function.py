@@ -1,5 +1,6 @@
 """A user's forward function, with their Jacobian or finite differences."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -42,10 +43,11 @@ class FunctionOperator(Operator):
         upper: Array | float = math.inf,
         guard: Guard = _call,
         is_complex: bool = False,
+        typical: Array | None = None,
     ) -> None:
         self._forward, self._jacobian, self._guard, self._form = forward, jacobian, guard, start.shape
         self._lower, self._upper = np.broadcast_to(lower, start.size), np.broadcast_to(upper, start.size)
-        sizes = np.abs(start.ravel())
+        sizes = np.abs(start.ravel()) if typical is None else typical
         self._typical = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         first = self._call(start)
         self.is_complex = is_complex or np.iscomplexobj(_numbers(first, "forward"))
@@ -55,6 +57,15 @@ class FunctionOperator(Operator):
         self._eps = float(np.finfo(np.float32).eps) if is_single else EPS
         self.shape = (self._latest[1].size, start.size)
         self._noisy = NoisyDifferences(self._values, self._typical, self._lower, self._upper, self._eps)
+
+    def instead(
+        self, forward: Callable[[Array], Any], jacobian: Callable[[Array], Any] | None
+    ) -> "FunctionOperator":
+        """The same model with other values of its parameters. What is known of its noise is kept."""
+        twin = copy.copy(self)
+        twin._forward, twin._jacobian, twin._noisy = forward, jacobian, self._noisy.of(twin._values)
+        twin._latest = np.empty(0), self._latest[1]
+        return twin
 
     def describe(self) -> str:
         if level := self._noisy.level:

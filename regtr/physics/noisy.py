@@ -6,6 +6,7 @@ size ε keep the variance C(2k, k)·ε² (Moré and Wild, Estimating computation
 unknown's step balances the two.
 """
 
+import copy
 import math
 from collections.abc import Callable
 
@@ -34,6 +35,12 @@ class NoisyDifferences:
         self._probed_at: Array | None = None
         self._noise: Array | None = None
         self.level = 0.0  # the root mean square of the latest noise that was found
+
+    def of(self, values: Callable[[Array], Array]) -> "NoisyDifferences":
+        """For a function that is much like this one, whose noise need not be measured again."""
+        twin = copy.copy(self)
+        twin._values = values
+        return twin
 
     def are_needed(self, x: Array, base: Array, usual_steps: Array) -> bool:
         """Whether noise spoils the usual steps. It is measured anew once x or F has changed tenfold."""

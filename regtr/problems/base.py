@@ -82,6 +82,7 @@ class Problem:
     model_error: float = 0.0  # the share of measured data's rms that the model is not expected to explain
     statement: Statement = field(default_factory=Statement)
     measures: Callable[[Problem], Any] | None = None  # its own `derived.Measures`, for `derived`
+    parts: list[Problem] = field(default_factory=list)  # of several data sets: each as a problem of its own
     advice: str = ""  # what to check where the model cannot fit the data
     metric: tuple[str, str] | None = None  # one that suits it better than the usual one, and why
     # More arrays to store, which depend on the solution.
@@ -109,6 +110,8 @@ class ProblemType:
     size_key: str = "grid.n"  # the one that holds n
     libraries: Callable[[Any], list[str]] = lambda config: []  # imported before the run's clock starts
     catalog: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # more lists for `regtr list`
+    # The config with those defaults stated that several data sets must share.
+    shared: Callable[[Any, Context], Any] = lambda config, context: config
 
 
 def evaluate(

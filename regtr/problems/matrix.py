@@ -1,11 +1,12 @@
 """The linear problem Ax = y, with A from a file."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 from pydantic import BeforeValidator
 
+from regtr.config.measurement import DataSet, one_or_several
 from regtr.config.problem import DataFile, file_alone
 from regtr.config.values import Text
 from regtr.errors import InputError
@@ -21,20 +22,35 @@ class MatrixFile(DataFile):
     """The matrix's name in a MATLAB, Octave or .npz file that holds several."""
 
 
+_File: TypeAlias = Annotated[MatrixFile, BeforeValidator(file_alone, json_schema_input_type=MatrixFile | str)]
+
+
+class MatrixData(DataSet):
+    own_keys: ClassVar[tuple[str, ...]] = (*DataSet.own_keys, "matrix")
+
+    matrix: _File | None = None
+    """This data set's own, in place of the problem's."""
+
+
 class MatrixProblem(VectorProblem):
     """The linear problem Ax = y, with a dense or sparse matrix from a file."""
 
     can_be_perturbed: ClassVar[bool] = True
+    model_key: ClassVar[str | None] = "matrix"
 
     type: Literal["matrix"]
-    matrix: Annotated[MatrixFile, BeforeValidator(file_alone, json_schema_input_type=MatrixFile | str)]
-    """.npy, .npz (also SciPy's sparse), .mat, Octave, Matrix Market or CSV. `A.npy` means `{file: A.npy}`."""
+    matrix: _File | None = None
+    """.npy, .npz (also SciPy's sparse), .mat, Octave, Matrix Market or CSV. `A.npy` means `{file: A.npy}`.
+    Required, unless each data set has its own."""
+    data: one_or_several(MatrixData) | None = None  # type: ignore[valid-type]
+    """As for `python`; a data set may also have its own `matrix`."""
     order: Literal["rows", "columns"] | None = None
     """With `shape`: whether A takes an image row by row, as NumPy's `ravel`, or as MATLAB's `X(:)`.
     Default: `columns` for a MATLAB or Octave file, else `rows`."""
 
 
 def build(config: MatrixProblem, context: Context) -> Problem:
+    assert config.matrix is not None
     found = read_array(config.matrix, config.matrix.variable, lambda shape: len(shape) == 2, context, _KEY)
     announce(found, config.matrix, context)
     matrix = found.values

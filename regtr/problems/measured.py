@@ -169,7 +169,8 @@ def tidy(
     if not np.any([np.diff(place[rows]) != 0 for place in places], axis=0).all():
         keys = np.array([*(column for role, column in columns.items() if role != "line"), *places])
         rows = complete[np.lexsort(keys[:, complete])]
-        rows = rows[np.r_[True, np.diff(keys[:, rows]).any(axis=0)]]
+        if "repeats" not in columns:  # counts are often equal by chance
+            rows = rows[np.r_[True, np.diff(keys[:, rows]).any(axis=0)]]
     is_first = np.r_[True, np.any([np.diff(place[rows]) != 0 for place in places], axis=0)][: rows.size]
     if (count := int(is_first.sum())) < 2:
         raise InputError(f"only {count} station has a value here; at least 2 are needed", key="problem.data")
@@ -180,10 +181,12 @@ def tidy(
         station = np.cumsum(is_first) - 1
         weights = columns["sigma"][rows] ** -2 if "sigma" in columns else np.ones(rows.size)
         total = np.bincount(station, weights).astype(float)
-        for role in columns.keys() & {"value", "imaginary", "observed"}:
+        for role in columns.keys() & {"value", "imaginary", "observed", "side"}:
             merged[role] = np.bincount(station, weights * columns[role][rows]).astype(float) / total
         if "sigma" in columns:
             merged["sigma"] = total**-0.5
+        if "repeats" in columns:
+            merged["repeats"] = total
         _compare_repeats(select(columns, rows), merged, station, noise, context)
     return merged, rows[is_first]
 
@@ -198,6 +201,9 @@ def _compare_repeats(
     values = merged["value"]
     if "sigma" in rows:
         sigma = rows["sigma"]
+    elif noise and noise.is_counts:
+        gain = noise.gain or 1.0
+        sigma = np.sqrt(gain * (np.abs(values[station]) + gain))
     elif noise and (delta := stated_level(noise, values)):
         sigma = np.array(delta / math.sqrt(values.size))
     else:
@@ -220,10 +226,24 @@ def _compare_repeats(
         )
 
 
+def with_limits(columns: Columns, block: DataFile) -> Columns:
+    """With the values taken to the block's limits, and `side`: +1 at the ceiling, −1 at the floor, else 0."""
+    floor, ceiling = (getattr(block, key, None) for key in ("floor", "ceiling"))
+    if floor is None and ceiling is None:
+        return columns
+    if "imaginary" in columns:
+        key = "floor" if ceiling is None else "ceiling"
+        raise InputError("complex values have no limit; remove this key", key=f"problem.data.{key}")
+    values = np.clip(columns["value"], floor, ceiling)
+    return columns | {"value": values, "side": 1.0 * (values == ceiling) - 1.0 * (values == floor)}
+
+
 def read_curve(config: Any, context: Context) -> tuple[Columns, Array]:
     """The `data` of a problem's config within its `window`, and the positions of all, in or out of it."""
     whole = read_block(config.data, ["t", "value"], context, "problem.data").columns
-    columns = select(whole, window_rows(config.window, whole, context))
+    columns = with_limits(select(whole, window_rows(config.window, whole, context)), config.data)
+    if config.noise and config.noise.is_counts:
+        columns["repeats"] = np.ones(columns["t"].size)
     return tidy(columns, [columns["t"]], context, config.noise)[0], np.unique(
         whole["t"][complete_rows(whole)]
     )
@@ -237,7 +257,8 @@ def observe(operator: Operator, columns: Columns, config: Any, **layout: Any) ->
     values = columns["value"]
     layout |= {"file": config.data.file, "lines": columns["line"].astype(int) if "line" in columns else None}
     if "sigma" not in columns:
-        delta = None if config.noise is None else stated_level(config.noise, values)
+        is_open = config.noise is None or config.noise.is_counts
+        delta = None if is_open else stated_level(config.noise, values)
         return operator, Block(values, delta, **layout)
     from scipy.sparse import diags
 

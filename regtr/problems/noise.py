@@ -10,6 +10,8 @@ from regtr.core.observations import Block
 from regtr.core.operator import Array, norm
 from regtr.errors import InputError
 
+_MOST_COUNTS = 1e18  # which a 64-bit integer holds
+
 
 def stated_level(noise: Noise, data: Array) -> float:
     if noise.sigma is not None:
@@ -45,5 +47,18 @@ def synthesize(clean: Array, noise: Noise | None, **layout: Any) -> Block:
         )
     if noise is None:
         return Block(clean, 0.0, **layout)
+    if noise.is_counts:
+        return Block(_counted(clean, noise), None, **layout)
     delta = stated_level(noise, clean)
     return Block(clean + draw(noise.model, clean, delta, np.random.default_rng(noise.seed)), delta, **layout)
+
+
+def _counted(clean: Array, noise: Noise) -> Array:
+    gain = noise.gain or 1.0
+    if clean.min() < -1e-9 * clean.max() or clean.max() / gain > _MOST_COUNTS:
+        raise InputError(
+            f"the expected counts run from {clean.min() / gain:g} to {clean.max() / gain:g}, but must be "
+            f"neither negative nor above {_MOST_COUNTS:g}",
+            key="problem.noise.model",
+        )
+    return gain * np.random.default_rng(noise.seed).poisson(np.maximum(clean, 0.0) / gain)

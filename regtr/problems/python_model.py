@@ -1,13 +1,15 @@
 """A user's own forward function: named in a config, or handed to `regtr.solve`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
+from regtr.config.formula import as_parsed
+from regtr.config.measurement import unknowns_in
 from regtr.config.values import (
     Text,
     shown,
@@ -26,6 +28,10 @@ from regtr.problems.base import (
     Unknowns,
     start_and_bounds,
 )
+from regtr.problems.keywords import function_family, taken
+from regtr.problems.signals import parameter_of, signal_of
+from regtr.problems.statement.channel import Channel
+from regtr.problems.statement.measurement import Measured
 from regtr.problems.user_code import UserCode
 from regtr.problems.vectors import (
     LINE,
@@ -73,8 +79,17 @@ def build(config: PythonModel, context: Context) -> Problem:
     forward = code.function(config.forward, "problem.forward")
     jacobian = code.function(config.jacobian, "problem.jacobian") if config.jacobian else None
     x, lower, upper = start
-    operator = FunctionOperator(forward, jacobian, x.reshape(unknowns.space.shape), lower, upper, code.call)
-    model = Model(operator, operator.is_complex, operator.data_form)
+    # A function's own default holds against a constant, unless the config states a whole experiment.
+    is_whole = bool(config.keys_for_bayes or (config.data and config.data.parameters))
+    given = taken(forward, config.parameters, is_needed=not is_whole)
+    context.constants |= set(map(as_parsed, given))
+    operator, family = function_family(
+        forward,
+        jacobian,
+        {name: config.parameters[name] for name in given},
+        lambda *pair: FunctionOperator(*pair, x.reshape(unknowns.space.shape), lower, upper, code.call),
+    )
+    model = Model(operator, operator.is_complex, operator.data_form, family=family)
     return vector_problem(config, model, unknowns, start, context)
 
 
@@ -96,6 +111,7 @@ def from_functions(
     jacobian: Callable[[Array], Any] | None,
     delta: float | None,
     bounds: Any,
+    parameters: Mapping[str, Any],
 ) -> Problem:
     """The problem of `regtr.solve`. A 2-D start is a grid; any other shape is a line."""
     start, values = (
@@ -114,8 +130,13 @@ def from_functions(
     lower, upper = _bounds(bounds, start.shape)
     start = np.clip(start.ravel(), lower, upper).reshape(start.shape)
     is_constant = jacobian is not None and (hasattr(jacobian, "shape") or not callable(jacobian))
-    operator = FunctionOperator(
-        forward, (lambda x: jacobian) if is_constant else jacobian, start, lower, upper, is_complex=is_complex
+    for name in parameters.keys() - taken(forward, parameters):
+        raise InputError("`forward` takes no such keyword argument", key=f"parameters.{name}")
+    operator, family = function_family(
+        forward,
+        (lambda x: jacobian) if is_constant else jacobian,
+        parameters,
+        lambda *pair: FunctionOperator(*pair, start, lower, upper, is_complex=is_complex),
     )
     if operator.is_complex and not is_complex:
         raise InputError("are real, but the function returns complex numbers; return `.real`", key="data")
@@ -136,6 +157,8 @@ def from_functions(
     if is_complex:
         arrays["is_imaginary"] = np.arange(2 * values.size) >= values.size
         observations = Block(in_parts(values.ravel()), observations.delta, **arrays)
+    channel = Channel(observations, operator, signal_of(None, parameters, family, None, is_complex), key="")
+    open_ones = tuple(parameter_of(*each) for each in unknowns_in(dict(parameters)).items())
     return Problem(
         operator,
         Observations(observations),
@@ -146,6 +169,7 @@ def from_functions(
         arrays=arrays,
         quantities=LINE,
         has_ordered_data=False,
+        statement=Measured((channel,), open_ones),
     )
 
 
@@ -172,7 +196,12 @@ def with_sigma(problem: Problem, sigma: Any) -> Problem:
         weights = np.tile(typical / given.ravel(), parts)
         block = replace(block, values=block.values * weights, weights=weights)
         operator = Sampled(operator, diags(weights).tocsr())
-    return replace(problem, operator=operator, observations=Observations(block))
+    assert isinstance(problem.statement, Measured)
+    channel = replace(problem.statement.channels[0], block=block, operator=operator)
+    if channel.signal:
+        channel = replace(channel, signal=replace(channel.signal, weights=channel.weights))
+    statement = replace(problem.statement, channels=(channel,))
+    return replace(problem, operator=operator, observations=Observations(block), statement=statement)
 
 
 def _finite(given: Any, key: str, may_be_complex: bool = False) -> Array:

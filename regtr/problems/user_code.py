@@ -63,7 +63,9 @@ class UserCode:
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         homes = list(self._folders.values())
         if len(homes) > 1:  # the function's own folder comes last, and so outranks the others
-            own = Path(getattr(function, "__globals__", {}).get("__file__", "")).parent
+            own = Path(
+                getattr(getattr(function, "func", function), "__globals__", {}).get("__file__", "")
+            ).parent
             homes.sort(key=lambda home: home.folder == own)
         return self._run(homes, function, *arguments)
 

@@ -7,19 +7,21 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from regtr.config.problem import AnyProblem, CurveData, DataFile, FieldFile, LineGrid, ValuesOrFile
+from regtr.config.measurement import DataSet, Measurement, one_or_several, unknowns_in
+from regtr.config.problem import CurveData, DataFile, FieldFile, LineGrid, ValuesOrFile
 from regtr.config.values import Size, shown
-from regtr.core.compose import Sampled
 from regtr.core.interpolation import picking
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.formats.matrices import TEXT, Fits, Matrix, needs_no_table, read_matrix
 from regtr.formats.matrix_text import MARKET, OCTAVE
+from regtr.model.signal import Family
 from regtr.problems.assembly import assemble
 from regtr.problems.base import Context, Problem, Start, Unknowns, nodes_between
 from regtr.problems.capacity import require_vectors
-from regtr.problems.measured import Columns, Source, complete_rows, read_block, select
+from regtr.problems.measured import Columns, Source, complete_rows, read_block, select, with_limits
+from regtr.problems.signals import numbers_of
 from regtr.problems.window import window_rows
 
 LINE = {"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")}
@@ -39,7 +41,7 @@ def _two_sizes(value: Any) -> Any:
     return value
 
 
-class VectorProblem(AnyProblem):
+class VectorProblem(Measurement):
     true_solution: ValuesOrFile | None = None  # type: ignore[assignment]
     """Also `{file: ...}`: a vector or an image, with `value` naming a variable or a column."""
     initial_guess: ValuesOrFile | None = None  # type: ignore[assignment]
@@ -48,8 +50,9 @@ class VectorProblem(AnyProblem):
     """`[rows, columns]`: the unknowns form an image. Formulas then use column `x` and row `y`, from 0."""
     grid: LineGrid = Field(default_factory=LineGrid)
     """`n` and `s` place the unknowns, for formulas in `s`; `t` places synthetic data."""
-    data: CurveData | None = None
-    """Measured data, in the model's order: a table, or an image (.npy, .mat, CSV, PNG, TIFF, JPEG)."""
+    data: one_or_several(DataSet) | None = None  # type: ignore[valid-type]
+    """Measured data, in the model's order: a table, or an image (.npy, .mat, CSV, PNG, TIFF, JPEG).
+    Or a list of data sets of the same unknown."""
 
     @model_validator(mode="before")
     @classmethod
@@ -79,6 +82,7 @@ class Model:
     is_complex: bool
     form: tuple[int, ...] = ()  # of its values, where it knows one
     is_by_columns: bool = False  # values that form an image come column by column
+    family: Family | None = None  # where the operator has unknown parameters
 
     @property
     def rows(self) -> int:
@@ -103,7 +107,7 @@ def unknowns_of(
             known[key] = values.reshape(space.shape, order="F" if is_by_columns else "C").ravel()
         return known[key]
 
-    return Unknowns(space, variables, config.parameters, read)
+    return Unknowns(space, variables, config.constants, read)
 
 
 def _read_unknowns(block: FieldFile, shape: tuple[int, ...], context: Context, key: str) -> Array:
@@ -139,28 +143,28 @@ def announce(matrix: Matrix, block: DataFile, context: Context) -> None:
 def vector_problem(
     config: VectorProblem, model: Model, unknowns: Unknowns, start: Start, context: Context
 ) -> Problem:
-    operator, m, space = model.operator, model.rows, unknowns.space
+    family, m, space = model.family or Family(lambda numbers: model.operator), model.rows, unknowns.space
     form: tuple[int, ...] | None = model.form if len(model.form) == 2 and min(model.form) > 1 else None
     t = np.linspace(*config.grid.t, m) if config.grid.t else np.arange(1.0, m + 1)  # type: ignore[call-overload]
     columns, rows = None, None
     if config.data is not None:
         columns, form = _read(config, config.data, model, form, context)
-        t = columns.get("t", t)
+        columns, t = with_limits(columns, config.data), columns.get("t", t)
     has_places = bool(config.grid.t or (columns and "t" in columns))
-    if config.shape is None or has_places or model.is_complex:
+    if config.shape is None or has_places or model.is_complex or "imaginary" in (columns or ()):
         form = None
     elif form is None and m == space.weights.size:
         form = space.shape
     if form and model.is_by_columns:
         by_rows = np.arange(m).reshape(form, order="F").ravel()
-        operator, columns = Sampled(operator, picking(by_rows, m)), columns and select(columns, by_rows)
+        family, columns = family.sampled(picking(by_rows, m)), columns and select(columns, by_rows)
     if columns is not None:
         places = {"t": t} if form is None else dict(zip("yx", np.divmod(np.arange(m), form[1]), strict=True))
         rows = _kept(columns, window_rows(config.window, {"value": t, **places}, context), context)
     if columns is not None and rows is not None:
         both = np.r_[rows, m + rows] if model.is_complex else rows
-        operator, columns, t = (
-            Sampled(operator, picking(both, operator.shape[0])),
+        family, columns, t = (
+            family.sampled(picking(both, model.operator.shape[0])),
             select(columns, rows),
             t[rows],
         )
@@ -176,7 +180,10 @@ def vector_problem(
     else:
         arrays["s"], quantities = np.arange(1, start.x.size + 1), {**LINE, "s": ("unknown", "")}
     described = {"arrays": arrays, "quantities": quantities, "has_ordered_data": False}
-    return assemble(config, operator, unknowns, start, columns, layout, None, model.is_complex, **described)
+    operator = family.at(numbers_of(unknowns_in(config.parameters)))
+    return assemble(
+        config, operator, unknowns, start, columns, layout, None, model.is_complex, family, **described
+    )
 
 
 def _kept(columns: Columns, is_inside: Any, context: Context) -> Any:

@@ -2,7 +2,6 @@
 
 import pytest
 from cases import VASIN, run
-
 from regtr.inference.bayes import descent
 
 SURFACE = VASIN | {"grid": {"nx": 40, "ny": 40, "dx": 2.5, "dy": 2.5}, "cell": "prism"}

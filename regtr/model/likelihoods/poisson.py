@@ -15,16 +15,16 @@ _FEWEST = 0.05  # expected counts; a prediction of none at all would weigh witho
 
 @dataclass(frozen=True, eq=False)
 class Poisson(Likelihood):
-    gain: float  # the data's units a count
+    gain: Array | float  # the data's units a count
     expected: Array  # counts
 
     @classmethod
-    def of(cls, values: Array, gain: float) -> Poisson:
+    def of(cls, values: Array, gain: Array | float) -> Poisson:
         return cls(gain, values / gain + 1)  # the posterior mean under a flat prior
 
     @property
     def sigma(self) -> float:  # type: ignore[override]
-        return self.gain * float(np.sqrt(self.expected.mean()))
+        return float(np.sqrt(self.variance.mean()))
 
     @property
     def variance(self) -> Any:

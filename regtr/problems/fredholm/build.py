@@ -1,19 +1,18 @@
 """The integral equation ∫ k(t, s, x(s)) ds = y(t), by quadrature over an interpolated unknown."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from regtr.config.formula import IMAGINARY_UNIT, Formula
+from regtr.config.formula import Formula
+from regtr.config.measurement import unknowns_in
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
 from regtr.physics.integral.equation import Equation, Rule
 from regtr.physics.integral.grid import Grid
-from regtr.physics.integral.operator import Integrand
 from regtr.problems.assembly import assemble
 from regtr.problems.base import (
     Context,
@@ -25,21 +24,31 @@ from regtr.problems.base import (
     start_and_bounds,
 )
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
+from regtr.problems.fredholm.family import family_of, integrands
 from regtr.problems.fredholm.kernels import catalog, find_kernel, parse_kernel
 from regtr.problems.fredholm.keys import Fredholm, SpacedGrid
 from regtr.problems.fredholm.rule import with_sound_rule
 from regtr.problems.line_grid import DEFAULT_SIZE, line_grid, resize_line, scaled_nodes
-from regtr.problems.measured import read_curve
+from regtr.problems.measured import read_block, read_curve
+from regtr.problems.signals import numbers_of
 
 _MOST_GAUSS_POINTS = 5000  # finding more takes minutes
 _LOG_NODES = 100  # a decay may have thousands of values, and resolves only a few to a decade
 
 
 def build(config: Fredholm, context: Context) -> Problem:
-    formula, constants = find_kernel(config.kernel)
-    context.defaults["parameters"] = parameters = constants | config.parameters
-    context.constants = set(constants)
-    kernel = parse_kernel(formula, parameters)
+    assert config.kernel is not None
+    (formula, constants), open_ones = find_kernel(config.kernel), unknowns_in(config.parameters)
+    parameters = {
+        name: value for name, value in (constants | config.constants).items() if name not in open_ones
+    }
+    context.defaults["parameters"] = (
+        constants | config.model_dump(exclude_none=True, include={"parameters"})["parameters"]
+    )
+    context.constants |= set(constants)
+    starts = numbers_of(open_ones)
+    kernel = parse_kernel(formula, parameters, starts)
+    starts = {name: value for name, value in starts.items() if name in kernel.variables}
     columns, measured_at = read_curve(config, context) if config.data else (None, None)
     grid, t = _grid(config.grid, measured_at, context)
     if columns is not None:  # a window leaves out data, but must not shorten the integral
@@ -50,26 +59,35 @@ def build(config: Fredholm, context: Context) -> Problem:
             "of ln s, divide the kernel by s."
         )
     s = grid.position(grid.nodes)
-    equation = Equation(_integrands(kernel), grid, _folded(kernel, t, s), config.basis == "cubic_spline")
+    equation = Equation(
+        integrands(kernel, starts), grid, _folded(kernel, t, s, starts), config.basis == "cubic_spline"
+    )
     unknowns = Unknowns(Space.of(grid.nodes), {"s": s}, parameters, is_log=grid.is_log)
     start = start_and_bounds(config, unknowns, context)
 
     def make(rule: Rule) -> Problem:
+        operator = _operator(equation, rule)
         return assemble(
             config,
-            _operator(equation, rule),
+            operator,
             replace(unknowns, space=Space.of(grid.nodes, weights=equation.shares(rule))),
             start,
             columns,
             {"places": (grid.coordinate(t) if t[0] > 0 else t)[:, None]},
-            lambda: _finer_data(config, equation, rule, parameters),
+            lambda: _finer_data(
+                config,
+                replace(equation, parts=integrands(kernel, numbers_of(open_ones, "true_value"))),
+                rule,
+                parameters,
+            ),
             is_complex=len(equation.parts) == 2,
+            family=family_of(kernel, starts, equation, rule) if starts or config.signal else None,
             arrays={"s": s, "t": t},
             quantities={"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")},
         )
 
     problem = with_sound_rule(config, equation, start.x, make, context)
-    mirror = None if problem.truth is None else _mirror(kernel, t, s, problem.truth)
+    mirror = None if problem.truth is None or starts else _mirror(kernel, t, s, problem.truth)
     if mirror is not None and np.all((problem.lower <= mirror) & (mirror <= problem.upper)):
         problem.mirror = mirror
     return problem
@@ -92,30 +110,17 @@ def _grid(keys: SpacedGrid, measured_at: Array | None, context: Context) -> tupl
     return Grid(nodes_between(np.log(keys.s).tolist(), s.size, "problem.grid.s"), is_log=True), t
 
 
-def _folded(kernel: Formula, t: Array, s: Array) -> Array:
+def _folded(kernel: Formula, t: Array, s: Array, starts: dict[str, float]) -> Array:
     """|t| for a kernel that is even in t: both sides of a projection then have their singularity at s = t."""
     if not t[0] < 0 <= s[0]:
         return t
     random = np.random.default_rng(0)
     at = {"s": random.uniform(s[0], s[-1], 1024), "x": random.uniform(-2, 2, 1024)}
+    at |= {name: value + (value or 1.0) * random.uniform(0, 0.1, 1024) for name, value in starts.items()}
     left = random.choice(t[t < 0], 1024)
     values = kernel(t=left, **at)
     is_even = np.array_equal(values, kernel(t=-left, **at), equal_nan=True)
     return np.abs(t) if is_even and np.nan_to_num(values).any() else t
-
-
-def _integrands(kernel: Formula) -> tuple[Integrand, ...]:
-    slope = kernel.derivative("x")
-
-    def integrand(part: Callable[[Any], Array]) -> Integrand:
-        return Integrand(
-            lambda t, s, x: part(kernel(t=t, s=s, x=x)),
-            lambda t, s, x: part(slope(t=t, s=s, x=x)),
-            kernel.depends_on_difference("t", "s"),
-            kernel.is_linear_in("x"),
-        )
-
-    return tuple(map(integrand, (np.real, np.imag) if IMAGINARY_UNIT in kernel.variables else (np.real,)))
 
 
 def _operator(equation: Equation, rule: Rule) -> Operator:
@@ -168,6 +173,22 @@ def _mirror(kernel: Formula, t: Array, s: Array, truth: Array) -> Array | None:
     return None
 
 
+def _with_one_grid(config: Fredholm, context: Context) -> Fredholm:
+    """Its defaults are those for the longest data set, over the range of all."""
+    keys = config.grid
+    if keys.n and keys.s:
+        return config
+    each = []
+    for key, data in config.data_sets.items():
+        t = read_block(data, ["t", "value"], Context(context.folder), f"problem.{key}").columns["t"]
+        each.append(np.unique(t[np.isfinite(t) & ((t > 0) | (keys.spacing == "linear"))]))
+    if (t := np.unique(np.concatenate(each))).size < 2:
+        return config
+    n = min(max(*map(len, each), 2), _LOG_NODES if keys.spacing == "log" else t.size)
+    grid = keys.model_copy(update={"n": keys.n or n, "s": keys.s or t[[0, -1]].tolist()})
+    return config.model_copy(update={"grid": grid})
+
+
 def _resize(config: Fredholm, n: int, context: Context) -> dict[str, Any]:
     changes = resize_line(config, n, context)
     if points := config.quadrature.points:
@@ -181,4 +202,5 @@ TYPE = ProblemType(
     _resize,
     libraries=lambda config: ["scipy.interpolate"] if config.basis == "cubic_spline" else [],
     catalog=catalog(),
+    shared=_with_one_grid,
 )

@@ -4,6 +4,7 @@ The standard problems are those that P. C. Hansen collected in Regularization To
 position and s for the unknown's. They are the continuous problems, on regtr's own grids and rules.
 """
 
+from collections.abc import Iterable
 from math import pi
 from typing import NamedTuple
 
@@ -90,11 +91,18 @@ STANDARD = {
         "product",
     ),
 }
+_PHASE = "326.98*abs(t - t0)/s^3"  # 2π·52.04 MHz·nm³
+_ROOT = f"sqrt(6/pi*{_PHASE})"
 KERNELS = {
     "gravimetry": BuiltIn("log(((t - s)^2 + H^2)/((t - s)^2 + (x - H)^2))", {"H": 0.1}),
     "inverse_distance": BuiltIn("1/sqrt(1 + (t - s)^2 + x^2)", {}),
     "hammerstein": BuiltIn("1/(((t - s)^2 + H^2)*(1 + s^2 + x^2))", {"H": 3.0}),
     "gaussian_blur": BuiltIn("x*exp(-((t - s)/width)^2/2)/(width*sqrt(2*pi))", {"width": 0.05}),
+    # DEER: the dipolar oscillation of two electron spins s nm apart after t µs, averaged over all directions.
+    "dipolar": BuiltIn(
+        f"x*where({_PHASE} < 1e-7, 1, (fresnelc({_ROOT})*cos({_PHASE}) + fresnels({_ROOT})*sin({_PHASE}))/{_ROOT})",
+        {"t0": 0.0},
+    ),
 }
 _NAMED = KERNELS | {name: problem.kernel for name, problem in STANDARD.items()}
 
@@ -110,8 +118,8 @@ def find_kernel(text: str, key: str = "problem.kernel") -> BuiltIn:
     return _NAMED.get(name, BuiltIn(name, {}))
 
 
-def parse_kernel(formula: str, parameters: dict[str, float]) -> Formula:
-    kernel = Formula.parse(formula, ("t", "s", "x", IMAGINARY_UNIT), parameters, "problem.kernel")
+def parse_kernel(formula: str, parameters: dict[str, float], unknowns: Iterable[str] = ()) -> Formula:
+    kernel = Formula.parse(formula, ("t", "s", "x", IMAGINARY_UNIT, *unknowns), parameters, "problem.kernel")
     if "x" not in kernel.variables:
         raise InputError(
             "the kernel must depend on the unknown x, as in x*exp(-(t - s)^2)", key="problem.kernel"

@@ -4,7 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from regtr.config.problem import AnyProblem, CurveData, LineGrid
+from regtr.config.measurement import DataSet, Measurement, one_or_several
+from regtr.config.problem import LineGrid
 from regtr.config.values import Section, Size, Text
 from regtr.problems.fredholm.kernels import STANDARD, find_kernel
 
@@ -35,15 +36,23 @@ def _with_defaults(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str,
     return given | {key: value for key, value in defaults.items() if given.get(key) is None}
 
 
-class Fredholm(AnyProblem):
+class FredholmData(DataSet):
+    own_keys: ClassVar[tuple[str, ...]] = (*DataSet.own_keys, "kernel")
+
+    kernel: Text | None = None
+    """This data set's own, in place of the problem's."""
+
+
+class Fredholm(Measurement):
     """The integral equation ∫ k(t, s, x(s)) ds = y(t), with any kernel."""
 
     can_be_perturbed: ClassVar[bool] = True
+    model_key: ClassVar[str | None] = "kernel"
 
     type: Literal["fredholm"] = "fredholm"
-    kernel: Text
+    kernel: Text | None = None
     """A formula in `t`, `s` and `x`, which may be complex (`1j`); or the name of a built-in kernel or of
-    a standard test problem (see `regtr list`)."""
+    a standard test problem (see `regtr list`). Required, unless each data set has its own."""
     grid: SpacedGrid = Field(default_factory=SpacedGrid)
     """The nodes of the unknown and the positions of the data. Formulas for the unknown use `s`."""
     basis: Literal["linear", "cubic_spline"] = "linear"
@@ -52,8 +61,8 @@ class Fredholm(AnyProblem):
         Quadrature, BeforeValidator(_rule_alone, json_schema_input_type=Quadrature | str)
     ] = Field(default_factory=Quadrature)
     """How the integral is summed."""
-    data: CurveData | None = None
-    """Measured data."""
+    data: one_or_several(FredholmData) | None = None  # type: ignore[valid-type]
+    """Measured data, or a list of data sets of the same unknown."""
 
     @model_validator(mode="before")
     @classmethod

@@ -6,12 +6,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from regtr.config.measurement import unknowns_in
 from regtr.core.operator import Array, norm
 from regtr.errors import InputError
+from regtr.model.forward import Values
 from regtr.physics.integral.accuracy import Gauge
 from regtr.physics.integral.equation import Equation, Rule
 from regtr.problems.base import Context, Problem
 from regtr.problems.fredholm.keys import Fredholm
+from regtr.problems.signals import values_of
+from regtr.problems.statement.measurement import Measured
 
 _MARGIN = 3  # an error of δ/3 adds 5% to the residual of the true solution
 _FLOOR = 1e-6  # of the data: the product rule itself vouches for no more
@@ -41,7 +45,7 @@ def with_sound_rule(
         rule = Rule("product")
         context.notes.append("The quadrature is `product`, since the kernel is not finite at every node.")
     problem = make(rule)
-    test = _Test(equation, rule, problem, config.is_measured, is_glance)
+    test = _Test(equation, rule, problem, values_of(unknowns_in(config.parameters)), is_glance)
     if rule == Rule("product") or (is_unstated and config.is_measured):
         finer, reason = test.finer(rule)
         try:
@@ -83,9 +87,11 @@ def _meets_singularity(equation: Equation, rule: Rule, start: Array, is_glance: 
 
 class _Test:
     def __init__(
-        self, equation: Equation, rule: Rule, problem: Problem, is_measured: bool, is_glance: bool
+        self, equation: Equation, rule: Rule, problem: Problem, starts: Values, is_glance: bool
     ) -> None:
-        block = problem.observations.main
+        assert isinstance(problem.statement, Measured)
+        (channel,) = problem.statement.channels
+        block, weights = channel.block, channel.block.weights
         data, self._size = block.unweighted(block.values), norm(block.values)
         assert block.places is not None
         self._is_stated = block.delta is not None
@@ -93,12 +99,14 @@ class _Test:
             _scatter(block.places[: equation.t.size, 0], data) if block.delta is None else block.delta
         )
         self._level = max(self._delta, _FLOOR * self._size)
-        self._gauge = Gauge(equation, block.weights, is_glance)
+        if channel.signal:
+            data, weights = channel.signal.as_integral(block.values, problem.start, starts)
+        self._gauge = Gauge(equation, weights, is_glance)
         self._x = (
             self._gauge.rough_fit(
                 rule, data, problem.start, (problem.lower, problem.upper), _ROUGHLY * self._level
             )
-            if is_measured or problem.truth is None
+            if channel.is_measured or problem.truth is None
             else problem.truth
         )
 
