@@ -119,7 +119,7 @@ class Measurement(AnyProblem):
 
     @property
     def keys_for_bayes(self) -> dict[str, str]:
-        found = {}
+        found: dict[str, str] = {}
         for at, block in self._blocks():
             found |= {f"{at}parameters.{name}": "give it a number" for name in unknowns_in(block.parameters)}
             if block.noise and block.noise.is_counts:
@@ -174,8 +174,8 @@ class Measurement(AnyProblem):
         for name, each in unknowns_in(self.parameters).items():
             if each.true_value is None and not self.is_measured:
                 raise InputError("synthetic data need its `true_value`; add it", key=f"parameters.{name}")
-        for key, each in self.data_sets.items():
-            if (noise := each.noise or self.noise) and noise.is_counts and each.sigma is not None:
+        for key, data in self.data_sets.items():
+            if (noise := data.noise or self.noise) and noise.is_counts and data.sigma is not None:
                 raise InputError("counts have their own errors; remove this key", key=f"{key}.sigma")
         for prefix, block in self._blocks():
             if block.noise and block.noise.operator and (prefix or self.keys_for_bayes):

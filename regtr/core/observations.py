@@ -23,6 +23,7 @@ class Block:
     lines: Any = None  # the line of the file that each value came from
     file: str | None = None
     is_imaginary: Mask | None = None  # complex data are all their real parts, then all their imaginary ones
+    is_counts: bool = False
     sampling: Any = None  # of a block that measures the unknowns: the sparse matrix that predicts it
     is_minimum: Mask | None = None  # the value is only a lower limit of what is predicted
     labels: list[str] | None = None  # how messages name each row, as "well A-1 (line 7 in wells.csv)"

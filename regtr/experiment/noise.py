@@ -33,12 +33,17 @@ def _source(experiment: Experiment, part: Problem | None = None) -> Source:
 
 
 def _each_set(experiment: Experiment, task: Task) -> Iterator[tuple[Task, Source]]:
-    if not experiment.problem.parts:
-        yield task, _source(experiment)
-    for part in experiment.problem.parts:
+    """Those that can be screened: it would take the scatter on a peak of counts for jumps and outliers."""
+    problem = experiment.problem
+    for part in problem.parts or [problem]:
         block = part.observations.main
-        own = replace(task, operator=part.operator, data=block.values, delta=block.delta)
-        yield own, _source(experiment, part)
+        own = (
+            replace(task, operator=part.operator, data=block.values, delta=block.delta)
+            if problem.parts
+            else task
+        )
+        if not block.is_counts:
+            yield own, _source(experiment, part)
 
 
 def inspect_noise(experiment: Experiment, task: Task | None = None) -> None:

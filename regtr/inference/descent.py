@@ -9,11 +9,12 @@ import numpy as np
 
 from regtr.core.operator import Array, dot, norm, rms
 from regtr.inference.learning.direct import DirectData, DirectLearner
-from regtr.inference.learning.indirect import Learner
+from regtr.inference.learning.indirect import Learner, prior_of
 from regtr.inference.linear.blocks import Weighed, products
 from regtr.inference.linear.engine import Engine
 from regtr.inference.linear.holding import Holder
 from regtr.inference.linearized import Level, Linearized, State
+from regtr.model.priors import Amplitude
 from regtr.solvers.outcome import Halt, Stage
 
 _LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend one objective
@@ -24,6 +25,7 @@ _ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next
 # Cut parameters rest once a step has moved none by more than this many of its standard deviations, or after so
 # many steps. They can drift on for long between values that predict the same, and each step costs a solve for each.
 _AT_REST, _CUT_STEPS = 0.5, 5
+_MOST_SIZE = 3.0  # beyond this the state is not yet one of the prior as it stands
 _HELD_OFF = 1.1  # a misfit within bounds that is so many times the free one is no accident
 
 
@@ -144,7 +146,22 @@ class Descent:
                     changes = old.view.change(engine.root * answers)
                     images = products(new, changes) - products(old.jacobian, changes)
                     slope[index] -= np.sum(probes[at] * engine.blocks[at].weights * images) / step
-        return slope
+        return slope * self._own_size(engine)
+
+    def _own_size(self, engine: Engine) -> float:
+        """‖ζ‖² over the resolved numbers, of fields whose prior grows and shrinks with them.
+
+        The evidence is level in the prior's size only where this is 1. As a factor on the determinant's slope
+        it makes up for the rest, so that a parameter which only scales a field is pushed neither way.
+        """
+        layout, state, is_own = self.level.layout, self.linear.state, np.zeros(engine.root.size, bool)
+        for each in layout.seen:
+            is_own[layout.cosines[each.name].start : layout.terms[each.name].stop] = bool(
+                prior_of(each, Amplitude)
+            )
+        zeta = engine.mean if state.unexplained > 0.01 else state.xi[: is_own.size] / engine.root
+        resolved = float(self.learner.traces.resolved[is_own].sum())
+        return min(norm(zeta[is_own]) ** 2 / resolved, _MOST_SIZE) if resolved > 0 else 1.0
 
     def _is_held_off(self, z: Array) -> bool:
         """Whether bounds leave more misfit than σ allows. As the evidence ignores them, σ gets a floor."""

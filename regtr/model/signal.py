@@ -104,7 +104,7 @@ class Signal(Forward):
         return Slopes(self.jacobian(x, parameters, accuracy), columns)
 
     def _difference(self, x: Array, parameters: Values, name: str) -> Array:
-        """For where the chain rule gives 0·∞, as for |t − t0|^d at t = t0. It is one-sided at a domain's end."""
+        """Where the chain rule gives 0·∞, as for |t − t0|^d at t = t0. One-sided at a domain's end."""
         value = parameters[name]
         step = EPS ** (1 / 3) * (abs(float(value[0])) or 1.0)
         low, middle, high = (self.predict(x, {**parameters, name: value + k * step}) for k in (-1, 0, 1))
@@ -113,7 +113,7 @@ class Signal(Forward):
             return np.where(np.isfinite(up), np.where(np.isfinite(down), (up + down) / 2, up), down)
 
     def as_integral(self, values: Array, x: Array, parameters: Values) -> tuple[Array, Array]:
-        """The operator's values that would give these, to first order about x, and the signal's gain on each."""
+        """The operator's values that would give these, to first order about x, and the gain on each."""
         integral = self.operator(parameters).forward(x)
         variables = self._variables(integral, self._numbers(parameters))
         with np.errstate(all="ignore"):

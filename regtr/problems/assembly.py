@@ -68,6 +68,7 @@ def assemble(
     if columns is not None:
         operator, block = observe(operator, columns, config, **layout)
     if isinstance(config, Measurement):
+        block = replace(block, is_counts=bool(noise and noise.is_counts))
         if signal and block.weights is not None:
             signal = replace(signal, weights=block.weights)
         repeats, side = (columns or {}).get("repeats", 1.0), sides_of((columns or {}).get("side"))

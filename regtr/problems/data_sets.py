@@ -39,12 +39,11 @@ def build_problem(kind: ProblemType, config: AnyProblem, context: Context) -> Pr
     used = {name for each in statement.channels if each.signal for name in each.signal.names.values()}
     for name, (_, key) in unknowns.items():
         if name not in used:
-            how = "`forward` takes no such keyword argument" if config.runs_code else "no `kernel` uses it"
-            raise InputError(
-                f"no formula uses this parameter: it is not in `signal`{f', and {how}' * (config.type != 'matrix')}"
-                ". Use it or remove it",
-                key=f"problem.{key}",
-            )
+            how = "put it in `signal`" + {
+                "fredholm": " or `kernel`",
+                "python": " or among `forward`'s arguments",
+            }.get(config.type, "")
+            raise InputError(f"no formula uses this parameter; {how}, or remove it", key=f"problem.{key}")
     parameters = tuple(parameter_of(name, each) for name, (each, _) in unknowns.items())
     problem.statement = replace(statement, parameters=parameters, total=_total(config, problem, context))
     starts = {each.name: np.atleast_1d(each.start) for each in parameters}

@@ -83,7 +83,7 @@ class Measures:
         if len(unknowns.space.axes) == 2:
             if entry.range:
                 raise InputError("select pixels in the formula, as in value*(x < 20)", key=f"{key}.range")
-            shape, name, basis, weights = unknowns.space.shape, "value", None, 1.0
+            shape, name, basis, weights = unknowns.space.shape, "value", None, np.ones(1)
             places = {axis: np.broadcast_to(at, shape).ravel() for axis, at in unknowns.variables.items()}
         else:
             name, (basis, weights, places) = "x", self._rule(entry.range, f"{key}.range")

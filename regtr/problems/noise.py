@@ -61,4 +61,4 @@ def _counted(clean: Array, noise: Noise) -> Array:
             f"neither negative nor above {_MOST_COUNTS:g}",
             key="problem.noise.model",
         )
-    return gain * np.random.default_rng(noise.seed).poisson(np.maximum(clean, 0.0) / gain)
+    return gain * np.random.default_rng(noise.seed).poisson(np.maximum(clean, 0.0) / gain).astype(float)

@@ -87,7 +87,7 @@ def build(config: PythonModel, context: Context) -> Problem:
         forward,
         jacobian,
         {name: config.parameters[name] for name in given},
-        lambda *pair: FunctionOperator(*pair, x.reshape(unknowns.space.shape), lower, upper, code.call),
+        lambda f, j: FunctionOperator(f, j, x.reshape(unknowns.space.shape), lower, upper, code.call),
     )
     model = Model(operator, operator.is_complex, operator.data_form, family=family)
     return vector_problem(config, model, unknowns, start, context)
@@ -136,7 +136,7 @@ def from_functions(
         forward,
         (lambda x: jacobian) if is_constant else jacobian,
         parameters,
-        lambda *pair: FunctionOperator(*pair, start, lower, upper, is_complex=is_complex),
+        lambda f, j: FunctionOperator(f, j, start, lower, upper, is_complex=is_complex),
     )
     if operator.is_complex and not is_complex:
         raise InputError("are real, but the function returns complex numbers; return `.real`", key="data")

@@ -70,7 +70,7 @@ def require_finite(
 
 def gain_of(config: AnyProblem, block: Block, repeats: Array | float) -> Array | float | None:
     """A mean of so many `repeats` has a count for a smaller step."""
-    if not (config.noise and config.noise.is_counts):
+    if not (config.noise and block.is_counts):
         return None
     if block.is_imaginary is not None:
         raise InputError("complex data are no counts; remove this key", key="problem.noise.model")

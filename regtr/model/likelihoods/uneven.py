@@ -1,7 +1,7 @@
 """Gaussian errors whose size varies with the position or with the signal, where the evidence calls for it.
 
-Each law is log variance = a linear model, fitted to the squared residuals by Fisher scoring (Harvey 1976). The
-laws compete by their likelihood, less what Schwarz's criterion charges for their terms.
+Each law is log variance = a linear model, fitted to the squared residuals by Fisher scoring (Harvey 1976).
+The laws compete by their likelihood, less what Schwarz's criterion charges for their terms.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from regtr.core.operator import Array
+from regtr.core.operator import Array, Index
 from regtr.model.likelihoods.base import Seen
 from regtr.model.likelihoods.gaussian import Gaussian
 
@@ -49,7 +49,7 @@ class Uneven(Gaussian):
         return found if found.law == self.law == EVEN else found.update(replace(seen, has_sigma=False))
 
     def _laws(
-        self, signal: Array, some: Array, squares: Array, left: Array
+        self, signal: Array, some: Index, squares: Array, left: Array
     ) -> Iterator[tuple[str, Array, int]]:
         """Each with its terms as rows, and the number of like ones that it was chosen from."""
         ones, size = np.ones(signal.size), np.abs(signal)
@@ -75,7 +75,7 @@ class Uneven(Gaussian):
 
 
 def _fitted(terms: Array, squares: Array, left: Array) -> tuple[float, Array]:
-    """The log likelihood of residuals that each keep the share `left` of their variance, and the terms' sizes."""
+    """The log likelihood of residuals that keep the share `left` of their variance, and the terms' sizes."""
     solve = np.linalg.pinv((terms * left) @ terms.T, hermitian=True)
     sizes = np.eye(1, len(terms))[0] * math.log(squares.sum() / left.sum())
     for _ in range(30):

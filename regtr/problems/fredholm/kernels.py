@@ -100,7 +100,8 @@ KERNELS = {
     "gaussian_blur": BuiltIn("x*exp(-((t - s)/width)^2/2)/(width*sqrt(2*pi))", {"width": 0.05}),
     # DEER: the dipolar oscillation of two electron spins s nm apart after t µs, averaged over all directions.
     "dipolar": BuiltIn(
-        f"x*where({_PHASE} < 1e-7, 1, (fresnelc({_ROOT})*cos({_PHASE}) + fresnels({_ROOT})*sin({_PHASE}))/{_ROOT})",
+        f"x*where({_PHASE} < 1e-7, 1, "
+        f"(fresnelc({_ROOT})*cos({_PHASE}) + fresnels({_ROOT})*sin({_PHASE}))/{_ROOT})",
         {"t0": 0.0},
     ),
 }

@@ -29,6 +29,7 @@ from regtr.solvers.outcome import Halt
 from regtr.solvers.task import Task
 
 _TOTAL = ""  # as a data set's name, which no user's can be
+_HELD = 1e-5  # of a bound: as near as its force brings a parameter
 _TOTAL_ERROR = 1e-5  # of the total: below any data's, and above rounding in the factorizations
 
 
@@ -117,15 +118,15 @@ def _tell_of_parameters(task: Task, posterior: Posterior) -> None:
         each.name for each in parameters if not posterior.estimates[each.name].is_decided and not each.std
     ]:
         warnings.append(
-            f"The data do not decide {', '.join(loose)}, so the start and the prior do. Where a parameter only "
-            "scales the solution, state `total`; else give it a number or a `std`."
+            f"The data do not decide {', '.join(loose)}, so the start and the prior do. Where a "
+            "parameter only scales the solution, state `total`; else give it a number or a `std`."
         )
     for each in parameters:
         estimate = posterior.estimates[each.name]
-        # 0 is where a term is simply absent.
-        if bound := next(
-            (end for end in (each.lower, each.upper) if np.mean(estimate.draws == end) > 0.5), 0
-        ):
+        ends = np.array([each.lower, each.upper])
+        bound = ends[np.argmin(np.abs(ends - estimate.value))]
+        # At 0 a term is simply absent.
+        if bound and math.isclose(estimate.value, bound, rel_tol=_HELD):
             warnings.append(
                 f"{each.name} is held at its bound, {bound:g}, so its interval says little. Widen `bounds`."
             )

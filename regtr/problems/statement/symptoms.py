@@ -60,8 +60,8 @@ def _counts(channel: Channel, prediction: Prediction, law: str, whose: str) -> s
         return None
     stated = "poisson" if is_one else f"poisson, gain: {gain:.2g}"
     return (
-        f"The data{whose} look like counts: whole numbers, with a variance of {gain:.2g} times their mean. If they "
-        f"are, state `noise: {{model: {stated}}}`."
+        f"The data{whose} look like counts: whole numbers, with a variance of {gain:.2g} times their "
+        f"mean. If they are, state `noise: {{model: {stated}}}`."
     )
 
 
@@ -70,7 +70,7 @@ def _limits(channel: Channel, prediction: Prediction, is_counts: bool, whose: st
     values, found = channel.block.values / channel.weights, []
     if channel.block.is_imaginary is not None or channel.block.delta == 0:
         return []
-    for side, key, what in ((1, "ceiling", "saturated"), (-1, "floor", "cut off")):
+    for side, key, what in ((1, "ceiling", "saturates"), (-1, "floor", "cuts off")):
         # Weighing and its undoing leave equal values unequal in their last bits.
         levels, ties = np.unique((-side * values).astype(np.float32), return_counts=True)
         level = float(-side * levels[0]) + 0.0
@@ -82,7 +82,7 @@ def _limits(channel: Channel, prediction: Prediction, is_counts: bool, whose: st
         # A plateau that is merely rounded has less noise than its step.
         if ties[0] > _PILED * ties[1:4].mean() and (ties[1] == 1 or noise > np.diff(levels).min() / 2):
             found.append(
-                f"{ties[0]:,} values{whose} are exactly {level:.7g}, and none is {'higher' if side > 0 else 'lower'}. "
+                f"{ties[0]:,} values{whose} are exactly {level:.7g}, and none lies beyond. "
                 f"If the instrument {what} there, state `{channel.key}.{key}: {level:.7g}`; as it is, they "
                 "are fitted as signal."
             )
@@ -106,8 +106,9 @@ def _missing_term(channel: Channel, posterior: Posterior, whose: str) -> str | N
     is_off = np.abs(residual) > _SURE * prediction.likelihood.sigma
     if (is_blind & is_off & _is_followed(block.values, residual)).any():
         return (
-            f"No solution on this grid can reach {where(block, is_blind & is_off)}, so the solution's edge is "
-            f"false. If the object is cut by the frame, extend `grid.s` beyond the data; for a background, {advice}."
+            f"No solution on this grid can reach {where(block, is_blind & is_off)}, so the solution's "
+            "edge is false. If the object is cut by the frame, extend `grid.s` beyond the data; for a "
+            f"background, {advice}."
         )
 
     constant = channel.weights * (1.0 if block.is_imaginary is None else ~block.is_imaginary) * root
@@ -116,7 +117,7 @@ def _missing_term(channel: Channel, posterior: Posterior, whose: str) -> str | N
     )
     rest = constant - root * followed
     whitened = root * (residual + prediction.likelihood.offset) * ~outliers_of(prediction)
-    # Bounds may keep a solution from following the whole constant. With parameters, `rest` would be theirs too.
+    # Bounds may keep a solution from following any of it. `rest` ignores what parameters can follow.
     is_shown = any(
         abs(each @ whitened) > _SURE * norm(each) > 0 for each in (constant, rest)[: 1 + (not slopes.columns)]
     )
