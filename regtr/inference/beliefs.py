@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -28,6 +29,8 @@ class Beliefs:
         self.vague: dict[str, Array] = {}  # the stds of parameters that state none
         self.measured = {field.name: Sizes(1.0, 1.0, 1.0) for field in model.fields}
         self.least_size = 0.0  # of a field: the least change that the data could notice
+        self.freedom = math.nan  # how many numbers the indirect data decided in the latest solve
+        self.is_rough = False  # the roughest Matérn shape is assumed, and not learned
         self.relief = 1.0  # the unit of relative scales
 
     def value(self, scale: Scale | float) -> Any:

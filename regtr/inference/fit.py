@@ -278,6 +278,12 @@ class Fit:
         field, beliefs = self._fine.layout.seen[0], self._beliefs
         if (prior := prior_of(field, SharpFeatures)) is None or self._descent.learner.rank == math.inf:
             return
+        if any(beliefs.likelihoods[data.name].is_gross for data in self._datasets):
+            # A wrong model's misfit would pass for features, or call for a bold, smooth shape with a narrow band.
+            # The roughest prior assumes least.
+            beliefs.is_rough = True
+            yield from self._refine()
+            return
         _, length, smoothness = beliefs.found(prior_of(field, AnyMatern)).typical()
         if (
             smoothness > 2.5 and length > self._box.length / 3

@@ -34,6 +34,7 @@ _GRID, _SCATTERED, _LINE, _LOW_RANK = 700, 900, 1500, 400
 _DIRECT_ROWS, _DIRECT_ENTRIES = 700, 2**24  # of the matrix for a direct data set
 _SMALL = 300**2  # entries of a J that is quicker as a matrix
 _LONG = 5  # turns along an axis, which follow a polynomial of degree 4 closely
+_ROOM = 0.5  # of a field's distance from its mean; 0.3 or 1 change the trial problems' error by under 3%
 _ACCURACY = 1e-6  # of J
 _ROUGH = 0.02  # of the noise's share in the data: an accuracy of J at which the results are the same
 _CLEAREST = 2e4  # ‖F‖/σ, up to which conjugate gradients bear a rough J's single precision; at 1e5 they fail
@@ -103,11 +104,8 @@ class Level:
             if any(isinstance(prior, Trend) for prior in each.priors):
                 relief = max(float(values.std()), 0.02 * distance, least)
             # What the data cannot see may be as large as the mean's own features, or a part of the whole change.
-            found[each.name] = Sizes(distance, relief, max(relief, float(np.std(mean)), ROOM * distance))
+            found[each.name] = Sizes(distance, relief, max(relief, float(np.std(mean)), _ROOM * distance))
         return found
-
-
-ROOM = 0.2
 
 
 class Linearized:
@@ -200,7 +198,7 @@ class Linearized:
         layout, envelope = self.level.layout, np.zeros(self.level.layout.first)
         for each in layout.seen:
             waves, sizes = layout.waves[each.name], self.level.beliefs.sizes(each.name)
-            envelope[layout.cosines[each.name]] = sizes.relief / (
+            envelope[layout.cosines[each.name]] = sizes.room / (
                 1 + waves.wavenumbers * waves.box.length / np.pi
             )
             envelope[layout.terms[each.name]] = sizes.distance

@@ -68,6 +68,7 @@ class Texture(NamedTuple):
     smoothness: float
     features: list[tuple[str, float]]  # each one's kind, and its place as a share of the line
     peakedness: float  # the largest local shock, in rms ones
+    is_assumed_rough: bool
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,8 @@ _TABLE = (
 )  # entries for the sharpest ones, which then have a place between all nodes of a line up to 1,024
 _WIDTHS = 2 ** (np.arange(7) / 2) / 128  # of the line, up to 1/16; wider ones are the Matérn field's
 _MOST = 8
-_PATIENCE = 2  # features that may be tried in vain: one wall of a box explains little without the other
+# Features that may be tried in vain, of any kinds and of one: a wall of two boxes explains little without the others.
+_PATIENCE, _PATIENCE_ALIKE = 2, 4
 # Log odds against each feature, and against any at all ("strong": Kass & Raftery 1995).
 _EACH, _ANY = 1.0, 3.0
 
@@ -40,10 +41,11 @@ class Candidates:
         length, between = nodes[-1] - nodes[0], (nodes[1:] + nodes[:-1]) / 2
         count = max(_PLACES, _TABLE // nodes.size)
         sharp = between[np.unique(np.linspace(0, between.size - 1, count).round().astype(int))]
-        offsets = nodes - sharp[:, None]
+        corners = np.unique(np.r_[between, nodes[1:-1]])
+        corners = corners[np.unique(np.linspace(0, corners.size - 1, count).round().astype(int))]
         groups = {
-            "jump": [(np.sign(offsets) / 2, sharp)],
-            "kink": [(2 * np.abs(offsets) / length - 0.5, sharp)],
+            "jump": [(np.sign(nodes - sharp[:, None]) / 2, sharp)],
+            "kink": [(2 * np.abs(nodes - corners[:, None]) / length - 0.5, corners)],
             "peak": [],
         }
         for index, width in enumerate(length * _WIDTHS):
@@ -73,7 +75,18 @@ Relearn = Callable[[list[int]], tuple[float, Array, Array]]
 
 
 def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
-    """The candidates' variances, where 1 is a feature's own a priori, and each feature's likeliest."""
+    """The candidates' variances, where 1 is a feature's own a priori, and each feature's likeliest.
+
+    A soft jump stands in for two kinks so well that a search never leaves it. So those of one kind get their own.
+    """
+    best, kinds = _grown(candidates.log_odds, relearn, _PATIENCE), np.array(candidates.kinds)
+    for kind in ("jump", "kink"):
+        odds = np.where(kinds == kind, candidates.log_odds + math.log(len(set(kinds))), -np.inf)
+        best = max(best, _grown(odds, relearn, _PATIENCE_ALIKE), key=lambda each: each[0])
+    return best[1:]
+
+
+def _grown(log_odds: Array, relearn: Relearn, patience: int) -> tuple[float, Array, list[int]]:
     from scipy.special import logsumexp
 
     def place(others: list[int]) -> tuple[int, float, Array]:
@@ -83,8 +96,8 @@ def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
         precision = 1 + np.maximum(np.sum(images**2, axis=0) - np.sum(shared**2, axis=0), 0.0)
         pull = target @ images - target @ frame @ shared
         gains = 0.5 * (pull**2 / precision - np.log(precision))
-        total, best = logsumexp(gains + candidates.log_odds), int(np.argmax(gains + candidates.log_odds))
-        shares = np.exp(gains + candidates.log_odds - total)
+        total, best = logsumexp(gains + log_odds), int(np.argmax(gains + log_odds))
+        shares = np.exp(gains + log_odds - total)
         return (
             best,
             total - gains[best],
@@ -93,14 +106,14 @@ def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
 
     chosen: list[int] = []
     top, target, images = relearn(chosen)
-    top, found = top + _ANY, (np.zeros(len(candidates.rows)), list[int]())
-    while len(chosen) < min(_MOST, len(found[1]) + _PATIENCE):
+    top, found = top + _ANY, (np.zeros(log_odds.size), list[int]())
+    while len(chosen) < min(_MOST, len(found[1]) + patience):
         chosen.append(place(chosen)[0])
         for _ in range(3):
             (score, target, images), before, spread = (
                 relearn(chosen),
                 list(chosen),
-                np.zeros(len(candidates.rows)),
+                np.zeros(log_odds.size),
             )
             for index in range(len(chosen)):
                 chosen[index], cost, more = place(chosen[:index] + chosen[index + 1 :])
@@ -109,4 +122,4 @@ def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
                 break
         if score > top:
             top, found = score, (spread, list(chosen))
-    return found
+    return top, *found

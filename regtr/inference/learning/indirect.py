@@ -12,7 +12,7 @@ import numpy as np
 from regtr.core.operator import Array
 from regtr.inference.learning.exact import Exact
 from regtr.inference.learning.features import Candidates, search
-from regtr.inference.learning.matern import Mixture, Shapes
+from regtr.inference.learning.matern import ROUGHEST, Mixture, Shapes
 from regtr.inference.learning.rings import Rings
 from regtr.inference.linear.blocks import Weighed
 from regtr.inference.linear.engine import Engine, Traces, divided
@@ -58,7 +58,7 @@ class Learner:
         self._rings = {each.name: Rings(linear.level.layout.waves[each.name]) for each in self._fields}
         for each in self._fields:
             if (prior := prior_of(each, AnyMatern)) not in self._beliefs.priors:
-                self._beliefs.priors[prior] = self._shapes(each).first(self._beliefs.sizes(each.name).relief)
+                self._beliefs.priors[prior] = self._shapes(each).first()
         matrices = [block.matrix for block in linear.blocks]
         self.rank = (
             math.inf if any(m is None for m in matrices) else sum(len(m) for m in matrices if m is not None)
@@ -70,15 +70,21 @@ class Learner:
         self._measured = [data for data in self._level.datasets if data.layout is not None]
 
     def _shapes(self, field: Field) -> Shapes:
-        return Shapes(self._beliefs.box, prior_of(field, AnyMatern))
+        beliefs, stated = self._beliefs, prior_of(field, AnyMatern)
+        if beliefs.is_rough:
+            stated = replace(stated, smoothness=ROUGHEST)
+        return Shapes(beliefs.box, stated, beliefs.sizes(field.name), beliefs.freedom)
 
     def solve(self) -> None:
         self.engine = self._linear.engine()
         self.traces = self.engine.traces()
+        self._beliefs.freedom = self.engine.freedom
 
     def learn(self) -> bool:
         """Returns whether the beliefs have settled."""
         is_exact, beliefs = self.rank <= _EXACT_RANK, self._beliefs
+        if is_exact and math.isnan(beliefs.freedom):
+            beliefs.freedom = self._linear.engine().freedom
         for turn in range(_ROUNDS):
             is_settled = all([self._learn_exactly(each) for each in self._fields]) if is_exact else True
             self.solve()
@@ -118,7 +124,7 @@ class Learner:
         prior, some = prior_of(field, AnyMatern), self._level.layout.cosines[field.name]
         own = (each[some] for each in (self.engine.mean, self.traces.resolved, self.traces.squared))
         self._beliefs.priors[prior], is_settled = self._rings[field.name].learn(
-            *own, self._shapes(field), self._beliefs.priors[prior], self._beliefs.sizes(field.name)[1:]
+            *own, self._shapes(field), self._beliefs.priors[prior]
         )
         return is_settled
 
@@ -143,9 +149,9 @@ class Learner:
     def _relearn(self, field: Field, evidence: Any) -> float:
         """Returns the factor on the errors' variance."""
         prior, beliefs = prior_of(field, AnyMatern), self._beliefs
-        wavenumbers, reliefs = self._level.layout.waves[field.name].wavenumbers, beliefs.sizes(field.name)[1:]
+        wavenumbers = self._level.layout.waves[field.name].wavenumbers
         beliefs.priors[prior], factor = self._shapes(field).learn(
-            evidence, wavenumbers, reliefs, beliefs.priors[prior]
+            evidence, wavenumbers, beliefs.priors[prior]
         )
         return factor
 
@@ -163,10 +169,10 @@ class Learner:
 
         beliefs, blocks, prior = self._beliefs, self._linear.weighed(), prior_of(field, AnyMatern)
         rows, target = self._system(blocks)
-        shapes = 2 * beliefs.sizes(field.name).room * candidates.rows
+        height, shapes = 2 * beliefs.sizes(field.name).room, candidates.rows
         images = np.vstack(
             [
-                block.mixed(linear.of_nodes(block.block.span, lambda some: some @ shapes.T))
+                block.mixed(linear.of_nodes(block.block.span, lambda some: height * some @ shapes.T))
                 for block, linear in zip(blocks, self._linear.maps, strict=True)
             ]
         )
@@ -191,5 +197,9 @@ class Learner:
         before, plain = relearn([])[0], beliefs.priors[prior]
         named = [(candidates.kinds[each], float(candidates.places[each])) for each in found]
         return Features(
-            shapes[variances > 0], np.sqrt(variances[variances > 0]), named, plain, relearn(found)[0] - before
+            shapes[variances > 0],
+            height * np.sqrt(variances[variances > 0]),
+            named,
+            plain,
+            relearn(found)[0] - before,
         )

@@ -24,13 +24,7 @@ class Rings:
         self._waves, self._last_step = waves, np.zeros(waves.ring_wavenumbers.size)  # of the log variances
 
     def learn(
-        self,
-        zeta: Array,
-        resolved: Array,
-        squared: Array,
-        shapes: Shapes,
-        old: Mixture,
-        reliefs: tuple[float, float],
+        self, zeta: Array, resolved: Array, squared: Array, shapes: Shapes, old: Mixture
     ) -> tuple[Mixture, bool]:
         """From the diagonals of F and F². Also whether the prior has settled."""
         power, resolved, squared = map(self._waves.by_ring, (zeta**2, resolved, squared))
@@ -47,7 +41,7 @@ class Rings:
             ratios = (spectra / before)[:, None]
             return lambda variances: (gain(variances[:, :, None] * ratios), np.ones_like(variances))
 
-        new = shapes.learn(evidence, wavenumbers, reliefs, old)[0]
+        new = shapes.learn(evidence, wavenumbers, old)[0]
         # A step that turns back has overshot: the rings are not quite independent.
         step = np.zeros(is_seen.size)
         step[is_seen] = np.sqrt(squared) * np.log(np.maximum(new.density(wavenumbers), 1e-200) / before)

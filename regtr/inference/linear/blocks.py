@@ -149,7 +149,9 @@ def range_of(
         if likelihood.is_learned:
             left = norm(target - span @ target @ span) / math.sqrt(m - len(span))
             sigma *= max(min(left, likelihood.sigma), likelihood.least) / likelihood.sigma
-        before, span = len(span), _extended(span, images, (not is_exact) * _UNSEEN * sigma)
+        # The first few are all kept: where the data show little, the envelope is a poor guess.
+        is_whole = is_exact or len(span) < _PROBES // 2
+        before, span = len(span), _extended(span, images, 0.0 if is_whole else _UNSEEN * sigma)
         if len(span) == 0:
             return np.eye(1, m)
         if len(span) - before <= count // 2:

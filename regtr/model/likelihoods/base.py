@@ -50,6 +50,7 @@ class Likelihood:
 
     sigma: Any  # the size of a typical error
     is_learned = False  # whether the evidence of indirect data is to find σ
+    is_gross = False  # whether the fit has left a pattern that shows the forward map to be wrong
     least = 0.0  # that σ may become
     belief: Scale | None = None  # of σ, for direct data
 
@@ -98,6 +99,7 @@ class Amended(Likelihood):
 
     sigma = property(lambda self: self.inner.sigma)
     is_learned = property(lambda self: self.inner.is_learned)  # type: ignore[assignment]
+    is_gross = property(lambda self: self.inner.is_gross)  # type: ignore[assignment]
     least = property(lambda self: self.inner.least)  # type: ignore[assignment]
     belief = property(lambda self: self.inner.belief)  # type: ignore[assignment]
 

@@ -17,6 +17,7 @@ from regtr.model.likelihoods.base import Amended, Seen
 from regtr.model.neighbours import Neighbours
 
 _PATCHES = 15  # along an axis: errors that are alike over a longer part of the data are a background
+_GROSS = 0.5  # of the most that smooth errors may be: beyond what reductions and gridding leave
 _MATTERS = 0.15  # a correlation of neighbours below this changes no variance by more than a third
 
 
@@ -31,6 +32,10 @@ class Correlated(Amended):
     @property
     def is_learned(self) -> bool:  # type: ignore[override]
         return self.inner.is_learned and not self.smooth
+
+    @property
+    def is_gross(self) -> bool:  # type: ignore[override]
+        return self.smooth > max(self.fewest, _GROSS * self.most)
 
     @property
     def variance(self) -> Any:

@@ -102,6 +102,10 @@ def _tell_of_prior(findings: Findings, posterior: Posterior, size: int) -> None:
         findings.notes.append(
             f"The data call for sharp features on the line: {listed}. A run of bad values would look the same."
         )
+    if texture.is_assumed_rough:
+        findings.notes.append(
+            "The model leaves too much to tell how smooth the solution is, so it is taken as rough."
+        )
     if posterior.freedom < min(_FEW, size - 0.5):
         findings.warnings.append(
             "The data decide only a few numbers. Large features may exist unseen, and solution and band "
