@@ -65,7 +65,7 @@ class Coarse:
         return self._means.cells * self._means(laid_out.ravel())
 
     def weigh(self, likelihood: Likelihood) -> Dataset | None:
-        """The coarse data set for these errors, still without values. None if the forward map has no such form."""
+        """The coarse data set for these errors, without values. None if F has no coarse form."""
         scale = np.broadcast_to(
             1.0 if self._block.weights is None else self._block.weights, self._data.values.shape
         )

@@ -75,7 +75,8 @@ class Fit:
     def __iter__(self) -> Iterator[Progress]:
         self._enter(self._modes(_FIRST_MODES[len(self._box.shape)]), is_first=True)
         try:
-            for self._state in approach(self._level, self._state):
+            for state in approach(self._level, self._state):
+                self._state = state
                 if not self._coarse:
                     yield self._checked()
             yield from self._refine()
@@ -234,7 +235,8 @@ class Fit:
 
     def _settle(self) -> Iterator[Progress]:
         for _ in range(_PASSES):
-            for self._state in self._descent.steps(self._state):
+            for state in self._descent.steps(self._state):
+                self._state = state
                 if not self._coarse:
                     yield self._checked()
             if not self._coarse:
@@ -274,13 +276,13 @@ class Fit:
         )
 
     def _seek_features(self) -> Iterator[Progress]:
-        """They move with the linearization and with the errors, so they are sought anew until their number stays."""
+        """They move with the linearization and the errors, so they are sought until their number stays."""
         field, beliefs = self._fine.layout.seen[0], self._beliefs
         if (prior := prior_of(field, SharpFeatures)) is None or self._descent.learner.rank == math.inf:
             return
         if any(beliefs.likelihoods[data.name].is_gross for data in self._datasets):
-            # A wrong model's misfit would pass for features, or call for a bold, smooth shape with a narrow band.
-            # The roughest prior assumes least.
+            # A wrong model's misfit would pass for features, or call for a bold, smooth shape with a
+            # narrow band. The roughest prior assumes least.
             beliefs.is_rough = True
             yield from self._refine()
             return

@@ -1,8 +1,8 @@
 """The posterior about its mode: bands, draws and estimates, all from the last linearization.
 
-A draw is the mode of the same problem with its data and prior mean perturbed (randomize-then-optimize: Bardsley
-et al. 2014), so it keeps the bounds and still fits. A variance is the sketch's, times a smooth ratio that the
-draws show: of what the sketch misses, and of what the bounds take away.
+A draw is the mode of the same problem with its data and prior mean perturbed (randomize-then-optimize:
+Bardsley et al. 2014), so it keeps the bounds and still fits. A variance is the sketch's, times a smooth ratio
+that the draws show: of what the sketch misses, and of what the bounds take away.
 """
 
 from __future__ import annotations
@@ -125,7 +125,7 @@ def _widen(beliefs: Beliefs, freedom: float) -> None:
     beliefs.is_for_band = True
     for field in beliefs.layout.seen:
         if features := beliefs.found(prior_of(field, SharpFeatures)):
-            # No real shape is exactly a candidate's, so the evidence for them is tempered by the numbers resolved.
+            # No real shape is exactly a candidate's, so their evidence is tempered by the numbers resolved.
             share, prior = (
                 1 - math.exp(-max(features.gain, 0.0) / max(freedom, 1.0) / 2),
                 prior_of(field, AnyMatern),

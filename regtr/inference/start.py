@@ -27,7 +27,7 @@ _LINE_LENGTH, _GRID_LENGTH = 1.0, 0.03
 
 
 class _Rough(Operator):
-    """The measured data over their errors, by the first field, without the part that vague parameters explain."""
+    """The measured data over their errors, by the first field, less what vague parameters explain."""
 
     def __init__(self, level: Level, state: State) -> None:
         self._level, self._state, self._field = level, state, level.layout.seen[0]

@@ -21,7 +21,7 @@ _TABLE = (
 )  # entries for the sharpest ones, which then have a place between all nodes of a line up to 1,024
 _WIDTHS = 2 ** (np.arange(7) / 2) / 128  # of the line, up to 1/16; wider ones are the Matérn field's
 _MOST = 8
-# Features that may be tried in vain, of any kinds and of one: a wall of two boxes explains little without the others.
+# Features that may be tried in vain, of any kinds and of one: one wall of two boxes explains little.
 _PATIENCE, _PATIENCE_ALIKE = 2, 4
 # Log odds against each feature, and against any at all ("strong": Kass & Raftery 1995).
 _EACH, _ANY = 1.0, 3.0
@@ -77,7 +77,7 @@ Relearn = Callable[[list[int]], tuple[float, Array, Array]]
 def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
     """The candidates' variances, where 1 is a feature's own a priori, and each feature's likeliest.
 
-    A soft jump stands in for two kinks so well that a search never leaves it. So those of one kind get their own.
+    A soft jump stands in for two kinks so well that a search never leaves it, so each kind gets its own.
     """
     best, kinds = _grown(candidates.log_odds, relearn, _PATIENCE), np.array(candidates.kinds)
     for kind in ("jump", "kink"):

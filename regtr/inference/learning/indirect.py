@@ -38,7 +38,7 @@ def prior_of(field: Field, kind: type) -> Any:
 
 
 def tolerance(left: float) -> float:
-    """A change of σ that is not worth another round, where so many values show it: its own error is 0.7/√left."""
+    """A change of σ that is not worth another round. With so many values left, its error is 0.7/√left."""
     return 0.02 + 0.3 / math.sqrt(max(left, 1.0))
 
 
@@ -86,10 +86,10 @@ class Learner:
         if is_exact and math.isnan(beliefs.freedom):
             beliefs.freedom = self._linear.engine().freedom
         for turn in range(_ROUNDS):
-            is_settled = all([self._learn_exactly(each) for each in self._fields]) if is_exact else True
+            is_settled = all(list(map(self._learn_exactly, self._fields))) if is_exact else True
             self.solve()
             if not is_exact:
-                is_settled = all([self._learn_by_rings(each) for each in self._fields])
+                is_settled = all(list(map(self._learn_by_rings, self._fields)))
             is_stale = not is_exact
             if self._level.grid is self._level.fine:
                 has_sigma = is_exact and len(self._measured) == 1

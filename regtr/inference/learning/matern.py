@@ -71,8 +71,8 @@ class Mixture:
     def density(self, wavenumbers: Array, is_wide: bool = False) -> Array:
         """The geometric mean, whose estimate is nearly the mean of the shapes' own; or a wide one for bands.
 
-        That is the mean of the standard deviations, which is near what a mixture's 90% interval calls for. The
-        mean of the variances would be that of a few unlikely rough shapes.
+        That is the mean of the standard deviations, which is near what a mixture's 90% interval calls for.
+        The mean of the variances would be that of a few unlikely rough shapes.
         """
         distinct, index = np.unique(wavenumbers, return_inverse=True)
         each = self.variances[:, None] * density(distinct, self.smoothness, self.lengths, self.dimension)
@@ -126,7 +126,7 @@ class Shapes:
         )
 
     def learn(self, evidence: Evidence, wavenumbers: Array, last: Mixture | None) -> tuple[Mixture, float]:
-        """The averaged prior and the factor on the noise's variance. `evidence` is given densities at `wavenumbers`."""
+        """The averaged prior, and the factor on the noise's variance."""
         rows, columns = self._smoothness.size, self._lengths.size
         found: dict[tuple[int, int], Array] = {}
         wanted = {site for site in last.sites if site[0] < rows and site[1] < columns} if last else set()
@@ -171,7 +171,7 @@ class Shapes:
             logs, factors = score(variances)
             excess = grid + np.log(factors) / 2
             beyond = np.maximum(np.maximum(excess / _SPREAD_UP, (-slack - excess) / _SPREAD_DOWN), 0)
-            # The relief limits the amplitude only as firmly as the data show it, and a trend may hold all of it.
+            # The relief limits the amplitude only as firmly as the data show it; a trend may hold it all.
             return logs - _huber(beyond, np.where(excess > 0, self._shown, 1.0)), variances * factors, factors
 
         grid = np.tile(_AMPLITUDES, (len(sites), 1))

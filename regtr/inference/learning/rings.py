@@ -3,7 +3,7 @@
 Let F be the resolution matrix and ζ the posterior mean, both for coefficients scaled to variance 1. Over a
 ring of like wavenumbers, the evidence's slope in the log variance is ½(Σζ² − tr F), and its expected
 curvature is about ½ tr F². A ring of N independent coefficients, each resolved to a share f, has the same two
-where Nf = tr F and Nf² = tr F². Such rings stand in for the evidence. Repeating this ends at its true maximum.
+where Nf = tr F and Nf² = tr F². Such rings stand in for the evidence. Repeated, this ends at its maximum.
 """
 
 from __future__ import annotations

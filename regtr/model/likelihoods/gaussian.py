@@ -12,7 +12,7 @@ from regtr.core.operator import Array
 from regtr.model.likelihoods.base import Likelihood, Seen
 from regtr.model.parameter import Scale
 
-# Of the values. With fewer left over they cannot tell noise from detail, and the evidence would drift to σ = 0.
+# Of the values. Fewer left over cannot tell noise from detail, and the evidence would drift to σ = 0.
 _SPARE = 0.2
 
 

@@ -77,8 +77,9 @@ def conclude(task: Task, errors: Mapping[str, Errors], posterior: Posterior) -> 
         findings.figures |= {"delta": delta, "delta_is_estimated": True}
         if task.data.size - posterior.freedom < _SPARE * task.data.size and fits[0][1].likelihood.is_learned:
             findings.warnings.append(
-                f"The solution takes up {posterior.freedom:.0f} of the {task.data.size} values, which leaves too few "
-                f"to tell noise from detail. σ = {sigma:.2g} may be far off; state `noise` if you know it."
+                f"The solution takes up {posterior.freedom:.0f} of the {task.data.size} values, which leaves "
+                f"too few to tell noise from detail. σ = {sigma:.2g} may be far off; "
+                "state `noise` if you know it."
             )
     _tell_of_prior(findings, posterior, answer.mode.size)
     halts = [
@@ -100,7 +101,8 @@ def _tell_of_prior(findings: Findings, posterior: Posterior, size: int) -> None:
             f"a {kind} {share:.0%} along" for kind, share in sorted(texture.features, key=lambda e: e[1])
         )
         findings.notes.append(
-            f"The data call for sharp features on the line: {listed}. A run of bad values would look the same."
+            f"The data call for sharp features on the line: {listed}. "
+            "A run of bad values would look the same."
         )
     if texture.is_assumed_rough:
         findings.notes.append(
@@ -142,8 +144,8 @@ def _tell_of_errors(
     correlated = likelihood.part(Correlated)
     if correlated and correlated.smooth:
         findings.notes.append(
-            f"Errors{whose} that are not white are taken as {correlated.smooth / errors.signal:.1%} of the data. They "
-            f"weigh as white noise of σ = {math.sqrt(np.mean(correlated.variance)):.3g} would."
+            f"Errors{whose} that are not white are taken as {correlated.smooth / errors.signal:.1%} of the "
+            f"data. They weigh as white noise of σ = {math.sqrt(np.mean(correlated.variance)):.3g} would."
         )
     residual = np.where(
         is_outlier | (np.asarray(likelihood.offset) != 0), 0.0, prediction.fitted - data.values
@@ -153,8 +155,8 @@ def _tell_of_errors(
         ratio = rms(residual / np.sqrt(own))
         allowed = 1.1 + 3 / math.sqrt(2 * residual.size)
         text = (
-            f"The residual{whose} is {ratio:.2g} times the stated noise, so the band is too narrow and the solution "
-            "may fit noise. Leave `noise` out to have it learned."
+            f"The residual{whose} is {ratio:.2g} times the stated noise, so the band is too narrow and "
+            "the solution may fit noise. Leave `noise` out to have it learned."
         )
         if allowed < ratio <= 2 * allowed:
             findings.warnings.append(text)
