@@ -76,6 +76,11 @@ def posterior_of(
     if holder:
         effort = (12, 0.02) if is_cheap else (3, 0.1)
         centre = holder.hold(free, descent.forces, 60 if is_cheap else 5, 0.01)
+        if is_cheap:
+            # Bounds push all draws one way, as they did the mode. What the data see of that is taken back.
+            pilot = np.vstack([errors[:_FEWEST_DRAWS], -errors[:_FEWEST_DRAWS]])
+            bias = np.mean([holder.hold(free + e, centre[1], *effort)[0] - centre[0] for e in pilot], axis=0)
+            free = free - (bias - engine.covariance(bias))
         for done, (row, error) in enumerate(zip(held, errors, strict=True)):
             stage("", done / count)
             row[:] = holder.hold(free + error, centre[1], *effort)[0] - centre[0]

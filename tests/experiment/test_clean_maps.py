@@ -2,7 +2,7 @@
 
 import pytest
 from cases import VASIN, run
-from regtr.inference.bayes import descent
+from regtr.inference import linearized
 
 SURFACE = VASIN | {"grid": {"nx": 40, "ny": 40, "dx": 2.5, "dy": 2.5}, "cell": "prism"}
 
@@ -19,7 +19,7 @@ def test_very_clean_data_give_a_sound_solution_and_band(n, noise):
 def test_a_rough_jacobian_changes_neither_the_solution_nor_the_band(monkeypatch):
     problem = SURFACE | {"noise": {"relative": 0.01}}
     rough = run(problem, solver="bayes")
-    monkeypatch.setattr(descent, "_CLEAREST", 0)
+    monkeypatch.setattr(linearized, "_CLEAREST", 0)
     precise = run(problem, solver="bayes")
     spread = precise.arrays["band_std"]
     assert 0 < (abs(rough.x - precise.x) / spread).max() < 0.1

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import SIXTEEN, VASIN, run, san_jacinto, slides
+from cases import SIXTEEN, VASIN, rms, run, san_jacinto, slides
 from scipy.ndimage import gaussian_filter1d
 
 import regtr
@@ -97,7 +97,7 @@ def test_smooth_errors_are_not_fitted_to_oscillation(profile):
 def test_an_edge_at_the_surface_does_not_hide_white_noise():
     wedge = "where(abs(x - 15) < 6, 2 - abs(x - 15)/3, 0)"
     result = unknown({**BASIN, "grid": {"n": 70, "s": [0, 28]}, "true_solution": wedge}, sigma=0.02)
-    assert result.summary["model_error"] == 0
+    assert (result.summary["model_error"], result.summary["outliers"]) == (0, 0)
     assert result.summary["sigma"] == pytest.approx(0.02, rel=0.3)
 
 
@@ -127,3 +127,43 @@ def test_san_jacinto_needs_no_noise_level(public_data):
     result = run(san_jacinto(public_data), solver="bayes")
     assert result.summary["known_depth_rms"] < 0.2
     assert np.abs(np.diff(result.x)).sum() < 2.2 * result.x.max()  # down once and up once
+
+
+def test_kinks_where_a_basin_crops_out_are_found_and_not_taken_for_outliers():
+    graben = "where(abs(s - 16) < 10, where(s < 22, 2.5*(s - 6)/16, 2.5*(26 - s)/4), 0)"
+    result = unknown({**BASIN, "grid": {"n": 65, "s": [0, 32]}, "true_solution": graben}, relative=1e-3)
+    assert result.summary["outliers"] == 0
+    assert "line: a kink 19% along, a kink 69% along, a kink 81% along." in " ".join(result.summary["notes"])
+
+
+def test_two_boxes_are_found_though_one_wall_explains_little():
+    boxes = "where(abs(s - 0.25) < 0.12, 1, where(abs(s - 0.7) < 0.15, 0.6, 0))"
+    result = unknown({"kernel": "gaussian_blur", "grid": {"n": 90}, "true_solution": boxes}, relative=1e-3)
+    assert np.abs(result.x - result.arrays["true_solution"]).max() < 0.02
+
+
+@pytest.mark.parametrize("n", [150, 200])
+def test_a_step_is_found_however_many_numbers_the_data_resolve(n):
+    problem = {"kernel": "where(s <= t, x, 0)", "grid": {"n": n}, "true_solution": "where(s < 0.623, 0, 1)"}
+    result = unknown(problem, sigma=1e-4)
+    assert np.abs(result.x - result.arrays["true_solution"]).max() < 0.01
+    assert result.summary["outliers"] == 0
+
+
+def test_a_start_at_the_right_level_does_not_hide_the_relief():
+    """A constant near the start fits these data to 1%, and only the third singular vector shows the rest."""
+    problem = {"kernel": "hammerstein", "grid": {"n": 64, "s": [-1, 1], "t": [-2, 2]}, "initial_guess": 0.5}
+    with pytest.warns(UserWarning, match="only a few numbers"):
+        result = unknown({**problem, "true_solution": "1 - s^2"}, relative=1e-3)
+    assert error(result) < 0.35  # the best constant's is 0.41
+    assert result.summary["coverage"] > 0.85 and result.summary["model_error"] == 0
+
+
+def test_on_smooth_truths_the_band_is_within_twice_the_error_and_still_holds():
+    widths, held = [], []
+    for seed in range(12):
+        truth = ("sin(5*s + 1)", "exp(-((s - 0.4)/0.25)^2)", "tanh(5*(s - 0.6))")[seed % 3]
+        result = unknown({"kernel": "gaussian_blur", "true_solution": truth}, relative=0.01, seed=seed)
+        widths.append(rms(result.arrays["band_std"]) / rms(result.x - result.arrays["true_solution"]))
+        held.append(result.summary["coverage"])
+    assert np.exp(np.mean(np.log(widths))) < 2 and np.mean(held) > 0.85

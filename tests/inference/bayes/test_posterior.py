@@ -121,3 +121,28 @@ def test_a_few_parameters_in_unlike_units_get_the_errors_of_least_squares():
     std = 0.1 * np.sqrt(np.diag(np.linalg.inv(design.T @ design)))
     assert result.arrays["band_std"] == pytest.approx(std, rel=1e-2)
     assert np.abs((result.x - np.linalg.pinv(design) @ data) / std).max() < 0.1
+
+
+@pytest.mark.parametrize("path", ["svd", "krylov"])
+def test_the_origin_of_the_unknowns_changes_nothing(path):
+    data = measured(np.sin(5 * S) + np.exp(-(((S - 0.6) / 0.08) ** 2)))
+    plain, shift = solve(data, subproblem=path), np.full(N, 273.0)
+    shifted = regtr.solve(BLUR.dot, data + BLUR @ shift, shift, BLUR, solver="bayes", subproblem=path)
+    assert np.abs((shifted.x - shift - plain.x) / plain.arrays["band_std"]).max() < 0.1
+    assert shifted.arrays["band_std"] == pytest.approx(plain.arrays["band_std"], rel=0.05)
+
+
+def test_draws_of_a_non_negative_spectrum_have_areas_that_bracket_the_true_one():
+    """Relaxation times under a Laplace kernel. Clipped draws would gain area wherever the spectrum is 0."""
+    logs, t = np.linspace(-3, 3, 80), np.geomspace(1e-3, 1e2, 70)
+    truth = 40 * np.exp(-(((logs + 1) / 0.3) ** 2)) + 25 * np.exp(-(((logs - 1) / 0.4) ** 2))
+    matrix, brackets = np.exp(-t[:, None] / 10**logs), []
+    for seed in range(8):
+        data = matrix @ truth + np.random.default_rng(seed).normal(0, 2, t.size)
+        result = regtr.solve(matrix.dot, data, 0 * logs, matrix, bounds=(0, np.inf), solver="bayes")
+        draws = result.arrays["posterior_samples"]
+        assert draws.min() >= 0
+        areas = draws.sum(axis=1)
+        assert areas == pytest.approx(truth.sum(), rel=0.025)
+        brackets.append(areas.min() < truth.sum() < areas.max())
+    assert sum(brackets) >= 7  # 50 exact draws miss the truth once in 25 times
