@@ -132,17 +132,26 @@ def test_the_origin_of_the_unknowns_changes_nothing(path):
     assert shifted.arrays["band_std"] == pytest.approx(plain.arrays["band_std"], rel=0.05)
 
 
+LOGS = np.linspace(-3, 3, 80)  # of relaxation times
+SPECTRUM = 40 * np.exp(-(((LOGS + 1) / 0.3) ** 2)) + 25 * np.exp(-(((LOGS - 1) / 0.4) ** 2))
+
+
+def areas_of_draws(matrix, seed):
+    data = matrix @ SPECTRUM + np.random.default_rng(seed).normal(0, 2, len(matrix))
+    result = regtr.solve(matrix.dot, data, 0 * LOGS, matrix, bounds=(0, np.inf), solver="bayes")
+    assert result.arrays["posterior_samples"].min() >= 0
+    return result.arrays["posterior_samples"].sum(axis=1) / SPECTRUM.sum()
+
+
 def test_draws_of_a_non_negative_spectrum_have_areas_that_bracket_the_true_one():
-    """Relaxation times under a Laplace kernel. Clipped draws would gain area wherever the spectrum is 0."""
-    logs, t = np.linspace(-3, 3, 80), np.geomspace(1e-3, 1e2, 70)
-    truth = 40 * np.exp(-(((logs + 1) / 0.3) ** 2)) + 25 * np.exp(-(((logs - 1) / 0.4) ** 2))
-    matrix, brackets = np.exp(-t[:, None] / 10**logs), []
-    for seed in range(8):
-        data = matrix @ truth + np.random.default_rng(seed).normal(0, 2, t.size)
-        result = regtr.solve(matrix.dot, data, 0 * logs, matrix, bounds=(0, np.inf), solver="bayes")
-        draws = result.arrays["posterior_samples"]
-        assert draws.min() >= 0
-        areas = draws.sum(axis=1)
-        assert areas == pytest.approx(truth.sum(), rel=0.025)
-        brackets.append(areas.min() < truth.sum() < areas.max())
-    assert sum(brackets) >= 7  # 50 exact draws miss the truth once in 25 times
+    impedances = 1 / (1 + 1j * np.geomspace(1e-4, 1e4, 50)[:, None] * 10**LOGS)
+    areas = np.array([areas_of_draws(np.vstack([impedances.real, impedances.imag]), k) for k in range(8)])
+    assert areas == pytest.approx(1, abs=0.01)
+    # 50 exact draws miss the truth once in 25 times.
+    assert np.sum((areas.min(axis=1) < 1) & (areas.max(axis=1) > 1)) >= 7
+
+
+def test_draws_gain_little_area_where_the_data_barely_see_the_spectrum():
+    """A decay that starts at the shortest time."""
+    decays = np.exp(-np.geomspace(1e-3, 1e2, 70)[:, None] / 10**LOGS)
+    assert areas_of_draws(decays, 0) == pytest.approx(1, abs=0.025)
