@@ -9,12 +9,12 @@ import numpy as np
 
 from regtr.core.operator import Array, dot, norm, rms
 from regtr.inference.learning.direct import DirectData, DirectLearner
-from regtr.inference.learning.indirect import Learner, prior_of
-from regtr.inference.linear.blocks import Weighed, products
+from regtr.inference.learning.indirect import Learner
+from regtr.inference.linear.blocks import Weighed
 from regtr.inference.linear.engine import Engine
 from regtr.inference.linear.holding import Holder
 from regtr.inference.linearized import Level, Linearized, State
-from regtr.model.priors import Amplitude
+from regtr.inference.parameters import volume_slope
 from regtr.solvers.outcome import Halt, Stage
 
 _LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend one objective
@@ -25,7 +25,6 @@ _ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next
 # Cut parameters rest once a step has moved none by more than this many of its standard deviations, or after so
 # many steps. They can drift on for long between values that predict the same, and each step costs a solve for each.
 _AT_REST, _CUT_STEPS = 0.5, 5
-_MOST_SIZE = 3.0  # beyond this the state is not yet one of the prior as it stands
 _HELD_OFF = 1.1  # a misfit within bounds that is so many times the free one is no accident
 
 
@@ -103,7 +102,7 @@ class Descent:
         if layout.model.direct or layout.size > layout.first:
             self._join(not self._is_resting)
         self._push = np.zeros(layout.size)
-        self._push[: layout.first] = self._volume_slope(first)
+        self._push[: layout.first] = volume_slope(linear, first)
         engine = self.engine
         zeta = self.free = engine.mean + (
             engine.covariance(engine.root * self._push) if self._push.any() else 0.0
@@ -120,48 +119,6 @@ class Descent:
             place = layout.numbers[each.name]
             z[place] = np.clip(z[place], each.lower - each.start, each.upper - each.start)
         return z
-
-    def _volume_slope(self, engine: Engine) -> Array:
-        """Of −½ log det H by the parameters.
-
-        With it they go to the mode of their own posterior, over all fields that fit. The joint mode would favour
-        the kernel that needs the smallest field (Levin et al. 2009).
-        """
-        linear, layout, slope = self.linear, self.level.layout, np.zeros(engine.root.size)
-        if not (free := [each for each in layout.free if np.size(each.start) == 1]):
-            return slope
-        probes, answers = engine.probes()
-        for each in free:
-            index, value = layout.numbers[each.name].start, float(linear.parameters[each.name][0])
-            unit = np.eye(1, slope.size, index)[0]
-            std = engine.root[index] * math.sqrt(max(engine.sketch(unit)[index], 1e-12))
-            step = min(0.1 * std, 1e-3 * engine.root[index]) * (
-                1 if each.upper - value >= value - each.lower else -1
-            )
-            moved = linear.parameters | {each.name: np.array([value + step])}
-            for at, data in enumerate(self.level.datasets):
-                if each.name in linear.slopes[at].columns:
-                    x, old = linear.inputs[at][0], linear.maps[at]
-                    new = linear.slopes_of(data, x, moved, linear.state.predicted[at]).jacobian
-                    changes = old.view.change(engine.root * answers)
-                    images = products(new, changes) - products(old.jacobian, changes)
-                    slope[index] -= np.sum(probes[at] * engine.blocks[at].weights * images) / step
-        return slope * self._own_size(engine)
-
-    def _own_size(self, engine: Engine) -> float:
-        """‖ζ‖² over the resolved numbers, of fields whose prior grows and shrinks with them.
-
-        The evidence is level in the prior's size only where this is 1. As a factor on the determinant's slope
-        it makes up for the rest, so that a parameter which only scales a field is pushed neither way.
-        """
-        layout, state, is_own = self.level.layout, self.linear.state, np.zeros(engine.root.size, bool)
-        for each in layout.seen:
-            is_own[layout.cosines[each.name].start : layout.terms[each.name].stop] = bool(
-                prior_of(each, Amplitude)
-            )
-        zeta = engine.mean if state.unexplained > 0.01 else state.xi[: is_own.size] / engine.root
-        resolved = float(self.learner.traces.resolved[is_own].sum())
-        return min(norm(zeta[is_own]) ** 2 / resolved, _MOST_SIZE) if resolved > 0 else 1.0
 
     def _is_held_off(self, z: Array) -> bool:
         """Whether bounds leave more misfit than σ allows. As the evidence ignores them, σ gets a floor."""
@@ -199,6 +156,7 @@ class Descent:
             return np.concatenate([np.empty(0), *(image - block.target for image, block in pairs)])
 
         xi, old = linear.coefficients(z, self.learner.engine), self._extended(state)
+        xi = linear.carrying.carried(xi)
         fields, cut_effects = level.fields(xi), linear.cut_effects(xi - state.xi)
         wanted = [data.values + level.likelihood(data).offset for data in level.datasets]
         start = whitened([a - b for a, b in zip(old, wanted, strict=True)])

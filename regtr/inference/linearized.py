@@ -20,6 +20,7 @@ from regtr.inference.linear.holding import Limits
 from regtr.inference.linear.krylov import Krylov
 from regtr.inference.linear.layout import Followed, Grid, Layout, View
 from regtr.inference.linear.preconditioner import Memory
+from regtr.inference.parameters import Carrying
 from regtr.model.forward import Slopes
 from regtr.model.likelihoods.base import Likelihood
 from regtr.model.model import Dataset, Surface
@@ -123,6 +124,8 @@ class Linearized:
             for data, (x, _), predicted in zip(level.datasets, self.inputs, state.predicted, strict=True)
         ]
         self._set_vague()
+        self.carrying = Carrying(self)
+        self.slopes = self.carrying.left_of(self.slopes)
         self.maps = [
             self._through(level.view(data.sees), slopes)
             for data, slopes in zip(level.datasets, self.slopes, strict=True)
@@ -133,11 +136,12 @@ class Linearized:
 
     def slopes_of(self, data: Dataset, x: Array, parameters: Mapping[str, Array], predicted: Array) -> Slopes:
         jacobian, columns = data.forward.linearize(x, parameters, predicted, self._accuracy(data, predicted))
-        if isinstance(jacobian, np.ndarray) or (
-            isinstance(jacobian, MatrixFree) and math.prod(jacobian.shape) <= _SMALL
-        ):
-            jacobian = require_finite(to_dense(jacobian))
-        return Slopes(jacobian, {name: require_finite(rows) for name, rows in columns.items()})
+        return Slopes(_handy(jacobian), {name: require_finite(rows) for name, rows in columns.items()})
+
+    def jacobian_of(self, at: int, x: Array, parameters: Mapping[str, Array]) -> Any:
+        """Of the data set of this number, near the state."""
+        data = self.level.datasets[at]
+        return _handy(data.forward.jacobian(x, parameters, self._accuracy(data, self.state.predicted[at])))
 
     def _accuracy(self, data: Dataset, predicted: Array) -> float:
         """A rough J has fewer terms, and on a large map its products take half of the time."""
@@ -297,6 +301,11 @@ class Linearized:
             for side in ("lower", "upper")
         )
         return Limits(linear, view.mean + view.change(xi) - linear.change(xi), lower, upper)
+
+
+def _handy(jacobian: Any) -> Any:
+    is_small = isinstance(jacobian, MatrixFree) and math.prod(jacobian.shape) <= _SMALL
+    return require_finite(to_dense(jacobian)) if is_small or isinstance(jacobian, np.ndarray) else jacobian
 
 
 def _groups(sampling: Any, grid: Grid, most: int) -> Any:

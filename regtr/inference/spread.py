@@ -22,7 +22,7 @@ from regtr.inference.learning.indirect import prior_of
 from regtr.inference.linear.engine import Engine
 from regtr.inference.linear.holding import Holder
 from regtr.inference.linear.layout import Grid, View
-from regtr.inference.linearized import State
+from regtr.inference.linearized import Linearized, State
 from regtr.model.model import Field, Surface
 from regtr.model.posterior import Answer, Posterior, Prediction, Texture
 from regtr.model.priors import AnyMatern, SharpFeatures
@@ -60,6 +60,8 @@ def posterior_of(
     log_evidence, bend_engine = None, descent.learner.engine
     _widen(beliefs, bend_engine.freedom)
     beliefs.xi = linear.state.xi
+    if linear.carrying.rates:
+        linear = descent.linear = Linearized(level, linear.state)
     engine = descent.joint()
     limits = linear.limits()
     holder = Holder(engine, limits) if limits else None

@@ -27,6 +27,14 @@ class Forward(ABC):
     @abstractmethod
     def linearize(self, x: Array, parameters: Values, predicted: Array, accuracy: float) -> Slopes: ...
 
+    def jacobian(self, x: Array, parameters: Values, accuracy: float) -> Any:
+        """One part of the slopes, where it is cheaper alone."""
+        return self.linearize(x, parameters, self.predict(x, parameters), accuracy).jacobian
+
+    def by_parameters(self, x: Array, parameters: Values) -> Values:
+        """The other part."""
+        return self.linearize(x, parameters, self.predict(x, parameters), 1e-2).columns
+
     def within(self, accuracy: float) -> Forward:
         """As `Operator.within`."""
         return self

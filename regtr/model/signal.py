@@ -89,6 +89,9 @@ class Signal(Forward):
         )
 
     def linearize(self, x: Array, parameters: Values, predicted: Array, accuracy: float) -> Slopes:
+        return Slopes(self.jacobian(x, parameters, accuracy), self.by_parameters(x, parameters))
+
+    def by_parameters(self, x: Array, parameters: Values) -> Values:
         numbers, columns = self._numbers(parameters), {}
         variables = self._variables(self.operator(parameters).forward(x), numbers)
         gain = self._partials[INTEGRAL](**variables)
@@ -101,7 +104,7 @@ class Signal(Forward):
             if not (is_sound := np.isfinite(column)).all():
                 column = np.where(is_sound, column, self._difference(x, parameters, name))
             columns[name] = column[None]
-        return Slopes(self.jacobian(x, parameters, accuracy), columns)
+        return columns
 
     def _difference(self, x: Array, parameters: Values, name: str) -> Array:
         """Where the chain rule gives 0·∞, as for |t − t0|^d at t = t0. One-sided at a domain's end."""
