@@ -201,8 +201,10 @@ class Descent:
                 return state, True
         raise Halt(
             "stalled",
-            "No step towards the posterior's mode improves on the fit. F may have a kink or a wrong Jacobian; else "
-            "try another `initial_guess`, or `bounds`.",
+            "No step towards the posterior's mode improves on the fit. F may have a kink or a wrong "
+            "Jacobian; else try another `initial_guess`, or `bounds`."
+            + " An unknown parameter may need a nearer `start`, or a `std` if the data cannot decide it."
+            * any(each.std is None and np.size(each.start) == 1 for each in layout.free),
         )
 
     def _tell(self, left: float, small: float) -> None:

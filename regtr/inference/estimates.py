@@ -1,4 +1,4 @@
-"""Single numbers with their draws: the parameters, and the quantities that follow from them and from the answers."""
+"""Single numbers with their draws: the parameters, and what follows from them and from the answers."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from regtr.core.operator import Array
+from regtr.core.interpolation import picking
+from regtr.core.operator import Array, Mask
 from regtr.inference.linear.engine import Engine
 from regtr.inference.linear.layout import Followed, Layout
 from regtr.model.model import Functional
@@ -16,9 +17,8 @@ from regtr.model.priors import Amplitude
 
 _GAUSSIAN_DRAWS = 4096  # which give a 90% interval's ends to 0.03 standard deviations
 _AS_IT_WAS = 0.5  # of the prior's variance: data that leave more have not decided the number
-_BY_CHOICE = (
-    0.3  # of the posterior's variance: with more owed to priors that were meant to be vague, likewise
-)
+_BY_CHOICE = 0.3  # of the posterior's variance: with more owed to priors meant to be vague, likewise
+_BY_SHAPE = 0.75  # of it: with more tied to the field's size, place or sharpness, likewise
 
 
 def estimates_of(
@@ -30,7 +30,7 @@ def estimates_of(
     errors: Array | None,
     random: np.random.Generator,
 ) -> dict[str, Estimate]:
-    """`errors` are many draws of ξ less its mode that keep the bounds. Without them the numbers are Gaussian."""
+    """`errors` are many draws of ξ less its mode that keep the bounds. Without them all is Gaussian."""
     model = layout.model
     singles = [each for each in model.parameters if np.size(each.start) == 1]
     functionals = {name: each for name, each in model.quantities.items() if isinstance(each, Functional)}
@@ -61,6 +61,10 @@ def estimates_of(
             answer = answers[each.answer]
             x = answer.mode + views[each.answer].change(errors)
             draws[name] = each.value(np.clip(x, answer.surface.lower, answer.surface.upper))
+        share = 1 + (np.arange(len(errors)) + 0.5) / len(errors)
+        # Bounds push most draws the same way. They have pushed the mode too: as far again if the truth rests
+        # on them, and not at all if it lies clear. The data cannot tell which, so all between is averaged.
+        draws = {name: own - share * (np.median(own) - modes[name]) for name, own in draws.items()}
     draws |= {each.name: np.clip(draws[each.name], each.lower, each.upper) for each in singles}
     for name, each in functionals.items():
         draws[name] = np.clip(draws[name], *_range(each, answers[each.answer]))
@@ -72,15 +76,22 @@ def estimates_of(
             near[name], draws[name] = (
                 formula(known) * np.ones(next(iter(known.values())).size) for known in (near, draws)
             )
-    is_vague = _is_vague(layout)
+    is_vague, is_shape = _vague_entries(layout)
+    among = (
+        engine.covariance(picking(np.flatnonzero(is_shape), layout.size).toarray())[:, is_shape]
+        if is_shape.any()
+        else np.eye(0)
+    )
+    untied = np.linalg.pinv(among, hermitian=True)
 
     def estimate(values: Any, own: Array) -> Estimate:
         slope = np.nan_to_num((values[1:] - values[0]) / (step * stds))
         variance, prior = slope @ covariance @ slope, np.sum((slope @ rows) ** 2)
         by_choice = np.sum((slope @ shared)[is_vague] ** 2)
-        return Estimate(
-            float(values[0]), own, bool(variance <= _AS_IT_WAS * prior and by_choice <= _BY_CHOICE * variance)
-        )
+        tied = (slope @ shared)[is_shape]
+        print("R2", round(tied @ untied @ tied / variance, 2), end="; ")  # DBG
+        is_free = by_choice > _BY_CHOICE * variance or tied @ untied @ tied > _BY_SHAPE * variance
+        return Estimate(float(values[0]), own, bool(variance <= _AS_IT_WAS * prior and not is_free))
 
     order = [*(each.name for each in singles), *model.quantities]
     return {name: estimate(near[name], draws[name]) for name in order}
@@ -104,10 +115,13 @@ def _range(functional: Functional, answer: Answer) -> tuple[float, float]:
     return low if low <= value else -np.inf, high if high >= value else np.inf
 
 
-def _is_vague(layout: Layout) -> Any:
-    is_vague = np.zeros(layout.size, bool)
+def _vague_entries(layout: Layout) -> tuple[Mask, Mask]:
+    """Of ξ: all that have a vague prior, and those of them that an `Amplitude` adds."""
+    is_vague, is_shape = np.zeros((2, layout.size), bool)
     for each in layout.free:
         is_vague[layout.numbers[each.name]] = each.std is None
     for field in layout.seen:
-        is_vague[layout.terms[field.name].stop - 1] |= isinstance(field.priors[-1], Amplitude)
-    return is_vague
+        if isinstance(last := field.priors[-1], Amplitude):
+            end = layout.terms[field.name].stop
+            is_shape[end - 1 - last.order * len(layout.model.space.axes) : end] = True
+    return is_vague | is_shape, is_shape

@@ -38,7 +38,9 @@ class Carrying:
         self._field = next(
             (f.name for f in layout.seen if any(isinstance(prior, Amplitude) for prior in f.priors)), None
         )
-        if self._field is None or level.beliefs.is_for_band:  # there, `Amplitude` frees the field's size
+        self.is_needed = self._field is not None
+        is_held = any(data.layout is None for data in level.datasets)  # a known total gives the field's size
+        if self._field is None or is_held or level.beliefs.is_for_band:  # there, `Amplitude` frees it
             return
         size, shares = 0.0, dict[str, float]()
         for data, slopes, (x, _), (bare, _) in zip(
@@ -111,7 +113,7 @@ def volume_slope(linear: Linearized, engine: Engine) -> Array:
         step *= 1 if each.upper - value >= value - each.lower else -1
         rate = linear.carrying.rates.get(each.name, 0.0)
         some = [at for at, slopes in enumerate(linear.slopes) if each.name in slopes.columns]
-        # The part that the field's size makes up for must cancel to second order, or a parameter that the data
+        # What the field's size makes up for must cancel to second order, or a parameter that the data
         # leave open would drift.
         for length, weight in ((1, 2.0), (2, -0.5)) if rate else ((1, 1.0),):
             moved = linear.parameters | {each.name: np.array([value + length * step])}

@@ -60,8 +60,8 @@ def posterior_of(
     log_evidence, bend_engine = None, descent.learner.engine
     _widen(beliefs, bend_engine.freedom)
     beliefs.xi = linear.state.xi
-    if linear.carrying.rates:
-        linear = descent.linear = Linearized(level, linear.state)
+    if linear.carrying.is_needed:
+        linear = descent.linear = Linearized(level, state)
     engine = descent.joint()
     limits = linear.limits()
     holder = Holder(engine, limits) if limits else None
@@ -75,17 +75,17 @@ def posterior_of(
         stage("", start / count)
         errors[start : start + batch] = engine.error(random, batch)
     held[:] = errors
-    if holder:
-        effort = (12, 0.02) if is_cheap else (3, 0.1)
-        centre = holder.hold(free, descent.forces, 60 if is_cheap else 5, 0.01)
-        if is_cheap:
-            # Bounds push all draws one way, as they did the mode. What the data see of that is taken back.
-            pilot = np.vstack([errors[:_FEWEST_DRAWS], -errors[:_FEWEST_DRAWS]])
-            bias = np.mean([holder.hold(free + e, centre[1], *effort)[0] - centre[0] for e in pilot], axis=0)
-            free = free - (bias - engine.covariance(bias))
+    if holder and is_cheap:
+        pilot = np.vstack([0 * free, errors[:_FEWEST_DRAWS], -errors[:_FEWEST_DRAWS]])
+        mode, *pushed = holder.hold_each(free + pilot, descent.forces)
+        # Bounds push all draws one way, as they did the mode. What the data see of that is taken back.
+        bias = np.mean(pushed, axis=0) - mode
+        held[:] = holder.hold_each(free - (bias - engine.covariance(bias)) + errors, descent.forces) - mode
+    elif holder:
+        centre = holder.hold(free, descent.forces, 5, 0.01)
         for done, (row, error) in enumerate(zip(held, errors, strict=True)):
             stage("", done / count)
-            row[:] = holder.hold(free + error, centre[1], *effort)[0] - centre[0]
+            row[:] = holder.hold(free + error, centre[1], 3, 0.1)[0] - centre[0]
     log_evidence = mode_engine.log_evidence()
     if not engine.is_exact:  # the draws have shown by how much the sketch's determinant is off
         log_evidence -= (engine.log_det() - engine.preconditioner.log_det) / 2

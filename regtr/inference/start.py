@@ -21,28 +21,34 @@ from regtr.solvers.task import Task
 _Q = 0.3  # of the residual, that each step leaves; at half of this, far starts fell into wrong minima
 _NEAR = 0.03  # of the data's variation: a residual at which F is as good as linear up to the solution
 _SHOWN = 0.3  # of that variation: a scatter beyond it is the signal of data that have no order
-_MOST = 60
+_MOST, _ROUNDS = 60, 3
+_GROSS = 3.0  # a factor, on the misfit or on J, by which parameters' starts are too far off to seek the field
+_WORTH = 0.8  # of the misfit: a step of the parameters that leaves more is the last
 # ℓ of the H¹ metric, over the domain's length. On a grid a long one would take many more Krylov steps.
 _LINE_LENGTH, _GRID_LENGTH = 1.0, 0.03
 
 
 class _Rough(Operator):
-    """The measured data over their errors, by the first field, less what vague parameters explain."""
+    """The data over their errors, by the first field, less what vague parameters explain."""
 
     def __init__(self, level: Level, state: State) -> None:
         self._level, self._state, self._field = level, state, level.layout.seen[0]
         self.mean = level.grid.take(self._field.mean)
-        self._used = [index for index, data in enumerate(level.datasets) if data.layout is not None]
         self._parameters = level.layout.parameters(state.xi)
+        datasets = level.datasets
+        weights = [np.broadcast_to(level.likelihood(e).variance ** -0.5, e.values.shape) for e in datasets]
+        # What is known exactly, such as a total, weighs no more here than the first data set as a whole.
+        most = norm(weights[0] * datasets[0].values)
         self._weights = np.concatenate(
             [
-                np.broadcast_to(level.likelihood(data).variance ** -0.5, data.values.shape)
-                for data in (level.datasets[index] for index in self._used)
+                own if data.layout else own / max(norm(own * data.values) / (most or 1.0), 1.0)
+                for own, data in zip(weights, datasets, strict=True)
             ]
         )
-        self.values = self._weights * np.concatenate([level.datasets[index].values for index in self._used])
+        self.values = self._weights * np.concatenate([data.values for data in datasets])
         self.shape = (self.values.size, level.grid.size)
         self.vague = [each for each in level.layout.model.parameters if each.std is None or each.is_rough]
+        self.may_bend = any(each.std is None and np.size(each.start) == 1 for each in self.vague)
         self._frame = np.empty((self.shape[0], 0))
         if self.vague:
             columns = self.columns(state)
@@ -54,18 +60,25 @@ class _Rough(Operator):
         return {**self._state.fields, self._field.name: x - self.mean}
 
     def whitened(self, predicted: list[Array]) -> Array:
-        return self._weights * np.concatenate([predicted[index] for index in self._used])
+        return self._weights * np.concatenate(predicted)
+
+    def misfit(self, state: State) -> float:
+        size = norm(self.values - self.whitened(state.predicted))
+        return size if math.isfinite(size) else math.inf
+
+    def response(self, x: Array, change: Array) -> float:
+        """Of the measured data."""
+        is_measured = np.concatenate([np.full(e.values.size, bool(e.layout)) for e in self._level.datasets])
+        return norm((self.jacobian(x, 1e-2) @ change)[is_measured])
 
     def projected(self, values: Array) -> Array:
         return values - self._frame @ (self._frame.T @ values) if self._frame.size else values
 
-    def _slopes(self, fields: dict[str, Array], accuracy: float) -> list[Slopes]:
-        inputs, level = self._level.inputs(fields), self._level
+    def _slopes(self, fields: dict[str, Array], accuracy: float, xi: Array | None = None) -> list[Slopes]:
+        parameters = self._parameters if xi is None else self._level.layout.parameters(xi)
+        each = zip(self._level.datasets, self._level.inputs(fields), self._state.predicted, strict=True)
         return [
-            level.datasets[i].forward.linearize(
-                inputs[i][0], self._parameters, self._state.predicted[i], accuracy
-            )
-            for i in self._used
+            data.forward.linearize(x, parameters, predicted, accuracy) for data, (x, _), predicted in each
         ]
 
     def columns(self, state: State) -> Array:
@@ -76,20 +89,21 @@ class _Rough(Operator):
                     for p in self.vague
                 ]
             )
-            for slopes in self._slopes(dict(state.fields), 1e-2)
+            for slopes in self._slopes(dict(state.fields), 1e-2, state.xi)
         ]
         return np.nan_to_num(np.hstack(each) * self._weights, posinf=0.0, neginf=0.0).T
 
     def forward(self, x: Array) -> Array:
-        inputs, datasets = self._level.inputs(self.fields(x)), self._level.datasets
-        each = [datasets[i].forward.predict(inputs[i][0], self._parameters) for i in self._used]
-        return self.projected(self._weights * np.concatenate(each))
+        pairs = zip(self._level.datasets, self._level.inputs(self.fields(x)), strict=True)
+        return self.projected(
+            self.whitened([e.forward.predict(own, self._parameters) for e, (own, _) in pairs])
+        )
 
     def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
         each, n = [slopes.jacobian for slopes in self._slopes(self.fields(x), accuracy)], x.size
         shares = [
-            np.array([s.weights.get(self._field.name, 0.0) for s in self._level.datasets[i].sees])
-            for i in self._used
+            np.array([s.weights.get(self._field.name, 0.0) for s in data.sees])
+            for data in self._level.datasets
         ]
         pairs, cuts = list(zip(each, shares, strict=True)), np.cumsum([j.shape[0] for j in each])[:-1]
 
@@ -113,9 +127,13 @@ class _Rough(Operator):
         )
 
 
-def approach(level: Level, state: State) -> Iterator[State]:
+def approach(level: Level, state: State, rounds: int = _ROUNDS) -> Iterator[State]:
     """Ends near the solution, or before the steps would fit noise. It sets the beliefs' least size."""
     rough, field, model = _Rough(level, state), level.layout.seen[0], level.layout.model
+    if rough.may_bend:
+        near = _with_parameters(level, rough, state)
+        if _GROSS * rough.misfit(near) < rough.misfit(state):
+            rough = _Rough(level, state := near)
     space = model.space if level.grid is level.fine else Space.of(*level.grid.axes)
     if space.is_ordered and np.ndim(field.units) == 0:
         metric = make_metric(
@@ -144,9 +162,13 @@ def approach(level: Level, state: State) -> Iterator[State]:
         state = level.state(state.xi, rough.fields(x), 1.0)
     # The least change of the field that the data could notice, along a smooth one.
     probe = field.units * np.cos(np.linspace(0, 2, x.size))
-    noticed = norm(rough.jacobian(x, 1e-2) @ probe)
+    noticed = rough.response(x, probe)
     level.beliefs.least_size = (noise if x is start else 1.0) / noticed if noticed > 0 else rms(probe)
-    yield _with_parameters(level, rough, state) if rough.vague else state
+    yield (state := _with_parameters(level, rough, state) if rough.vague else state)
+    if rough.may_bend and rounds > 1:
+        gain = _Rough(level, state).response(x, probe)
+        if not gain / _GROSS <= noticed <= gain * _GROSS:  # the field was sought at a wrong scale
+            yield from approach(level, state, rounds - 1)
 
 
 def _steps(task: Task, enough: float) -> Iterator[Array]:
@@ -167,19 +189,31 @@ def _steps(task: Task, enough: float) -> Iterator[Array]:
 
 
 def _with_parameters(level: Level, rough: _Rough, state: State) -> State:
-    """One least-squares step of the vague parameters, as far as it helps."""
-    columns, left = rough.columns(state), rough.values - rough.whitened(state.predicted)
-    sizes = np.linalg.norm(columns, axis=0)
-    sizes += sizes == 0
-    step = np.linalg.lstsq(columns / sizes, left, rcond=1e-8)[0] / sizes
-    parts = np.split(step, np.cumsum([np.size(each.start) for each in rough.vague])[:-1])
-    for length in (1.0, 0.3):
-        xi = state.xi.copy()
-        for each, part in zip(rough.vague, parts, strict=True):
-            xi[level.layout.numbers[each.name]] = np.clip(
-                length * part, each.lower - each.start, each.upper - each.start
-            )
-        new = level.state(xi, state.fields, 1.0)
-        if norm(rough.values - rough.whitened(new.predicted)) < norm(left):
-            return new
+    """Least-squares steps of the vague parameters, as far as they help.
+
+    Each is also tried alone, since a scale that is far off misleads the steps of all others.
+    """
+    places = [level.layout.numbers[each.name] for each in rough.vague]
+    entries = np.concatenate([np.arange(place.start, place.stop) for place in places])
+    lower, upper = (
+        np.concatenate([np.ravel(getattr(each, side) - each.start) for each in rough.vague])
+        for side in ("lower", "upper")
+    )
+    for _ in range(_MOST if rough.may_bend else 1):
+        columns, left = rough.columns(state), rough.values - rough.whitened(state.predicted)
+        sizes = np.linalg.norm(columns, axis=0)
+        sizes += sizes == 0
+        joint = np.linalg.lstsq(columns / sizes, left, rcond=1e-8)[0] / sizes
+        alone = list(np.diag(left @ columns / sizes**2)) if rough.may_bend and entries.size > 1 else []
+        best, before = state, norm(left)
+        for step in [joint, *alone]:
+            for length in (1.0, 0.3):
+                if not norm(left - length * columns @ step) < rough.misfit(best):
+                    break
+                xi = state.xi.copy()
+                xi[entries] = np.clip(xi[entries] + length * step, lower, upper)
+                best = min(best, level.state(xi, state.fields, 1.0), key=rough.misfit)
+        state = best
+        if not rough.misfit(state) < _WORTH * before:
+            break
     return state

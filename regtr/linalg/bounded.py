@@ -1,8 +1,8 @@
 """The minimum of a convex quadratic within a box, by semismooth Newton steps on an augmented Lagrangian.
 
-The quadratic is known only by how its minimizer x answers springs: `pull(some, gaps)` is the change of x where
-each of these entries is pulled, with its stiffness, towards a place that lies `gaps` from its free value. A
-force f moves x by Pf and costs ½fᵀPf, so the line search needs no more than that (Li, Sun & Toh 2018).
+The quadratic is known only by how its minimizer x answers springs: `pull(some, gaps)` is the change of x
+where each of these entries is pulled, with its stiffness, towards a place that lies `gaps` from its free
+value. A force f moves x by Pf and costs ½fᵀPf, so the line search needs no more (Li, Sun & Toh 2018).
 """
 
 from collections.abc import Callable
@@ -14,6 +14,9 @@ from regtr.core.operator import Array, Index, norm
 
 # Also returns anything else that is linear in the forces, for the caller.
 Pull = Callable[[Index, Array], tuple[Array, Array]]
+
+_NEGLIGIBLE = 1e-10  # of the largest variance: directions in which the values cannot move
+_FEASIBLE = 1e-3  # the inverse of the longest z, over the widest gap, that rounding leaves right
 
 
 class Held(NamedTuple):
@@ -31,7 +34,7 @@ def hold_within(
     most: int,
     slack: float,
 ) -> Held:
-    """`guess` is of the forces. It ends after `most` pulls, or when the forces change by `slack` of themselves."""
+    """`guess` is of the forces. It ends after `most` pulls, or when they change by the share `slack`."""
 
     def wanted(x: Array) -> Array:
         shifted = x - multipliers / stiffness
@@ -62,6 +65,37 @@ def hold_within(
             found = wanted(x)
         signs = np.sign(found)
     return Held(np.where(np.isfinite(np.where(forces > 0, lower, upper)), forces, 0.0), carried)
+
+
+def forces_of_each(covariance: Array, free: Array, lower: Array, upper: Array) -> Array:
+    """The exact forces for each row of free values, where P is a small matrix. NaN where none are found.
+
+    With P = GGᵀ each is the shortest z that has Gz within the gaps to the bounds, which is one nonnegative
+    least-squares problem (Lawson & Hanson 1974, chapter 23).
+    """
+    from scipy.optimize import nnls
+
+    stds = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    sizes, directions = np.linalg.eigh(covariance / np.outer(stds, stds))
+    is_kept = sizes > _NEGLIGIBLE * sizes[-1]
+    ends = np.r_[lower, upper]
+    sides = np.flatnonzero(np.isfinite(ends))
+    entries, signs = sides % stds.size, np.where(sides < stds.size, 1.0, -1.0)
+    system = np.vstack([(directions[entries][:, is_kept] * np.sqrt(sizes[is_kept])).T * signs, signs])
+    aim, forces = np.eye(1, len(system), len(system) - 1)[0], np.zeros(free.shape)
+    for own, gaps in zip(forces, signs * (ends[sides] - free[:, entries]) / stds[entries], strict=True):
+        if (farthest := gaps.max()) <= 0:
+            continue
+        system[-1] = gaps / farthest
+        try:
+            shares, left = nnls(system, aim)
+        except RuntimeError:
+            left = 0.0
+        if left > _FEASIBLE:
+            np.add.at(own, entries, signs * shares * farthest / left**2)
+        else:
+            own[:] = np.nan
+    return forces / stds
 
 
 def _least_along(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from regtr.core.operator import Array
+from regtr.core.operator import Array, norm
 from regtr.core.space import Box
 from regtr.model.parameter import Scale
 
@@ -148,10 +148,22 @@ class Octaves(Prior):
 
 @dataclass(frozen=True, eq=False)
 class Amplitude(Prior):
-    """The field's own size is learned, so its prior cannot decide a parameter that only scales it."""
+    """The field's own size is learned, so its prior cannot decide a parameter that only scales it.
+
+    Its place and its sharpness are learned too, and with `order` 2 the same holds for a shift and a blur:
+    they add the field's first and second derivatives.
+    """
+
+    order: int = 0
 
     def functions(self, field: str, axes: Axes, known: Known) -> Array:
-        return known.filtered(field, axes)[None]
+        rows = [whole := known.filtered(field, axes)]
+        for along, axis in enumerate(axes):
+            values = whole.reshape([each.size for each in axes])
+            for _ in range(self.order):
+                values = np.gradient(values, axis=along) if axis.size > 1 else 0 * values
+                rows.append(values.ravel() * norm(whole) / (norm(values) or 1.0))
+        return np.array(rows)
 
     def stds(self, field: str, known: Known) -> list[Any]:
-        return [VAGUE * known.is_for_band]
+        return [VAGUE * known.is_for_band] * (1 + self.order * len(known.box.shape))

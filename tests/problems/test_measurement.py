@@ -118,7 +118,26 @@ def test_a_scale_is_decided_only_by_the_total():
     }
     loose = run(problem)
     assert not loose.summary["estimates"]["A"]["is_decided"] and "do not decide A" in said(loose)
-    assert_found(run(problem | {"total": 0.35}), "A", 3, 0.02)
+    for start in (1, 1e-3, 1e3):
+        assert_found(run(problem | {"total": 0.35, "parameters": {"A": {"start": start}}}), "A", 3, 0.02)
+
+
+@pytest.mark.parametrize("kernel", ["x*exp(-(t - s - p)^2/0.005)", "x*exp(-(t - s)^2/(2*p^2))/p"])
+def test_one_curve_decides_no_shift_and_no_blur(kernel):
+    data = table(t=T, value=noisy(peaks_at(PEAKS, T, 0.05), 0.005))
+    parameters = {"p": {"start": 0.03, "bounds": [0.02, 0.1]}}
+    assert "do not decide p" in said(run(BLUR | {"kernel": kernel, "data": data, "parameters": parameters}))
+
+
+def test_deer_finds_its_way_from_far_starts():
+    case = deer()
+    starts = {"V0": 1e-3, "depth": 0.9, "concentration": 1000, "t0": 0.3}
+    parameters = {
+        name: each | {"start": starts[name]} for name, each in case.config["problem"]["parameters"].items()
+    }
+    result = case.run(case.columns(np.random.default_rng(1)), parameters=parameters, bounds=None)
+    for name, truth in case.estimates.items():
+        assert_found(result, name, truth, 0.1)
 
 
 def test_a_prior_that_the_data_cannot_improve_comes_back():

@@ -12,7 +12,7 @@ from regtr.core.operator import Array, Index
 from regtr.inference.linear.engine import Engine, cholesky, divided
 from regtr.inference.linear.krylov import MEAN
 from regtr.inference.linear.layout import Followed
-from regtr.linalg.bounded import hold_within
+from regtr.linalg.bounded import forces_of_each, hold_within
 
 _MOST_ENTRIES = 2**24  # of the covariance between all bounded values, where it is kept as a matrix
 # The springs' stiffness over a value's precision. With a matrix it is free; conjugate gradients bear so much on
@@ -70,6 +70,18 @@ class Holder:
         factor = cholesky(rows[:, some] + np.diag(1 / self._stiffness[some] + 1e-13 * self._prior[some]))
         forces[some] = divided(factor, divided(factor, gaps), True)
         return forces[some] @ rows, forces
+
+    def hold_each(self, zetas: Array, guess: Array | None) -> Array:
+        """Many rows of ζ within few bounds."""
+        limits = self._limits
+        rows = self._engine.root * limits.linear.rows(picking(np.arange(self._size), self._size))
+        shared = self._engine.covariance(rows)
+        covariance = (shared @ rows.T + rows @ shared.T) / 2 + np.diag(1e-13 * self._prior)
+        forces = forces_of_each(covariance, limits.offset + zetas @ rows.T, limits.lower, limits.upper)
+        held = zetas + np.nan_to_num(forces) @ shared
+        for at in np.flatnonzero(np.isnan(forces[:, 0])):
+            held[at] = self.hold(zetas[at], guess, 12, 0.02)[0]
+        return held
 
     def hold(self, zeta: Array, guess: Array | None, most: int, slack: float) -> tuple[Array, Array]:
         """ζ within the bounds, and their forces, of which `guess` may be those on a like problem."""

@@ -49,8 +49,11 @@ class Measured(Statement):
 
     def state(self, task: Task, choices: Choices) -> Stating:
         space, unknown = unknown_of(task, choices)
-        if self.parameters and self.total is None and choices.std is None:
-            unknown = replace(unknown, priors=(*unknown.priors, Amplitude()))
+        if self.parameters and choices.std is None:
+            may_blur = space.is_ordered and any(
+                each.signal and each.signal.family.slopes for each in self.channels
+            )
+            unknown = replace(unknown, priors=(*unknown.priors, Amplitude(2 * may_blur)))
         surface, start = Surface({UNKNOWN: 1.0}, task.lower, task.upper), task.first.residual + task.data
         datasets, errors = [], {}
         for each, rows in zip(self.channels, self._rows(), strict=True):
