@@ -89,7 +89,6 @@ def estimates_of(
         variance, prior = slope @ covariance @ slope, np.sum((slope @ rows) ** 2)
         by_choice = np.sum((slope @ shared)[is_vague] ** 2)
         tied = (slope @ shared)[is_shape]
-        print("R2", round(tied @ untied @ tied / variance, 2), end="; ")  # DBG
         is_free = by_choice > _BY_CHOICE * variance or tied @ untied @ tied > _BY_SHAPE * variance
         return Estimate(float(values[0]), own, bool(variance <= _AS_IT_WAS * prior and not is_free))
 

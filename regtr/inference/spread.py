@@ -68,7 +68,7 @@ def posterior_of(
     is_cheap = engine.is_exact and (holder is None or level.grid.size <= _SMALL)
     kept = asked or (DRAWS if is_cheap else int(np.clip(_DRAWN // level.grid.size, _FEWEST_DRAWS, DRAWS)))
     has_estimates = bool(model.quantities or layout.free)
-    count = max(kept, _FOR_ESTIMATES * (is_cheap and holder is not None and has_estimates), _FEWEST_DRAWS)
+    count, drawn = max(kept, _FEWEST_DRAWS), None
     free = mode_engine.root * descent.free / engine.root
     errors, held = np.empty((2, count, layout.size))
     for start in range(0, count, batch := count if engine.is_exact else 1):
@@ -78,6 +78,9 @@ def posterior_of(
     if holder and is_cheap:
         pilot = np.vstack([0 * free, errors[:_FEWEST_DRAWS], -errors[:_FEWEST_DRAWS]])
         mode, *pushed = holder.hold_each(free + pilot, descent.forces)
+        if has_estimates:
+            many = engine.error(random, _FOR_ESTIMATES // 2)
+            drawn = engine.root * (holder.hold_each(free + np.vstack([many, -many]), descent.forces) - mode)
         # Bounds push all draws one way, as they did the mode. What the data see of that is taken back.
         bias = np.mean(pushed, axis=0) - mode
         held[:] = holder.hold_each(free - (bias - engine.covariance(bias)) + errors, descent.forces) - mode
@@ -110,7 +113,6 @@ def posterior_of(
         x = np.concatenate([spread.mode(surface, whole) for surface in data.sees])
         fitted = data.forward.predict(x, parameters)
         predictions[data.name] = Prediction(fitted, beliefs.likelihoods[data.name])
-    drawn = engine.root * held if holder and count >= _FOR_ESTIMATES else None
     return Posterior(
         model,
         answers,
