@@ -23,6 +23,7 @@ _NEAR = 0.03  # of the data's variation: a residual at which F is as good as lin
 _SHOWN = 0.3  # of that variation: a scatter beyond it is the signal of data that have no order
 _MOST, _ROUNDS = 60, 3
 _GROSS = 3.0  # a factor, on the misfit or on J, by which parameters' starts are too far off to seek the field
+_BENT = 0.5  # of a step's effect: one that departs further from the linear may lead to another minimum
 _WORTH = 0.8  # of the misfit: a step of the parameters that leaves more is the last
 # ℓ of the H¹ metric, over the domain's length. On a grid a long one would take many more Krylov steps.
 _LINE_LENGTH, _GRID_LENGTH = 1.0, 0.03
@@ -130,10 +131,13 @@ class _Rough(Operator):
 def approach(level: Level, state: State, rounds: int = _ROUNDS) -> Iterator[State]:
     """Ends near the solution, or before the steps would fit noise. It sets the beliefs' least size."""
     rough, field, model = _Rough(level, state), level.layout.seen[0], level.layout.model
+    probe = field.units * np.cos(np.linspace(0, 2, level.grid.size))  # a smooth change of the field
     if rough.may_bend:
-        near = _with_parameters(level, rough, state)
-        if _GROSS * rough.misfit(near) < rough.misfit(state):
-            rough = _Rough(level, state := near)
+        near, x = _with_parameters(level, rough, state), rough.mean + state.fields[field.name]
+        other = _Rough(level, near)
+        is_larger = other.response(x, probe) > _GROSS * rough.response(x, probe)
+        if is_larger or _GROSS * rough.misfit(near) < rough.misfit(state):
+            rough, state = other, near
     space = model.space if level.grid is level.fine else Space.of(*level.grid.axes)
     if space.is_ordered and np.ndim(field.units) == 0:
         metric = make_metric(
@@ -160,8 +164,7 @@ def approach(level: Level, state: State, rounds: int = _ROUNDS) -> Iterator[Stat
             yield (state := level.state(state.xi, rough.fields(x), 1.0))
     if x is not start and (rough.vague or level.grid is not level.fine):
         state = level.state(state.xi, rough.fields(x), 1.0)
-    # The least change of the field that the data could notice, along a smooth one.
-    probe = field.units * np.cos(np.linspace(0, 2, x.size))
+    # The least change of the field that the data could notice.
     noticed = rough.response(x, probe)
     level.beliefs.least_size = (noise if x is start else 1.0) / noticed if noticed > 0 else rms(probe)
     yield (state := _with_parameters(level, rough, state) if rough.vague else state)
@@ -206,13 +209,16 @@ def _with_parameters(level: Level, rough: _Rough, state: State) -> State:
         joint = np.linalg.lstsq(columns / sizes, left, rcond=1e-8)[0] / sizes
         alone = list(np.diag(left @ columns / sizes**2)) if rough.may_bend and entries.size > 1 else []
         best, before = state, norm(left)
-        for step in [joint, *alone]:
-            for length in (1.0, 0.3):
+        for step in [*alone, joint]:
+            for length in (1.0, 0.3, 0.1):
                 if not norm(left - length * columns @ step) < rough.misfit(best):
                     break
                 xi = state.xi.copy()
                 xi[entries] = np.clip(xi[entries] + length * step, lower, upper)
-                best = min(best, level.state(xi, state.fields, 1.0), key=rough.misfit)
+                new, planned = level.state(xi, state.fields, 1.0), columns @ (xi - state.xi)[entries]
+                bend = left - planned - rough.values + rough.whitened(new.predicted)
+                if not rough.may_bend or norm(bend) <= _BENT * norm(planned):
+                    best = min(best, new, key=rough.misfit)
         state = best
         if not rough.misfit(state) < _WORTH * before:
             break

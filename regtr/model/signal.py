@@ -52,7 +52,7 @@ class Signal(Forward):
     def _partials(self) -> dict[str, Formula]:
         return {name: self.formula.derivative(name) for name in (INTEGRAL, *self.names)}
 
-    def _numbers(self, parameters: Values) -> dict[str, float]:
+    def numbers(self, parameters: Values) -> dict[str, float]:
         return {own: float(parameters[name][0]) for own, name in self.names.items()}
 
     def _joined(self, parts: Array) -> Any:
@@ -66,10 +66,10 @@ class Signal(Forward):
 
     def of(self, integral: Array, parameters: Values) -> Array:
         with np.errstate(all="ignore"):
-            return self._parts(self.formula(**self._variables(integral, self._numbers(parameters))))
+            return self._parts(self.formula(**self._variables(integral, self.numbers(parameters))))
 
     def operator(self, parameters: Values) -> Operator:
-        return self.family.at(self._numbers(parameters))
+        return self.family.at(self.numbers(parameters))
 
     def predict(self, x: Array, parameters: Values) -> Array:
         return self.of(self.operator(parameters).forward(x), parameters)
@@ -77,7 +77,7 @@ class Signal(Forward):
     def jacobian(self, x: Array, parameters: Values, accuracy: float) -> Jacobian:
         from scipy.sparse import diags
 
-        operator, numbers = self.operator(parameters), self._numbers(parameters)
+        operator, numbers = self.operator(parameters), self.numbers(parameters)
         gain = self._partials[INTEGRAL](**self._variables(operator.forward(x), numbers))
         m, real, imaginary = gain.size, gain.real, gain.imag
         if self.takes_complex:
@@ -92,7 +92,7 @@ class Signal(Forward):
         return Slopes(self.jacobian(x, parameters, accuracy), self.by_parameters(x, parameters))
 
     def by_parameters(self, x: Array, parameters: Values) -> Values:
-        numbers, columns = self._numbers(parameters), {}
+        numbers, columns = self.numbers(parameters), {}
         variables = self._variables(self.operator(parameters).forward(x), numbers)
         gain = self._partials[INTEGRAL](**variables)
         for own, name in self.names.items():
@@ -118,7 +118,7 @@ class Signal(Forward):
     def as_integral(self, values: Array, x: Array, parameters: Values) -> tuple[Array, Array]:
         """The operator's values that would give these, to first order about x, and the gain on each."""
         integral = self.operator(parameters).forward(x)
-        variables = self._variables(integral, self._numbers(parameters))
+        variables = self._variables(integral, self.numbers(parameters))
         with np.errstate(all="ignore"):
             gain = self._partials[INTEGRAL](**variables)
             left = replace(self, takes_complex=self.is_complex)._joined(values / self.weights)

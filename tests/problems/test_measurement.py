@@ -119,7 +119,9 @@ def test_a_scale_is_decided_only_by_the_total():
     loose = run(problem)
     assert not loose.summary["estimates"]["A"]["is_decided"] and "do not decide A" in said(loose)
     for start in (1, 1e-3, 1e3):
-        assert_found(run(problem | {"total": 0.35, "parameters": {"A": {"start": start}}}), "A", 3, 0.02)
+        result = run(problem | {"total": 0.35, "parameters": {"A": {"start": start}}})
+        assert_found(result, "A", 3, 0.02)
+        assert said(result) == ""
 
 
 @pytest.mark.parametrize("kernel", ["x*exp(-(t - s - p)^2/0.005)", "x*exp(-(t - s)^2/(2*p^2))/p"])

@@ -11,6 +11,7 @@ from regtr.config.measurement import unknowns_in
 from regtr.core.operator import Array, Operator
 from regtr.core.space import Space
 from regtr.errors import InputError
+from regtr.model.signal import Numbers
 from regtr.physics.integral.equation import Equation, Rule
 from regtr.physics.integral.grid import Grid
 from regtr.problems.assembly import assemble
@@ -65,6 +66,9 @@ def build(config: Fredholm, context: Context) -> Problem:
     unknowns = Unknowns(Space.of(grid.nodes), {"s": s}, parameters, is_log=grid.is_log)
     start = start_and_bounds(config, unknowns, context)
 
+    def equation_at(numbers: Numbers) -> Equation:
+        return replace(equation, parts=integrands(kernel, numbers))
+
     def make(rule: Rule) -> Problem:
         operator = _operator(equation, rule)
         return assemble(
@@ -76,7 +80,7 @@ def build(config: Fredholm, context: Context) -> Problem:
             {"places": (grid.coordinate(t) if t[0] > 0 else t)[:, None]},
             lambda: _finer_data(
                 config,
-                replace(equation, parts=integrands(kernel, numbers_of(open_ones, "true_value"))),
+                equation_at(numbers_of(open_ones, "true_value")),
                 rule,
                 parameters,
             ),
@@ -86,7 +90,7 @@ def build(config: Fredholm, context: Context) -> Problem:
             quantities={"solution": ("x", ""), "data": ("y", ""), "s": ("s", ""), "t": ("t", "")},
         )
 
-    problem = with_sound_rule(config, equation, start.x, make, context)
+    problem = with_sound_rule(config, equation_at, start.x, make, context)
     mirror = None if problem.truth is None or starts else _mirror(kernel, t, s, problem.truth)
     if mirror is not None and np.all((problem.lower <= mirror) & (mirror <= problem.upper)):
         problem.mirror = mirror

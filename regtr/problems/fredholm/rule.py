@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,12 +10,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from regtr.config.measurement import unknowns_in
 from regtr.core.operator import Array, norm
 from regtr.errors import InputError
-from regtr.model.forward import Values
+from regtr.model.signal import Numbers
 from regtr.physics.integral.accuracy import Gauge
 from regtr.physics.integral.equation import Equation, Rule
 from regtr.problems.base import Context, Problem
 from regtr.problems.fredholm.keys import Fredholm
-from regtr.problems.signals import values_of
+from regtr.problems.signals import numbers_of
+from regtr.problems.statement.channel import Channel
 from regtr.problems.statement.measurement import Measured
 
 _MARGIN = 3  # an error of δ/3 adds 5% to the residual of the true solution
@@ -28,9 +30,15 @@ _ORDER = 4  # of the differences that show the noise
 
 
 def with_sound_rule(
-    config: Fredholm, equation: Equation, start: Array, make: Callable[[Rule], Problem], context: Context
+    config: Fredholm,
+    equation_at: Callable[[Numbers], Equation],
+    start: Array,
+    make: Callable[[Rule], Problem],
+    context: Context,
 ) -> Problem:
     """The problem that `make` builds with the stated rule, or with a finer one where none is stated."""
+    numbers = numbers_of(unknowns_in(config.parameters), "start" if config.is_measured else "true_value")
+    equation = equation_at(numbers)
     name, points = config.quadrature.rule, config.quadrature.points
     rule, is_unstated = Rule(name or "trapezoid", points), name is None and points is None
     # A fixed rule that makes its own data is tested only to inform, which should cost next to nothing.
@@ -45,7 +53,7 @@ def with_sound_rule(
         rule = Rule("product")
         context.notes.append("The quadrature is `product`, since the kernel is not finite at every node.")
     problem = make(rule)
-    test = _Test(equation, rule, problem, values_of(unknowns_in(config.parameters)), is_glance)
+    test = _Test(equation, rule, problem, numbers, is_glance)
     if rule == Rule("product") or (is_unstated and config.is_measured):
         finer, reason = test.finer(rule)
         try:
@@ -59,7 +67,14 @@ def with_sound_rule(
     )
     if test.leaves_ends_open(rule):
         problem.metric = "h1", "the data of a kernel that breaks at s = t say little of the solution's ends"
-    if config.is_measured:
+    if config.is_measured and (channel := _channel(problem)).signal:
+        first = replace(problem)  # as it is now, before its parameters get their data set's name
+
+        def review(solution: Array, found: Numbers) -> list[str]:
+            return _Test(equation_at(found), rule, first, found, False, solution).warnings(rule)
+
+        problem.statement = Measured((replace(channel, review=review),))
+    elif config.is_measured:
         problem.review = lambda solution: test.warnings(rule, solution)
     elif config.data_refinement > 1:
         context.warnings.extend(test.warnings(rule))
@@ -85,12 +100,24 @@ def _meets_singularity(equation: Equation, rule: Rule, start: Array, is_glance: 
     return is_integrable
 
 
+def _channel(problem: Problem) -> Channel:
+    assert isinstance(problem.statement, Measured)
+    return problem.statement.channels[0]
+
+
 class _Test:
     def __init__(
-        self, equation: Equation, rule: Rule, problem: Problem, starts: Values, is_glance: bool
+        self,
+        equation: Equation,
+        rule: Rule,
+        problem: Problem,
+        numbers: Numbers,
+        is_glance: bool,
+        x: Array | None = None,
     ) -> None:
-        assert isinstance(problem.statement, Measured)
-        (channel,) = problem.statement.channels
+        """At x; by default at a rough fit to measured data, or at the truth."""
+        channel = _channel(problem)
+        x = x if channel.is_measured else problem.truth
         block, weights = channel.block, channel.block.weights
         data, self._size = block.unweighted(block.values), norm(block.values)
         assert block.places is not None
@@ -100,14 +127,15 @@ class _Test:
         )
         self._level = max(self._delta, _FLOOR * self._size)
         if channel.signal:
-            data, weights = channel.signal.as_integral(block.values, problem.start, starts)
+            at = {name: np.array([numbers[own]]) for own, name in channel.signal.names.items()}
+            data, weights = channel.signal.as_integral(block.values, problem.start if x is None else x, at)
         self._gauge = Gauge(equation, weights, is_glance)
         self._x = (
             self._gauge.rough_fit(
                 rule, data, problem.start, (problem.lower, problem.upper), _ROUGHLY * self._level
             )
-            if channel.is_measured or problem.truth is None
-            else problem.truth
+            if x is None
+            else x
         )
 
     def leaves_ends_open(self, rule: Rule) -> bool:

@@ -1,12 +1,13 @@
 """One data set of a measurement, as its problem type has read or made it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
-from regtr.model.signal import Signal
+from regtr.model.signal import Numbers, Signal
 from regtr.problems.statement.plain import DATA
 
 
@@ -20,6 +21,8 @@ class Channel:
     is_measured: bool = True
     name: str = DATA
     key: str = "data"  # in the config; empty where there is none
+    # Warnings about the discretization, for a solution and the signal's parameters as they were found.
+    review: Callable[[Array, Numbers], list[str]] = lambda solution, numbers: []
 
     @property
     def weights(self) -> Array:

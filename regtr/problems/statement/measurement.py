@@ -83,6 +83,11 @@ class Measured(Statement):
         ending = findings.conclude(task, stating.errors, posterior)
         is_several = len(self.channels) > 1
         for each in self.channels:
+            if each.signal:
+                texts = each.review(
+                    posterior.answers[SOLUTION].mode, each.signal.numbers(posterior.parameters)
+                )
+                found.warnings.extend(f"{each.name}: " * is_several + text for text in texts)
             symptoms.tell_of(found, each, posterior, f" of {each.name}" * is_several)
         _tell_of_parameters(task, posterior)
         likelihoods = [posterior.predictions[each.name].likelihood for each in self.channels]
