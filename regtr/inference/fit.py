@@ -82,8 +82,8 @@ class Fit:
             yield from self._refine()
             yield from self._seek_features()
         except KeyboardInterrupt:  # what the coarse grid has found since the last check is not to be lost
-            if self._coarse and not self._state.unexplained:
-                yield self._checked()
+            if self._coarse:
+                yield self._checked(is_last=True)
             raise
 
     def posterior(self) -> Posterior:
@@ -105,6 +105,7 @@ class Fit:
 
     def _enter(self, modes: tuple[int, ...], is_first: bool = False) -> None:
         """Go on with these cosines, on a coarse grid if the data have one."""
+        self._coarse: Coarse | None = None  # so that an interrupt never finds it with another grid's state
         model, beliefs, own = self._model, self._beliefs, self._waves(modes)
         waves = {
             each.name: self._waves(self._modes(each.waves)) if each.waves else own for each in model.fields
@@ -177,12 +178,17 @@ class Fit:
             level.inputs(state.fields)[0][0], level.layout.parameters(state.xi), state.predicted[0]
         )
 
-    def _checked(self) -> Progress:
+    def _checked(self, is_last: bool = False) -> Progress:
         """Take the state to the user's grid."""
         fine, state = self._fine, self._state
         if self._coarse:
             self._lighten()
-            state = fine.state(state.xi, fine.fields(state.xi))
+            fields = fine.fields(state.xi)
+            if is_last and state.unexplained:  # ξ does not yet hold what the start has found
+                fields = {
+                    name: self._coarse.grid.interpolate(v, self._grid) for name, v in state.fields.items()
+                }
+            state = fine.state(state.xi, fields)
         self._whole, self._beliefs.xi = state, state.xi
         view = View(fine.layout, self._beliefs, self._grid, [next(iter(self._model.answers.values()))])
         fields = (

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from regtr.core.interpolation import linear_basis
 from regtr.core.operator import Array, norm, rms
 from regtr.inference.beliefs import Beliefs
 from regtr.inference.descent import Descent
@@ -31,14 +30,14 @@ from regtr.solvers.outcome import Stage
 DRAWS = 50  # as many as `uncertainty.samples` asks for by default
 _FEWEST_DRAWS = 8  # which give a variance to ±10% after smoothing
 _DRAWN = (
-    2**15
-)  # unknowns in all draws together that need steps or a large factorization: about a second's worth
+    2**13
+)  # unknowns in all draws that need steps or a large factorization: they then cost as the fit does
 _FOR_ESTIMATES, _SMALL = (
     400,
     512,
 )  # draws that give a 90% interval's width to 5%, and the unknowns that allow them
 _KEPT = 2**24  # values in all the draws that are kept, unless more are asked for
-_FEWEST_NODES = 200  # along an axis of a map, where the band is computed and from where it is interpolated
+_FEWEST_NODES = 200  # along an axis, where the band is computed and from where it is interpolated
 _ROUNDING = 1e-13  # of the prior's variance, from which the data's part is subtracted
 _INDEPENDENT = 100  # values behind each smoothed ratio, which is then right to 7% in the standard deviation
 
@@ -72,7 +71,7 @@ def posterior_of(
     free = mode_engine.root * descent.free / engine.root
     errors, held = np.empty((2, count, layout.size))
     for start in range(0, count, batch := count if engine.is_exact else 1):
-        stage("", start / count)
+        stage("", start / count / (2 if holder else 1))
         errors[start : start + batch] = engine.error(random, batch)
     held[:] = errors
     if holder and is_cheap:
@@ -87,7 +86,7 @@ def posterior_of(
     elif holder:
         centre = holder.hold(free, descent.forces, 5, 0.01)
         for done, (row, error) in enumerate(zip(held, errors, strict=True)):
-            stage("", done / count)
+            stage("", (1 + done / count) / 2)
             row[:] = holder.hold(free + error, centre[1], 3, 0.1)[0] - centre[0]
     log_evidence = mode_engine.log_evidence()
     if not engine.is_exact:  # the draws have shown by how much the sketch's determinant is off
@@ -176,6 +175,8 @@ def _bend(descent: Descent, state: State, errors: Array) -> float:
         shifts.append(
             size(level.fields((engine.root * engine.respond(curved))[:first])) / (size(changes) or 1.0)
         )
+        if shifts[-1] <= 1:  # no other draw can show F to bend too much
+            break
     return min(shifts)
 
 
@@ -188,7 +189,9 @@ class _Spread:
         level = self._level = descent.level
         fine, shape = level.fine, level.beliefs.box.shape
         modes = np.max([waves.modes for waves in level.layout.waves.values()], axis=0)
-        counts = np.minimum(shape, np.maximum(2 * modes, _FEWEST_NODES)) if len(shape) == 2 else shape
+        counts = np.minimum(shape, np.maximum(4 // len(shape) * modes, _FEWEST_NODES))
+        if any(level.beliefs.found(prior_of(each, SharpFeatures)) for each in level.layout.seen):
+            counts = shape
         picked = [
             np.linspace(0, size - 1, count).round().astype(int)
             for size, count in zip(shape, counts, strict=True)
@@ -214,18 +217,15 @@ class _Spread:
         mode, unseen = self.mode(surface, whole), self._unseen(surface)
         variance = self._variance(surface, self._grid.take(mode))
         if self._grid is not fine:
-            rows, columns = map(linear_basis, self._grid.axes, fine.axes)
-            variance = (
-                rows @ (columns @ variance.reshape([axis.size for axis in self._grid.axes]).T).T
-            ).ravel()
+            variance = self._grid.interpolate(variance, fine)
         errors, view = (
             self._errors if self._held is None else self._held,
             linear.followed(self._view(surface, fine)),
         )
-        draws = np.empty((kept, fine.size))
+        draws, is_rough = np.empty((kept, fine.size)), np.any(unseen > 0.01 * variance)
         for some in np.array_split(np.arange(kept), min(kept, 1 + draws.size // 2**20)):
-            draws[some] = mode + view.change(errors[some])
-            if np.max(unseen / np.maximum(variance, 1e-300)) > 0.01:
+            np.add(mode, view.change(errors[some]), out=draws[some[0] : some[-1] + 1])
+            if is_rough:
                 draws[some] += np.sqrt(unseen) * self._random.standard_normal((some.size, fine.size))
         return Answer(
             surface, mode, np.sqrt(variance + unseen), np.clip(draws, surface.lower, surface.upper, out=draws)

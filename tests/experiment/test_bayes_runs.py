@@ -7,7 +7,11 @@ import pytest
 from cases import BASIN, BLUR, VASIN, run
 
 import regtr
+from regtr.config.document import Document
 from regtr.errors import InputError
+from regtr.experiment.preparation import prepare
+from regtr.experiment.run import Watcher, execute
+from regtr.inference.learning.indirect import Learner
 
 NOISY = {**BLUR, "noise": {"sigma": 0.002}}
 
@@ -133,3 +137,36 @@ def test_solve_shapes_the_band_like_the_start_and_names_a_complex_outlier_by_its
     with pytest.warns(UserWarning, match=r"index \[7\]"):
         result = regtr.solve(lambda x: matrix @ x.ravel(), data, np.zeros((2, 3, 4)), solver="bayes")
     assert result.arrays["band_upper"].shape == result.arrays["posterior_samples"].shape[1:] == (2, 3, 4)
+
+
+def long_fit(watcher=None):
+    """On a map that is fitted on a coarser grid first."""
+    problem = {**VASIN, "grid": {"nx": 100, "ny": 96, "dx": 0.9, "dy": 0.9}, "noise": {"relative": 0.03}}
+    return execute(
+        prepare(Document.from_values({"problem": problem, "method": {"solver": "bayes"}})), watcher
+    )
+
+
+def test_a_long_fit_tells_its_phase_and_how_far_that_has_come():
+    heard = []
+    long_fit(Watcher(lambda text, share=None: heard.append((text, share))))
+    band = heard.index(("computing the band", None))
+    assert {"learning: 64 × 61 waves", "learning: checking the fit on the whole grid"} <= dict(heard).keys()
+    shares = [share for _, share in heard[band:] if share is not None]
+    assert shares == sorted(shares) and 0 <= shares[0] < 0.5 < shares[-1] <= 1
+
+
+@pytest.mark.parametrize("phase", ["the first learning", "learning: checking", "computing the band"])
+def test_ctrl_c_keeps_the_best_surface_so_far_with_its_own_fit(monkeypatch, phase):
+    def stage(text, share=None):
+        if text.startswith(phase):
+            raise KeyboardInterrupt
+
+    if phase == "the first learning":
+        monkeypatch.setattr(Learner, "learn", lambda self: stage(phase))
+    outcome = long_fit(Watcher(stage))
+    result, arrays = outcome.result, outcome.result.arrays
+    assert result.status == "interrupted" and isinstance(outcome.error, KeyboardInterrupt)
+    errors = [np.linalg.norm(x - arrays["true_solution"]) for x in (result.x, arrays["initial_guess"])]
+    assert errors[0] < 0.1 * errors[1]
+    assert np.linalg.norm(arrays["fitted"] - arrays["data"]) < 2 * result.summary["true_delta"]

@@ -15,7 +15,7 @@ from regtr.linalg.logdet import log_determinant_sample
 
 # Squared errors that a solve may leave, for each resolved number: in the mean, a trace and a draw.
 # The draw's own is 1.
-MEAN, _TRACE, _DRAW = 1e-3, 1e-2, 2e-3
+MEAN, _TRACE, _DRAW = 1e-3, 1e-2, 1e-2
 _RESPONSE = 1e-3  # of its own squared size
 
 

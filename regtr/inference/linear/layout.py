@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from regtr.core.interpolation import linear_basis
 from regtr.core.operator import Array, Index, Mask
 from regtr.inference.linear.waves import Waves
 from regtr.model.model import Model, Surface
@@ -28,6 +29,12 @@ class Grid:
 
     def take(self, values: Any) -> Any:
         return self.restrict(values) if np.ndim(values) else values
+
+    def interpolate(self, values: Array, onto: Grid) -> Array:
+        values = values.reshape([axis.size for axis in self.axes])
+        for own, other in zip(self.axes[::-1], onto.axes[::-1], strict=True):
+            values = linear_basis(own, other) @ values.T
+        return values.ravel()
 
 
 class Layout:

@@ -19,7 +19,7 @@ from regtr.inference.linear.engine import Engine, Sketch, cholesky, divided, pad
 from regtr.inference.linear.layout import Layout
 
 _PAIRED = 0.02  # the relative error in the precision of a trend or a parameter
-_SEEN = 2.0  # the precision of a cosine that the data tell as much about as the prior does
+_SEEN = 20.0  # the precision from which a cosine repays a place in the block, on a million cells
 _CLEAN = 1e9  # a precision from which the steps, left to themselves, end far from the solution
 _MOST_WAVES = 1600  # whose factorization costs as much as some dozen steps
 _MOST_ENTRIES = 2**25  # of their images in the data
@@ -128,6 +128,15 @@ class Memory:
         self._steps = 0
         return self._long
 
+    def _first_pair(self, index: int, root: Array, block: Weighed, cosines: Sketch) -> Array:
+        """A field's function, less as much of its own cosine series as the data resolve."""
+        pair, view, waves = np.eye(1, root.size, index)[0], block.linear.view, self._waves  # type: ignore[attr-defined]
+        if len(self._names) == 1 and not waves.margin:  # the cosines are then orthogonal
+            values, (some,) = view.change((root * pair)[: view.size]), self._cosines
+            series = view.pull_back(values)[some] / values.size
+            pair[some] = -(1 - cosines.diagonal[some]) * series / root[some]
+        return pair
+
     def _pairs(self, engine: Engine, blocks: list[Weighed], cosines: Sketch) -> tuple[Array, float]:
         """Rows whose squares are the covariance that the trends and parameters add, and their precision's log det."""
         root, first = engine.root, self._layout.first
@@ -138,7 +147,7 @@ class Memory:
         pairs = []
         for index in np.setdiff1d(np.arange(first), self._cosines):
             pair = padded(self.recall(index, root[:first]), root.size)
-            pair = pair / pair[index] if pair[index] else np.eye(1, root.size, index)[0]
+            pair = pair / pair[index] if pair[index] else self._first_pair(index, root, blocks[0], cosines)
             if not self._is_paired:
                 image = precision(pair)
                 pair = engine.descend(pair, -image, _PAIRED * dot(pair, image), precision, cosines, -_PAIRED)

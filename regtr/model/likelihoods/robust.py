@@ -19,6 +19,8 @@ from regtr.model.neighbours import Neighbours
 _FALSE_ALARM = 1e-4  # the chance that Gaussian noise has any value taken for an outlier
 _SUSPECT, _KEPT = 0.6, 0.8  # of the limit: where a value is tried as an outlier, and where one is readmitted
 _FEW = 1000  # values, up to which a few outliers can inflate what is learned so much that they hide
+# Nothing has been inflated where typical values miss by more than this share of σ, and 50 decide each number.
+_INFLATED, _BENDING = 0.9, 0.02
 _AROUND = 12  # neighbours that an outlier must stand out from
 _UPPER_QUARTILE, _MEDIAN = 1.15, 0.674  # of a normal variable's size
 _NO_WEIGHT = 100.0  # times its squared miss, so that it pulls by a tenth of a standard deviation at most
@@ -64,6 +66,7 @@ class Robust(Amended):
         # One outlier among m values can inflate a learned σ until it is only √m of those off. So a suspect
         # is set aside once, on trial, and stays out if it passes the whole limit then.
         may_hide = count <= _FEW and (self.is_learned or self.belief is not None)
+        may_hide &= scale < _INFLATED or np.mean(seen.leverage) > _BENDING
         suspect = _SUSPECT * min(limit * scale, math.sqrt(count)) if may_hide else proven
         needed = np.where(self.is_outlier, _KEPT * proven, np.where(self.is_tried, proven, suspect))
         some, is_out = np.flatnonzero(surprise > needed), np.zeros(count, bool)
