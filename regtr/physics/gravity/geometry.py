@@ -84,17 +84,19 @@ class Geometry:
             east = east - 2 * np.pi * np.round((east - (self.x[0] + self.x[-1]) / 2) / (2 * np.pi))
         return np.array([(north - self.y[0]) / dy, (east - self.x[0]) / dx])
 
-    def node_heights(self) -> float | Array | None:
-        """At every node, from the nearest that has a station. None unless all stations stand on nodes."""
-        if self.stations is None:
-            return self.height
+    @property
+    def is_on_nodes(self) -> bool:
         stencils = Stencils(self.positions(), self.grid)
-        if not stencils.on_nodes or stencils.extent != self.grid:
-            return None
+        return stencils.on_nodes and stencils.extent == self.grid
+
+    def node_heights(self) -> float | Array:
+        """At every node, from the nearest that has a station."""
+        if self.stations is None or not isinstance(self.height, np.ndarray):
+            return self.height
         from scipy.ndimage import distance_transform_edt
 
         heights = np.full(self.grid, np.nan)
-        heights.flat[stencils.matrix.indices] = self.height
+        heights.flat[np.ravel_multi_index(np.round(self.positions()).astype(np.intp), self.grid, "clip")] = self.height
         nearest = distance_transform_edt(np.isnan(heights), return_distances=False, return_indices=True)
         return heights[tuple(nearest)].ravel()
 

@@ -29,6 +29,7 @@ _MOST_CORRECTED = 10**7  # pairs; beyond, correcting every term near each statio
 _CORRECTION_PAYS_FROM = 300_000  # pairs: where whole inversions of scattered stations took as long either way
 _FEWEST_STATIONS = 100  # a cell costs the fast sum about as much as so many pairs
 _FEWEST_CELLS = 300  # for a sum that takes a hundred cells around each station one by one
+_LEVEL = 0.1  # of the depth: with less relief, level stations see the same waves to about as much
 
 
 def plain(values: float | Array) -> float | Array:
@@ -94,7 +95,12 @@ class Surface(Operator):
 
     def coarsened(self, shape: tuple[int, ...], margins: Margins | None = None) -> Operator | None:
         fine, layer = self._geometry, self._layer
-        if len(shape) != 2 or min(shape) < 2 or (heights := fine.node_heights()) is None:
+        if len(shape) != 2 or min(shape) < 2:
+            return None
+        heights, clearance = fine.node_heights(), np.min(layer.reference) + np.min(fine.height)
+        if np.ptp(heights) <= _LEVEL * clearance and (clearance > 0 or fine.is_on_nodes):
+            heights = float(np.mean(fine.height))
+        elif not fine.is_on_nodes:  # a station then feels mostly what lies right under it
             return None
         rows, columns = (
             _CoarseAxis(*axis)
