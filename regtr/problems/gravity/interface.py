@@ -133,7 +133,7 @@ def _interface(config: Gravity, model: Model, operator: Operator, wells: Block |
         shift = -(operator.jacobian(np.full(model.size, model.reference), 1e-4) @ np.ones(model.size))
     ground_error = model.floor_error if model.crops_out and model.floor_error is not None else 0.0
     stds = config.density_contrast_std, config.reference_depth_std
-    return Interface(contrast, model.reference, *stds, shift, ground_error, wells)
+    return Interface(contrast, model.reference, *stds, shift, ground_error, wells, float(np.mean(model.reference - model.floor)))
 
 
 def _require_below_stations(truth: Array | None, floor: Array | float) -> None:

@@ -20,6 +20,7 @@ from regtr.model.model import SOLUTION, Dataset, Model, Surface
 from regtr.model.parameter import Parameter
 from regtr.model.posterior import Posterior
 from regtr.problems.gravity import survey_findings, terms
+from regtr.problems.gravity.shallow import with_shallow_sources
 from regtr.problems.gravity.terms import CONTRAST, SHIFT, WELLS, Discrepancy, Interface
 from regtr.problems.statement.errors import errors_of
 from regtr.problems.statement.plain import (
@@ -68,6 +69,7 @@ class Survey(Statement):
             inside[shift] = interface.shift[None]
             quantities["reference_depth"] = lambda known: np.mean(interface.reference) + known[SHIFT]
         if self.has_regional:
+            errors = errors._replace(likelihood=with_shallow_sources(errors.likelihood, block, interface.cover))
             outside = terms.regional_terms(
                 polynomials, degrees, task.data, errors.signal, {WELLS} if terms.P["inform"] else set()
             )

@@ -70,6 +70,7 @@ class Interface:
         0.0  # where the depth counts from a ground that is known at the stations only
     )
     wells: Block | None = None
+    cover: float = 0.0  # the depth of the reference under the stations
 
 
 def polynomials(block: Block) -> tuple[Array, Index]:
