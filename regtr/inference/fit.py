@@ -37,6 +37,7 @@ _FEWEST_MODES = 12  # along any axis
 _MARGIN = 0.5  # of a line, on each side; on a grid it would cost four times as much, and ends matter less
 _LONGEST_MARGINED = 512  # modes; a line that resolves more is many correlation lengths long
 _FINEST, _UNRESOLVED = 0.25, 0.02  # there are enough cosines when the last quarter is resolved by this share
+_FADING = 0.25  # where they are resolved by less, half as many more will do
 _COARSER = 3  # times fewer data and unknowns, from which a line or scattered data repay the corrections
 _PASSES = 8
 _CORRECTED = 0.1  # a squared change of the coarse data, for each resolved number, that needs no more passes
@@ -264,7 +265,7 @@ class Fit:
                     if longest == max(self._box.shape)
                     else longest
                 )
-                self._enter(self._modes(2 * longest))
+                self._enter(self._modes((1.5 if self._finest_resolved() < _FADING else 2) * longest))
                 yield from self._settle()
             if reviews == 1 or self._amend("review"):
                 return
@@ -274,12 +275,13 @@ class Fit:
     def _is_too_coarse(self) -> bool:
         if self._coarse and not self._is_faithful(self._coarse, self._level, self._state):
             return True
+        return self._finest_resolved() > _UNRESOLVED
+
+    def _finest_resolved(self) -> float:
         layout, resolved = self._fine.layout, self._descent.learner.traces.resolved
-        is_finest = layout.waves[layout.seen[0].name].is_finest(_FINEST)
-        return bool(
-            is_finest.any()
-            and sum(resolved[layout.cosines[f.name]][is_finest].mean() for f in layout.seen) > _UNRESOLVED
-        )
+        if not (is_finest := layout.waves[layout.seen[0].name].is_finest(_FINEST)).any():
+            return 0.0
+        return sum(float(resolved[layout.cosines[each.name]][is_finest].mean()) for each in layout.seen)
 
     def _seek_features(self) -> Iterator[Progress]:
         """They move with the linearization and the errors, so they are sought until their number stays."""

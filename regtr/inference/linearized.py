@@ -229,32 +229,28 @@ class Linearized:
         return [-b.weights * each for b, each in zip(engine.blocks, self.cut_effects(change), strict=True)]
 
     def follow(self, engine: Engine) -> None:
-        """Find how the first coefficients make up for each cut parameter.
+        """Find how the first coefficients make up for each cut parameter, as far as simple changes can.
 
-        A background moves the field's level, which also makes its short waves larger or smaller. Direct data would
-        use that to iron out the field, at any cost in level, so they are shown only what the long waves do.
+        Those are long waves for a smooth effect, and else a field's size. The full response also sharpens or
+        blurs the field, and direct data would use that to iron it out, at any cost in the parameter.
         """
         layout, self._is_followed = self.level.layout, True
         is_smooth, is_long = np.zeros((2, layout.cut.stop), bool)
+        sizes = np.zeros((len(layout.seen), layout.first))
         for each in layout.model.parameters:
             is_smooth[layout.numbers[each.name]] = each.is_smooth
-        units, is_smooth = np.eye(len(self.followers), layout.cut.stop, layout.first), is_smooth[layout.cut]
-        for index in np.flatnonzero(~is_smooth):
-            self.followers[index] = engine.root * engine.respond(
-                self._against(engine, units[index]), str(index)
-            )
-        if not is_smooth.any():
-            return
-        for each in layout.seen:
+        for size, each in zip(sizes, layout.seen, strict=True):
+            is_long[own := slice(layout.cosines[each.name].start, layout.terms[each.name].stop)] = True
+            size[own] = VAGUE * self.state.xi[own] / engine.root[own]
             is_long[layout.cosines[each.name]] = layout.waves[each.name].is_longest(_LONG)
-            is_long[layout.terms[each.name]] = True
-        long = np.flatnonzero(is_long)
-        waves = picking(long, layout.first).toarray()
-        images = np.array([np.concatenate(engine.images(engine.blocks, wave)) for wave in waves])
-        wanted = np.array([np.concatenate(self._against(engine, unit)) for unit in units[is_smooth]])
-        system = np.vstack([images.T, np.eye(long.size)])
-        sizes = np.linalg.lstsq(system, np.pad(wanted.T, ((0, long.size), (0, 0))), rcond=None)[0]
-        self.followers[is_smooth] = engine.root * (sizes.T @ waves)
+        long = picking(np.flatnonzero(is_long), layout.first).toarray()
+        units, is_smooth = np.eye(len(self.followers), layout.cut.stop, layout.first), is_smooth[layout.cut]
+        for some, ways in ((is_smooth, long), (~is_smooth, sizes)):
+            if some.any():
+                images = np.array([np.concatenate(engine.images(engine.blocks, way)) for way in ways])
+                wanted = np.array([np.concatenate(self._against(engine, unit)) for unit in units[some]])
+                system, padded = np.vstack([images.T, np.eye(len(ways))]), np.pad(wanted.T, ((0, len(ways)), (0, 0)))
+                self.followers[some] = engine.root * (np.linalg.lstsq(system, padded, rcond=None)[0].T @ ways)
 
     def followed(self, linear: Any, name: str | None = None) -> Followed:
         """For the data set of this name, which may ignore some parameters."""

@@ -71,9 +71,9 @@ class Survey(Statement):
         if self.has_regional:
             errors = errors._replace(likelihood=with_shallow_sources(errors.likelihood, block, interface.cover))
             outside = terms.regional_terms(
-                polynomials, degrees, task.data, errors.signal, {WELLS} if terms.P["inform"] else set()
+                polynomials, degrees, task.data, errors.signal, {WELLS, *["bounds"] * (interface.cover <= 0)}
             )
-            departure, rim = terms.rim(box, UNKNOWN, interface.reference, SHIFT if inside else None)
+            departure, rim = terms.rim(block, task.space, UNKNOWN, interface.reference, SHIFT if inside else None)
             fields.append(departure)
             direct.append(rim)
         discrepancy = None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.polynomial.legendre import legvander
 from regtr.core.interpolation import picking
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Index
-from regtr.core.space import Box
+from regtr.core.space import Box, Space
 from regtr.model.forward import Sampling
 from regtr.model.likelihoods.base import Likelihood
 from regtr.model.likelihoods.censored import Censored
@@ -92,7 +91,7 @@ def regional_terms(
     terms: Array, degrees: Index, values: Array, signal: float, informers: set[str]
 ) -> dict[Parameter, Array]:
     """Each with its columns. `signal` is the spread of the values about their plane."""
-    informed_by, is_flat = frozenset({RIM, BOUNDS, *informers}), degrees < 2
+    informed_by, is_flat = frozenset({RIM, *informers}), degrees < 2
     level, *tilt = np.linalg.lstsq(terms[is_flat].T, values, rcond=1e-9)[0]
     # A tilt that is steep beside the rest of the anomaly is mostly the regional field's.
     share = (np.square(tilt) + (signal / 2) ** 2) / (np.square(tilt) + (signal / 2) ** 2 + signal**2)
@@ -110,18 +109,33 @@ def factor(name: str, std: float | Scale, informers: set[str]) -> Parameter:
     return Parameter(name, std=std, informed_by=frozenset(informers), longest_step=_LONGEST_STEP)
 
 
+def _outermost(block: Block) -> Index:
+    """A station from each outer tile of a lattice over their extent."""
+    at = positions_of(block)
+    count = _LATTICE[at.shape[1]]
+    shares = (at - at.min(axis=0)) / np.maximum(np.ptp(at, axis=0), 1e-300) * count
+    tiles = np.minimum(shares.astype(np.intp), count - 1)
+    is_used, is_rim = np.zeros((2, *[count] * at.shape[1]), bool)
+    is_used[tuple(tiles.T)] = True
+    for axis, way in product(range(at.shape[1]), (1, -1)):
+        is_rim |= np.cumsum(is_used.swapaxes(0, axis)[::way], axis=0)[::way].swapaxes(0, axis) <= _RIM * count
+    order = np.argsort(np.sum((shares - tiles - 0.5) ** 2, axis=1), kind="stable")
+    order = order[is_rim[tuple(tiles[order].T)]]
+    return order[np.unique(tiles[order], axis=0, return_index=True)[1]]
+
+
 def rim(
-    box: Box, apparent: str, reference: Array | float, shift: str | None, name: str = RIM
+    block: Block, space: Space, apparent: str, reference: Array | float, shift: str | None, name: str = RIM
 ) -> tuple[Field, Dataset]:
     """A survey is laid out to hold its target, so at its rim the interface departs little from the reference.
 
     How little is learned, so a rim that cuts through the relief has next to no say.
     """
-    shares = (np.arange(count := _LATTICE[len(box.shape)]) + 0.5) / count
-    along = [np.unique((shares * size).astype(np.intp), return_index=True) for size in box.shape]
-    is_rim = reduce(np.logical_or.outer, [np.abs(shares[at] - 0.5) > 0.5 - _RIM for _, at in along])
-    is_rim |= not is_rim.any()
-    nodes = np.ravel_multi_index(np.ix_(*(index for index, _ in along)), box.shape)[is_rim]
+    box, count, stations = Box(space.axes), _LATTICE[len(space.axes)], _outermost(block)
+    at = positions_of(block)[stations].T
+    if block.places is not None:
+        at = [np.interp(own, axis, np.arange(axis.size)) for own, axis in zip(at, space.axes, strict=True)]
+    nodes = np.unique(np.ravel_multi_index(np.round(at).astype(np.intp), box.shape))
     size = Scale(P["dep"], 1.5)
     whole = Scale(1.0, 1.5, is_relative=True, family=size)
     priors = Matern(Scale(1.0, family=size), box.length / 4, 0.5), Trend(whole, whole)
