@@ -222,6 +222,10 @@ class AnyProblem(Section):
         return getattr(self, "data", None) is not None
 
     @property
+    def has_truth(self) -> bool:
+        return self.true_solution is not None
+
+    @property
     def keys_for_bayes(self) -> dict[str, str]:
         """The stated keys that no other solver can use, each with what to do in its place."""
         return {}
@@ -233,7 +237,7 @@ class AnyProblem(Section):
 
     @model_validator(mode="after")
     def _one_source_of_data(self) -> Self:
-        if not self.is_measured and self.true_solution is None:
+        if not (self.is_measured or self.has_truth):
             raise ValueError("there are no data: give `true_solution` to make them, or `data` to read them")
         if self.data_refinement > 1 and (self.is_measured or isinstance(self.true_solution, list)):
             raise InputError("needs synthetic data from a `true_solution` formula", key="data_refinement")

@@ -85,6 +85,20 @@ class Remembered(Wrapper):
         return jacobian
 
 
+class Offset(Wrapper):
+    """F(x) + a."""
+
+    def __init__(self, inner: Operator, offset: Array | float) -> None:
+        super().__init__(inner, inner.shape)
+        self._offset = offset
+
+    def forward(self, x: Array) -> Array:
+        return self.inner.forward(x) + self._offset
+
+    def jacobian(self, x: Array, accuracy: float = 0.0) -> Jacobian:
+        return self.inner.jacobian(x, accuracy)
+
+
 class Padded(Interpolated):
     """F on a grid whose edge cells are repeated outwards. The inner operator has the padded grid's cells."""
 

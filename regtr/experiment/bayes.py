@@ -8,10 +8,10 @@ from regtr.config.values import NonNegative, Positive
 from regtr.core.operator import Array, norm, rms
 from regtr.inference.fit import Fit, Options
 from regtr.inference.validation import cross_validate, spatial_folds
-from regtr.model.model import SOLUTION, Dataset, Model
+from regtr.model.model import SOLUTION, Dataset
 from regtr.model.posterior import Posterior, reach
 from regtr.problems.statement.findings import outliers_of
-from regtr.problems.statement.plain import Choices, Statement
+from regtr.problems.statement.plain import Choices, Statement, Stating
 from regtr.solvers.declaration import Key, solver
 from regtr.solvers.keys import Prior
 from regtr.solvers.outcome import Iterate, Iterates, Point
@@ -67,14 +67,14 @@ def bayes(
         yield iterate(x, [posterior.predictions[name].fitted for name in stating.errors])
     ending = statement.explain(task, stating, posterior)
     for data in model.direct if task.folds else ():
-        if data.layout is not None:
-            _validate(task, model, data, posterior, options)
+        if data.layout is not None and data.values.size > 1:
+            _validate(task, stating, data, posterior, options)
     raise ending
 
 
-def _validate(task: Task, model: Model, data: Dataset, whole: Posterior, options: Options) -> None:
+def _validate(task: Task, stating: Stating, data: Dataset, whole: Posterior, options: Options) -> None:
     """The interval is each fold's band, widened by the error of a pick."""
-    block = data.layout
+    block, model = data.layout, stating.model
     assert block is not None and block.places is not None and block.sigma is not None
     answer = next(name for name, surface in model.answers.items() if surface is data.sees[0])
     folds = spatial_folds(block.places, min(task.folds, block.values.size))
@@ -89,18 +89,16 @@ def _validate(task: Task, model: Model, data: Dataset, whole: Posterior, options
             best - np.hypot(best - low, pick),
             best + np.hypot(high - best, pick),
         )
-    task.findings.arrays |= {
-        "cv_predicted": predicted,
-        "cv_lower": lower,
-        "cv_upper": upper,
-        "cv_fold": folds + 1.0,
-    }
-    is_scored = ~(outliers_of(whole.predictions[data.name]) | block.is_minimum)  # type: ignore[operator]
-    if not is_scored.any():
+    arrays = {"cv_predicted": predicted, "cv_lower": lower, "cv_upper": upper, "cv_fold": folds + 1.0}
+    is_scored, figures = ~(outliers_of(whole.predictions[data.name]) | block.is_minimum), {}  # type: ignore[operator]
+    if is_scored.any():
+        is_inside = (lower <= block.values) & (block.values <= upper)
+        figures = {
+            "cv_rms": rms((predicted - block.values)[is_scored]),
+            "cv_coverage": is_inside[is_scored].mean(),
+        }
+    else:
         task.findings.notes.append("No well reached the interface, so there is no depth to validate against.")
-        return
-    is_inside = (lower <= block.values) & (block.values <= upper)
-    task.findings.figures |= {
-        "cv_rms": rms((predicted - block.values)[is_scored]),
-        "cv_coverage": is_inside[is_scored].mean(),
-    }
+    for prefix in stating.prefixes.get(answer, [""]):
+        task.findings.arrays |= {prefix + key: values for key, values in arrays.items()}
+        task.findings.figures |= {prefix + key: value for key, value in figures.items()}

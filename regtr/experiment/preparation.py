@@ -94,6 +94,10 @@ def prepare(document: Document) -> Experiment:
         problem = build_problem(kind, config.problem, context)
         if config.derived:
             problem.statement = replace(problem.statement, derived=quantities_of(config.derived, problem))
+        if config.next_wells:
+            if not hasattr(problem.statement, "next_wells"):
+                raise InputError("only a gravity interface can be drilled; remove this key", key="next_wells")
+            problem.statement = replace(problem.statement, next_wells=config.next_wells)  # type: ignore[call-arg]
         _warn_of_unused(config, context)
         noise = None if problem.parts else config.problem.noise
         delta = problem.observations.main.delta if noise is None or noise.known else None
@@ -135,7 +139,10 @@ def pair(problem: Problem, method: Method, solver: Solver, context: Context, **g
         plan = replace(plan, common={**plan.common, "metric_length": method.metric_length or space.length})
     if isinstance(function := _innermost(problem.operator), FunctionOperator):
         function.is_central = plan.stop == "stationary"
-    memory = _memory(problem.operator, plan)
+    memory = _memory(problem.operator, plan) + problem.statement.memory
+    if wells := problem.observations.direct:
+        culprit = wells.values.size, "wells"
+        require_memory(memory, *problem.operator.shape, "problem.constraints", culprit=culprit)
     task = Task(
         problem.operator,
         problem.observations.main.values,

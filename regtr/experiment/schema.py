@@ -33,6 +33,8 @@ from regtr.diagnostics.error_bound import ErrorBound
 from regtr.experiment.solvers import BAYES_KEYS, Method, is_users
 from regtr.problems.registry import PROBLEM_TYPES, find_type, type_name
 
+_MOST_WELLS = 50  # each costs a few solves, and a campaign is planned anew long before
+
 
 class Uncertainty(Section):
     samples: Size = 50
@@ -88,6 +90,9 @@ class Config(Section):
     derived: Derived = {}
     """Numbers to report with their intervals, by name: an `integral`, the solution `at` a place, a `volume`,
     or a formula in the parameters and earlier names."""
+    next_wells: Annotated[Count, Field(le=_MOST_WELLS)] | None = None
+    """For gravity: so many places to drill that together most narrow the first `derived` quantity, or else the
+    map."""
     error_bound: ErrorBound | None = None
     """Write the a posteriori error bound and its terms R1..R4."""
     uncertainty: Uncertainty | None = None
@@ -108,7 +113,7 @@ class Config(Section):
     @property
     def keys_for_bayes(self) -> dict[str, str]:
         """As the problem's, by their whole dotted keys."""
-        own = {"derived": "remove this block"} if self.derived else {}
+        own = {key: "remove this key" for key in ("derived", "next_wells") if getattr(self, key)}
         return {f"problem.{key}": instead for key, instead in self.problem.keys_for_bayes.items()} | own
 
     _flat = field_validator(*CLAIMS, mode="before")(lambda block: flat_claims(block))

@@ -118,6 +118,7 @@ def summarize(experiment: Experiment, figures: Mapping[str, Any], message: str) 
         **{key: figures.get(key) for key in FIGURES},
         "message": message,
         "estimates": figures.get("estimates") or {},
+        **{key: value for key, value in figures.items() if "." in key or key == "next_wells"},
         **{key: keys.get(key) for key in ("metric", "stop", "rule", "tau", "q")},
         "operator": experiment.problem.operator.describe(),
         "band_level": figures.get("band_level") or (experiment.uncertainty and experiment.uncertainty.level),

@@ -10,6 +10,7 @@ import numpy as np
 from regtr.core.operator import Array, dot, norm, rms
 from regtr.inference.learning.direct import DirectData, DirectLearner
 from regtr.inference.learning.indirect import Learner
+from regtr.inference.learning.joint import learn_jointly, open_terms
 from regtr.inference.linear.blocks import Weighed
 from regtr.inference.linear.engine import Engine
 from regtr.inference.linear.holding import Holder
@@ -19,6 +20,7 @@ from regtr.solvers.outcome import Halt, Stage
 
 _LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend one objective
 _IDLE_STEPS = 2  # in which the beliefs still move and the mode hardly does: the jitter of random traces
+_JOINT_ROUNDS, _JOINT_CHANGE = 4, 0.1  # where they are cheap; a size that few data show is not known better
 _HALVINGS = 8
 _SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
 _ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next step to make up for
@@ -89,6 +91,12 @@ class Descent:
             if is_learning:
                 DirectLearner(self.direct, self.learner.engine).learn()
         self.engine = self.joint()
+        if is_learning and self.direct and open_terms(self.level.beliefs):
+            for _ in range(_JOINT_ROUNDS if self.engine.is_exact else 1):
+                change = learn_jointly(self.level.beliefs, self.engine)
+                self.engine = self.joint()
+                if change < _JOINT_CHANGE:
+                    break
 
     def joint(self) -> Engine:
         """Given all data, for the beliefs as they are."""

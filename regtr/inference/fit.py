@@ -74,7 +74,9 @@ class Fit:
         self._datasets = model.indirect
 
     def __iter__(self) -> Iterator[Progress]:
-        self._enter(self._modes(_FIRST_MODES[len(self._box.shape)]), is_first=True)
+        self._enter(
+            self._modes(self._model.fields[0].waves or _FIRST_MODES[len(self._box.shape)]), is_first=True
+        )
         try:
             for state in approach(self._level, self._state):
                 self._state = state
@@ -273,6 +275,8 @@ class Fit:
                 self._correct()
 
     def _is_too_coarse(self) -> bool:
+        if self._model.fields[0].waves:
+            return False
         if self._coarse and not self._is_faithful(self._coarse, self._level, self._state):
             return True
         return self._finest_resolved() > _UNRESOLVED

@@ -249,7 +249,10 @@ class Linearized:
             if some.any():
                 images = np.array([np.concatenate(engine.images(engine.blocks, way)) for way in ways])
                 wanted = np.array([np.concatenate(self._against(engine, unit)) for unit in units[some]])
-                system, padded = np.vstack([images.T, np.eye(len(ways))]), np.pad(wanted.T, ((0, len(ways)), (0, 0)))
+                system, padded = (
+                    np.vstack([images.T, np.eye(len(ways))]),
+                    np.pad(wanted.T, ((0, len(ways)), (0, 0))),
+                )
                 self.followers[some] = engine.root * (np.linalg.lstsq(system, padded, rcond=None)[0].T @ ways)
 
     def followed(self, linear: Any, name: str | None = None) -> Followed:

@@ -81,6 +81,48 @@ class Scaled(Forward):
 
 
 @dataclass(frozen=True)
+class Summed(Forward):
+    """The sum of some forward maps, each of its own equal part of x, and of known values."""
+
+    parts: tuple[Forward, ...]
+    known: Array
+
+    def predict(self, x: Array, parameters: Values) -> Array:
+        pairs = zip(self.parts, np.split(x, len(self.parts)), strict=True)
+        return sum((part.predict(own, parameters) for part, own in pairs), self.known)
+
+    def linearize(self, x: Array, parameters: Values, predicted: Array, accuracy: float) -> Slopes:
+        pairs, count = list(zip(self.parts, np.split(x, len(self.parts)), strict=True)), len(self.parts)
+        values = [part.predict(own, parameters) for part, own in pairs[1:]]
+        values.insert(0, predicted - sum(values, self.known))
+        slopes = [
+            part.linearize(own, parameters, v, accuracy) for (part, own), v in zip(pairs, values, strict=True)
+        ]
+        columns, each = (
+            {k: v for one in slopes for k, v in one.columns.items()},
+            [one.jacobian for one in slopes],
+        )
+        if count == 1 or all(isinstance(one, np.ndarray) for one in each):
+            return Slopes(each[0] if count == 1 else np.hstack(each), columns)
+        has_rows = all(getattr(one, "rows", None) for one in each)
+        jacobian = MatrixFree(
+            (predicted.size, x.size),
+            lambda v: np.sum([one @ own for one, own in zip(each, np.split(v, count), strict=True)], axis=0),
+            lambda r: np.concatenate([one.T @ r for one in each]),
+            dense=lambda: np.hstack([to_dense(one) for one in each]),
+            rows=(lambda some: np.hstack([one.rows(some) for one in each])) if has_rows else None,
+        )
+        return Slopes(jacobian, columns)
+
+    def within(self, accuracy: float) -> Forward:
+        return replace(self, parts=tuple(part.within(accuracy) for part in self.parts))
+
+    def coarsened(self, shape: tuple[int, ...], average: Callable[[Array], Array]) -> Forward | None:
+        parts = tuple(filter(None, (part.coarsened(shape, average) for part in self.parts)))
+        return Summed(parts, average(self.known)) if len(parts) == len(self.parts) else None
+
+
+@dataclass(frozen=True)
 class Sampling(Forward):
     """Sx + Σ parameters times their columns, for a sparse S: values of the surface itself."""
 

@@ -66,6 +66,7 @@ class Functional:
     answer: str
     value: Callable[[Array], Array]  # along the last axis
     slope: Callable[[Array], Array]
+    unit: str = ""
 
     @classmethod
     def weighing(cls, answer: str, weights: Array, offset: float = 0.0) -> Functional:

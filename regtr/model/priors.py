@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from regtr.core.interpolation import linear_basis
 from regtr.core.operator import Array, norm
 from regtr.core.space import Box
 from regtr.model.parameter import Scale
@@ -144,6 +145,36 @@ class Octaves(Prior):
 
     def stds(self, field: str, known: Known) -> list[Any]:
         return [known.value(self.whole), *[known.value(self.each)] * (self.widths.size + 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Resembling(Prior):
+    """A share of a known shape or of another field, and another of its broad part."""
+
+    of: str | Array  # a field's name, or values at the nodes of `axes`
+    axes: Axes
+    std: float
+    width = 1 / 16  # of the Gaussian that leaves the broad part, over the box's length
+
+    def functions(self, field: str, axes: Axes, known: Known) -> Array:
+        from scipy.ndimage import gaussian_filter
+
+        if isinstance(self.of, str):
+            whole = known.filtered(self.of, axes)
+        else:
+            whole = self.of
+            for old, new in zip(self.axes, axes, strict=True):
+                whole = (linear_basis(old, np.clip(new, old[0], old[-1])) @ whole).T
+        shape = [axis.size for axis in axes]
+        broad = gaussian_filter(
+            whole.reshape(shape),
+            self.width * known.box.length * np.divide(shape, known.box.lengths),
+            mode="nearest",
+        )
+        return np.array([whole.ravel(), broad.ravel()]) - whole.mean()
+
+    def stds(self, field: str, known: Known) -> list[Any]:
+        return [self.std, self.std]
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,6 @@ from regtr.inference.linear.blocks import Block, Weighed
 from regtr.inference.linear.engine import Engine, cholesky, divided
 from regtr.inference.linearized import Linearized
 from regtr.model.likelihoods.base import Likelihood, Seen
-from regtr.model.model import Dataset
 from regtr.model.parameter import Scale
 
 _MOST = 500  # values of one data set; more would add little to a dozen hyperparameters
@@ -171,7 +170,7 @@ class DirectLearner:
             weights = np.exp(logs - logs.max())
             weights = np.minimum(weights, weights.mean() * math.sqrt(_SAMPLES))  # Ionides (2008)
         weights /= weights.sum()
-        beliefs.scales = {scale: float(weights @ each[:, 0]) for scale, each in self._scales(scores).items()}
+        beliefs.scales |= {scale: float(weights @ each[:, 0]) for scale, each in self._scales(scores).items()}
 
     def learn(self) -> None:
         """Each time from the stated likelihoods, so that no value stays an outlier for an earlier misfit."""

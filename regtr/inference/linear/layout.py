@@ -155,7 +155,7 @@ class View:
         for field in self._fields:
             values = self._cosines[name := field.name].field(xi[..., layout.cosines[name]])
             values += xi[..., layout.terms[name]] @ self._functions[name]
-            found[name] = values * field.units if np.ndim(field.units) else values
+            found[name] = values * self._grid.take(field.units) if np.ndim(field.units) else values
         return found
 
     def change(self, xi: Array) -> Array:
@@ -178,8 +178,8 @@ class View:
             weights = [(i, surface.weights.get(field.name)) for i, surface in enumerate(self._surfaces)]
             first, *more = (weight * part(i * n, (i + 1) * n) for i, weight in weights if weight is not None)
             own = sum(more, first)
-            if np.ndim(field.units):
-                own = own.multiply(field.units).tocsr() if is_sparse else own * field.units
+            if np.ndim(units := self._grid.take(field.units)):
+                own = own.multiply(units).tocsr() if is_sparse else own * units
             found[..., layout.cosines[field.name]] = getattr(self._cosines[field.name], action)(own)
             found[..., layout.terms[field.name]] = own @ self._functions[field.name].T
         if self._entries.size:
@@ -194,7 +194,7 @@ class View:
             own = self._cosines[name := field.name].variance(variances[layout.cosines[name]])
             each[name, name] = (
                 own + variances[layout.terms[name]] @ self._functions[name] ** 2
-            ) * field.units**2
+            ) * self._grid.take(field.units) ** 2
         each |= {
             (a, b): 2 * self._cosines[a].variance(v) for (a, b), v in shared.items() if a in self._cosines
         }

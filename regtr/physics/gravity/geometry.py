@@ -96,7 +96,9 @@ class Geometry:
         from scipy.ndimage import distance_transform_edt
 
         heights = np.full(self.grid, np.nan)
-        heights.flat[np.ravel_multi_index(np.round(self.positions()).astype(np.intp), self.grid, "clip")] = self.height
+        heights.flat[np.ravel_multi_index(np.round(self.positions()).astype(np.intp), self.grid, "clip")] = (
+            self.height
+        )
         nearest = distance_transform_edt(np.isnan(heights), return_distances=False, return_indices=True)
         return heights[tuple(nearest)].ravel()
 

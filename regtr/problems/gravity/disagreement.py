@@ -34,9 +34,11 @@ def disagreement(
         )
     is_close = correlation > _CLOSE
     thickness = float(np.median(found - top) / max(np.median(shown - top) * factor, 1e-9))
-    if abs(math.log(max(slope if is_close else thickness, 1e-9) * _FOOT)) < math.log(_LIKE_FEET):
+    # A regional field leaves the level open, and with it the thickness.
+    times = slope if is_close else 1.0 if has_regional else thickness
+    if abs(math.log(max(times, 1e-9) * _FOOT)) < math.log(_LIKE_FEET):
         return (
-            f"{text}the wells are {slope if is_close else thickness:.1f} times as deep. If their depths are in feet, "
+            f"{text}the wells are {times:.1f} times as deep. If their depths are in feet, "
             "set `constraints.depth_unit: ft`; else check `density_contrast`."
         )
     if is_close and abs(math.log(slope)) > max(math.log(_FACTOR), 2 * doubt) + 2 * error / slope:
@@ -45,7 +47,9 @@ def disagreement(
             f"were {1 / slope:.2g} times the stated one. Check `density_contrast` and the units."
         )
     apart = found - shown
-    if abs(shift := float(apart.mean())) > max(_SHIFTED * relief, _SURE * apart.std() / math.sqrt(apart.size)):
+    if abs(shift := float(apart.mean())) > max(
+        _SHIFTED * relief, _SURE * apart.std() / math.sqrt(apart.size)
+    ):
         return (
             f"{text}the wells are {abs(shift):.2g} km {'deeper' if shift > 0 else 'shallower'} on average, and the "
             "result follows them. Check their unit and datum (`from_ground`), `reference_depth`, and that they "

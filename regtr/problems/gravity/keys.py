@@ -1,5 +1,6 @@
 """The keys of the two gravity types."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,10 +12,12 @@ from regtr.config.problem import (
     LineGrid,
     NumberOrFile,
     Points,
+    Values,
     ValuesOrFile,
     file_alone,
 )
 from regtr.config.values import (
+    Name,
     NonNegative,
     Number,
     NumberOrFormula,
@@ -44,16 +47,14 @@ class SurfaceGrid(Section):
     """The first node's y. Default: the data's smallest, else 0."""
 
 
-class Gravity(AnyProblem):
-    crs: Text | None = None
-    """The reference system of the cells and the results, such as `EPSG:26911`. Default: the stations'."""
-    initial_guess: ValuesOrFile | None = None  # type: ignore[assignment]
+class _OfOneInterface(Section):
+    initial_guess: ValuesOrFile | None = None
     """A number, formula, list or file. Default: the reference depth."""
-    bounds: BoundsOrFiles = Field([None, None])  # type: ignore[assignment]
+    bounds: BoundsOrFiles = Field([None, None])
     """The least and greatest depth, each a number or a file; null is no bound. The ground always is one."""
-    density_contrast: FormulaOrFile
-    """The density below the interface minus that above, in kg/m³: a number, a file, or a formula in depth
-    `z`, `x` and `y`."""
+    density_contrast: FormulaOrFile | None = None
+    """Required. The density below the interface minus that above, in kg/m³: a number, a file, or a formula in
+    depth `z`, `x` and `y`."""
     density_contrast_std: NonNegative = 0.0
     """The contrast's standard deviation. A factor on the contrast is then learned."""
     reference_depth: NumberOrFile = 0.0
@@ -62,6 +63,52 @@ class Gravity(AnyProblem):
     """Its standard deviation in km. A shift of the reference depth is then learned."""
     reference_follows_ground: bool = False
     """With `data.height`: no anomaly means an interface at the ground, as where basement crops out."""
+    known_depths: KnownDepths | None = None
+    """Wells or seismic depths to compare the result with. They do not steer it."""
+    constraints: ConstraintFiles | None = None
+    """Wells or seismic depths that steer the result: a file, or a list of files."""
+    outcrop: Annotated[
+        Points | None, BeforeValidator(file_alone, json_schema_input_type=Points | str | None)
+    ] = None
+    """Polygons, lines or points at which the interface is at the ground."""
+
+    def changed(self, keys: Iterable[str]) -> list[str]:
+        """Those that differ from their defaults. A result's config states them all."""
+        return [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]
+
+    def require_contrast(self) -> None:
+        if self.density_contrast is None:
+            raise InputError(
+                "this key is missing; add it. It is the density below the interface minus that above, in kg/m³",
+                key="density_contrast",
+            )
+
+
+OWN_KEYS = (*_OfOneInterface.model_fields, "true_solution")
+_OF_A_KNOWN_ONE = ("density_contrast", "reference_depth", "reference_follows_ground")
+
+
+class Boundary(_OfOneInterface):
+    name: Name
+    """Its arrays are `NAME.solution` and so on."""
+    depth: ValuesOrFile | None = None
+    """Its depth in km, if that is known: a number, formula, list or file."""
+    true_solution: Values | None = None
+    """A formula or list. It makes the synthetic data or, beside `data`, is a reference to compare with."""
+
+    @model_validator(mode="after")
+    def _known_or_unknown(self) -> Self:
+        self.require_contrast()
+        if self.depth is not None and (keys := self.changed(k for k in OWN_KEYS if k not in _OF_A_KNOWN_ONE)):
+            raise InputError("an interface with a `depth` is known; remove this key, or `depth`", key=keys[0])
+        return self
+
+
+class Gravity(_OfOneInterface, AnyProblem):  # type: ignore[misc]
+    interfaces: Annotated[list[Boundary], Field(min_length=1)] | None = None
+    """Several interfaces, from the top down. Each takes the keys of a single one, and a `name`."""
+    crs: Text | None = None
+    """The reference system of the cells and the results, such as `EPSG:26911`. Default: the stations'."""
     height: Number | None = None
     """The stations' height in km above depth 0. Default: what the data file states, else 0."""
     reduce: Reduce | None = None
@@ -72,35 +119,72 @@ class Gravity(AnyProblem):
     regional_from: Literal["all", "edges"] = "all"
     """Fit the regional field to all data, or to the outer tenth on each side, as suits a basin."""
     padding: NonNegative = 0.0
-    """Continue the interface level for this many km beyond the grid, against edge effects."""
-    known_depths: KnownDepths | None = None
-    """Wells or seismic depths to compare the result with. They do not steer it."""
-    constraints: ConstraintFiles | None = None
-    """Wells or seismic depths that steer the result: a file, or a list of files."""
-    outcrop: Annotated[
-        Points | None, BeforeValidator(file_alone, json_schema_input_type=Points | str | None)
-    ] = None
-    """Polygons, lines or points at which the interface is at the ground."""
+    """Continue the interface level for this many km beyond the grid, against edge effects. With `regional:
+    learn` it is continued in any case."""
+
+    def alone(self, entry: Boundary) -> Self:
+        """The config of this interface only."""
+        own = {key: getattr(entry, key) for key in OWN_KEYS if key in entry.model_fields_set}
+        return self.model_copy(update=own | {"interfaces": None})
+
+    @property
+    def main(self) -> Self:
+        """That of the first unknown interface."""
+        return next((self.alone(each) for each in self.interfaces or () if each.depth is None), self)
+
+    @property
+    def has_truth(self) -> bool:
+        return all(
+            each.true_solution is not None or getattr(each, "depth", None) is not None
+            for each in self.interfaces or [self]
+        )
 
     @property
     def keys_for_bayes(self) -> dict[str, str]:
+        if self.interfaces and self.interfaces[1:]:
+            return {"interfaces": "state one interface"}
+        main, place = self.main, "interfaces.0." if self.interfaces else ""
         stated = {
-            "constraints": self.constraints and "give these depths as `known_depths`, which only compares",
-            "outcrop": self.outcrop and "give the ground's depth there as a file in `bounds`",
-            "regional": self.regional == "learn" and "subtract a `constant`, a `plane` or a formula",
-            "density_contrast_std": self.density_contrast_std and "remove this key",
-            "reference_depth_std": self.reference_depth_std and "remove this key",
+            "constraints": "give these depths as `known_depths`, which only compares",
+            "outcrop": "give the ground's depth there as a file in `bounds`",
+            "density_contrast_std": "remove this key",
+            "reference_depth_std": "remove this key",
         }
-        return {key: instead for key, instead in stated.items() if instead}
+        keys = {place + key: instead for key, instead in stated.items() if getattr(main, key)}
+        if self.regional == "learn":
+            keys["regional"] = "subtract a `constant`, a `plane` or a formula"
+        return keys
 
     @property
     def obstacle_to_validation(self) -> str | None:
-        if "constraints" in self.keys_for_bayes:
+        if any(each.constraints for each in self.interfaces or [self]):
             return None
         return (
             "this holds out `problem.constraints` in turn, and there are none. Give your wells there "
             "(`known_depths` only compares), or remove this block"
         )
+
+    @model_validator(mode="after")
+    def _one_or_several(self) -> Self:
+        if self.interfaces is None:
+            self.require_contrast()
+            return self
+        if keys := self.changed(OWN_KEYS):
+            raise InputError("with `interfaces`, each states its own; move this key there", key=keys[0])
+        names = [each.name for each in self.interfaces]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise InputError(
+                    f"the name '{name}' is used twice; choose another", key=f"interfaces.{index}.name"
+                )
+        if all(each.depth is not None for each in self.interfaces):
+            raise InputError("all have a `depth`, which leaves nothing to find", key="interfaces")
+        if self.data_refinement > 1 and any(
+            not isinstance(each.true_solution if each.depth is None else each.depth, str | float)
+            for each in self.interfaces
+        ):
+            raise InputError("needs a formula for every interface", key="data_refinement")
+        return self
 
     @model_validator(mode="after")
     def _fit_the_data(self) -> Self:

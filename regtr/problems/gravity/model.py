@@ -1,5 +1,6 @@
 """What is assumed of the Earth at each cell: the contrast, the reference depth and the ground."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -19,6 +20,7 @@ from regtr.problems.gravity.outcrop import outcrop_cells
 from regtr.problems.measured import Columns
 
 EARTH_DEPTH = 6000.0  # km
+SLAB = 2 * math.pi * 6.6743e-11 * 1e8  # mGal for each km and kg/m³
 _LEAST_CONTRAST = 5.0  # kg/m³; what is smaller was meant as g/cm³
 _AT_THE_GROUND = 0.03  # km: twice the error of a global terrain model, and less than any basin worth a survey
 
@@ -135,6 +137,7 @@ def _reference(config: Gravity, cells: Cells, floor: Array | float, context: Con
 
 def _contrast(config: Gravity, cells: Cells, reference: Array | float, context: Context) -> Contrast:
     given, key = config.density_contrast, "problem.density_contrast"
+    assert given is not None
     if isinstance(given, FieldFile):
         values = densities_on(cells, context, given, key)
     else:

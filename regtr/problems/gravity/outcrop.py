@@ -5,7 +5,7 @@ import numpy as np
 from regtr.config.problem import Points
 from regtr.core.operator import Array, Mask
 from regtr.errors import InputError
-from regtr.problems.base import Context, Problem
+from regtr.problems.base import Context, Start
 from regtr.problems.gravity import polygons
 from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.readings import Readings
@@ -73,9 +73,7 @@ def _holding(points: Columns, cells: Cells) -> Mask:
     return mask.ravel()
 
 
-def pin_to_ground(problem: Problem, mask: Mask, ground: Array | float) -> None:
+def pinned_to_ground(start: Start, mask: Mask, ground: Array | float) -> Start:
     """Through the bounds, over which the map prevails."""
-    problem.lower = np.where(mask, ground, problem.lower)
-    problem.upper = np.where(mask, ground + _COVER, problem.upper)
-    problem.start = np.clip(problem.start, problem.lower, problem.upper)
-    problem.arrays["outcrop"] = mask.reshape(problem.unknowns.space.shape)  # type: ignore[assignment]
+    lower, upper = np.where(mask, ground, start.lower), np.where(mask, ground + _COVER, start.upper)
+    return Start(np.clip(start.x, lower, upper), lower, upper)

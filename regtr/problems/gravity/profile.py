@@ -10,8 +10,9 @@ from regtr.physics.gravity.operators import profile_operator
 from regtr.problems.base import Context, Problem, ProblemType, Unknowns, evaluate
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
 from regtr.problems.gravity.cells import Cells
-from regtr.problems.gravity.interface import Geometry, interface_problem
+from regtr.problems.gravity.interface import interface_problem
 from regtr.problems.gravity.keys import GravityProfile
+from regtr.problems.gravity.layers import Geometry
 from regtr.problems.gravity.model import Model, model_of
 from regtr.problems.gravity.reduction import STEPS
 from regtr.problems.gravity.stations import Stations, check_overlap, is_evenly_weighted, stations_of
@@ -35,19 +36,23 @@ def build(config: GravityProfile, context: Context) -> Problem:
     elif columns is not None:
         check_overlap(s, t, context)
     cells = Cells({"x": s}, stations.source, line)
-    edges, model = cells.edges["x"], model_of(config, cells, columns, stations.level, context)
-    operator = _operator(config, model, edges, t, height)
-    require_memory(operator.memory() + vector_bytes(t.size, s.size), t.size, s.size, "problem.grid")
+    edges = cells.edges["x"]
+
+    def operator(model: Model, padding: float) -> Operator:
+        found = _operator(model, edges, t, height, padding)
+        require_memory(found.memory() + vector_bytes(t.size, s.size), t.size, s.size, "problem.grid")
+        return found
+
     geometry = Geometry(
         operator,
         Unknowns(Space.of(s, weights=np.diff(edges)), {"x": s, "s": s}, config.parameters),
         cells,
-        model,
+        lambda own: model_of(own, cells, columns, stations.level, context),
         sizes=np.diff(edges),
         gap=_gap(edges, t, columns),
         columns=columns,
         layout={"places": t[:, None]},
-        finer=lambda: _finer_data(config, model, edges, t),
+        finer=lambda model, truth: _finer_data(config, model, truth, edges, t),
         arrays={"s": s, "t": t, "station_height": np.broadcast_to(height, t.shape).copy()},
         quantities={"s": ("distance", "km"), "t": ("distance", "km")},
     )
@@ -112,30 +117,27 @@ def _gap(edges: Array, stations: Array, columns: Columns | None) -> float:
     )
 
 
-def _operator(
-    config: GravityProfile, model: Model, edges: Array, stations: Array, height: Array | float
-) -> Operator:
+def _operator(model: Model, edges: Array, stations: Array, height: Array | float, padding: float) -> Operator:
     return profile_operator(
         edges,
         stations,
         height=height,
         contrast=model.contrast,
         reference_depth=model.reference,
-        padding=config.padding,
+        padding=padding,
     )
 
 
-def _finer_data(config: GravityProfile, model: Model, edges: Array, stations: Array) -> Array:
-    assert isinstance(config.true_solution, str | float)
+def _finer_data(
+    config: GravityProfile, model: Model, depth: str | float, edges: Array, stations: Array
+) -> Array:
     count = (edges.size - 1) * config.data_refinement
     require_vectors(stations.size, count, "problem.data_refinement")
     fine = np.linspace(edges[0], edges[-1], count + 1)
     centres, height = (fine[:-1] + fine[1:]) / 2, config.height or 0.0
-    truth = evaluate(
-        config.true_solution, {"x": centres, "s": centres}, config.parameters, "problem.true_solution"
-    )
+    truth = evaluate(depth, {"x": centres, "s": centres}, config.parameters, "problem.true_solution")
     model = model.copied(np.arange(count) // config.data_refinement)
-    return _operator(config, model, fine, stations, height).forward(np.maximum(truth, -height))
+    return _operator(model, fine, stations, height, config.padding).forward(np.maximum(truth, -height))
 
 
 TYPE = ProblemType(GravityProfile, build, resize_line)

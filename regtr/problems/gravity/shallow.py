@@ -9,11 +9,18 @@ import numpy as np
 
 from regtr.core.observations import Block
 from regtr.core.operator import Array, rms
-from regtr.model.likelihoods.base import Likelihood, Seen
+from regtr.model.likelihoods.base import Seen
 from regtr.model.likelihoods.correlated import Correlated
 from regtr.model.likelihoods.robust import Robust
+from regtr.model.model import Field
+from regtr.problems.gravity.layers import Layer
+from regtr.problems.statement.errors import Errors
 
 _PASSES = 3  # of smoothing what is left, after which 0.2% remains of a wave that the depth damps to a third
+_PLAIN = (
+    0.05  # of the anomaly: more than a rough interface leaves to the filter, unless it nears the stations
+)
+_FEWEST_WAVES = 48  # which cost next to nothing
 _BINS = 4  # to a depth
 _DENSE = 4.0  # stations within a square of the depth's side, or along it
 _LONGER = 4.0  # times the narrow part: the most that these sources may be with their wider anomalies
@@ -41,14 +48,24 @@ def narrow_part(places: Array, values: Array, depth: float) -> Array | None:
     return values
 
 
-def with_shallow_sources(likelihood: Likelihood, block: Block, depth: float) -> Likelihood:
-    """They start as errors that neighbours share. Else the first steps would fit them by a wild relief."""
-    correlated = likelihood.part(Correlated)
-    if not isinstance(likelihood, Robust) or not correlated or not correlated.most or block.places is None:
-        return likelihood
+def with_shallow_sources(errors: Errors, apparent: Field, block: Block, layer: Layer) -> tuple[Errors, Field]:
+    """They start as errors that neighbours share, and the interface gets no waves that only they could show.
+
+    Else the steps would fit them by a wild relief.
+    """
+    robust, correlated = errors.likelihood, errors.likelihood.part(Correlated)
+    if not isinstance(robust, Robust) or not correlated or not correlated.most or block.places is None:
+        return errors, apparent
     weights = 1.0 if block.weights is None else block.weights
-    narrow = narrow_part(block.places, (block.values - likelihood.misses) / weights, depth)
-    if narrow is None or not correlated.is_patterned(narrow := narrow * weights):
-        return likelihood
+    depth = float(np.mean(layer.model.reference - layer.model.floor))
+    narrow = narrow_part(block.places, (block.values - robust.misses) / weights, depth)
+    if (
+        narrow is None
+        or rms(narrow) < _PLAIN * errors.signal
+        or not correlated.is_patterned(narrow * weights)
+    ):
+        return errors, apparent
     wider = replace(correlated, most=max(correlated.most, _LONGER * rms(narrow)))
-    return replace(likelihood, inner=wider.review(Seen(narrow, 0 * narrow, 0.0, 0.0, wider.variance)))
+    reviewed = wider.review(Seen(narrow * weights, 0 * narrow, 0.0, 0.0, wider.variance))
+    waves = max(round(layer.unknowns.space.length / depth), _FEWEST_WAVES)
+    return errors._replace(likelihood=replace(robust, inner=reviewed)), replace(apparent, waves=waves)

@@ -1,104 +1,214 @@
 """A gravity survey as a model. docs/bayes.md has the same in formulas.
 
-    anomaly  = exp(contrast + sources)·F(apparent; reference + shift) + regional polynomial + errors
+    anomaly  = Σ exp(contrast)·F(apparent; reference + shift) + regional polynomial + errors
     apparent = reference + shift + departure, at the rim
     depth    = apparent + discrepancy, and a well finds that with an error of its own
 
-Gravity fits equally well whatever the contrast, the shift and the polynomial are, and the posterior's mode would
-lean to the values that need the least relief. So gravity takes them as known, and the rest decides them.
+The sum is over the interfaces. The first unknown one takes up whatever gravity shows, so it alone has a rim and a
+discrepancy. Gravity fits equally well whatever the contrast, the shift and the polynomial are, and the posterior's
+mode would lean to the values that need the least relief. So gravity takes them as known, and the rest decides them.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
-from regtr.core.space import Box
-from regtr.model.forward import Scaled
-from regtr.model.model import SOLUTION, Dataset, Model, Surface
-from regtr.model.parameter import Parameter
+from regtr.core.compose import Sampled
+from regtr.core.observations import Block
+from regtr.core.operator import Array, Operator
+from regtr.model.forward import Scaled, Summed
+from regtr.model.model import Dataset, Field, Formula, Model, Surface
+from regtr.model.parameter import BOUNDS, Parameter, Scale
 from regtr.model.posterior import Posterior
 from regtr.problems.gravity import survey_findings, terms
+from regtr.problems.gravity.cells import Cells
+from regtr.problems.gravity.layers import Layer
+from regtr.problems.gravity.next_wells import next_wells
 from regtr.problems.gravity.shallow import with_shallow_sources
-from regtr.problems.gravity.terms import CONTRAST, SHIFT, WELLS, Discrepancy, Interface
-from regtr.problems.statement.errors import errors_of
-from regtr.problems.statement.plain import (
-    DATA,
-    UNKNOWN,
-    Choices,
-    Statement,
-    Stating,
-    stated_errors,
-    unknown_of,
-)
+from regtr.problems.gravity.terms import APPARENT, CONTRAST, SHIFT, WELLS, Discrepancy, of
+from regtr.problems.statement.errors import Errors, errors_of
+from regtr.problems.statement.plain import DATA, Choices, Statement, Stating, stated_errors, unknown_of
 from regtr.solvers.outcome import Halt
 from regtr.solvers.task import Task
+
+_DOUBTED = ("density_contrast", "reference_depth")
+_LEARNED_FROM = 500  # wells of one interface, each of which is then a row of a few matrices
+
+
+@dataclass
+class _Parts:
+    """Of a model, as its interfaces add them."""
+
+    fields: list[Field] = field(default_factory=list)
+    direct: list[Dataset] = field(default_factory=list)
+    parameters: list[Parameter] = field(default_factory=list)
+    quantities: dict[str, Formula] = field(default_factory=dict)
+    forwards: list[Scaled] = field(default_factory=list)
+    seen: list[Surface] = field(default_factory=list)
+    depths: list[Surface] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Survey(Statement):
-    interface: Interface
+    layers: tuple[Layer, ...]
+    cells: Cells
     has_regional: bool
+    subtracted: Array | float  # the stated regional field
+    next_wells: int = 0
+
+    @property
+    def unknown(self) -> list[Layer]:
+        return [each for each in self.layers if not each.is_known]
+
+    def prefixes(self, layer: Layer) -> list[str]:
+        """Of its results' names."""
+        return [""] * (layer is self.unknown[0]) + [f"{layer.name}."] * bool(layer.name)
 
     @property
     def learned(self) -> tuple[str, ...]:
-        stds = {
-            "density_contrast": self.interface.contrast_std,
-            "reference_depth": self.interface.reference_std,
-        }
-        return tuple(name for name, std in stds.items() if std)
+        return tuple(name for name in _DOUBTED if getattr(self.unknown[0].config, f"{name}_std"))
+
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        doubted = [(each, name) for each in self.unknown for name in _DOUBTED]
+        return tuple(
+            p + n for each, n in doubted if getattr(each.config, f"{n}_std") for p in self.prefixes(each)
+        )
+
+    @property
+    def memory(self) -> int:
+        needed = sum(each.operator.memory() for each in self.unknown[1:])
+        if count := sum(each.wells.values.size for each in self.unknown if each.wells):
+            rows = sum(min(each.wells.values.size, _LEARNED_FROM) for each in self.unknown if each.wells)
+            waves = min(terms.well_waves(self.unknown[0]) ** len(self.cells.nodes), 2 * self.cells.size)
+            needed += 8 * (5 * rows * (1 + len(self.unknown)) * waves + 80 * rows**2 + 200 * count)
+        return needed
 
     def state(self, task: Task, choices: Choices) -> Stating:
-        interface, block, box = self.interface, task.observations.main, Box(task.space.axes)
-        space, apparent = unknown_of(task, choices)
-        seen = Surface({UNKNOWN: 1.0}, task.lower, task.upper)
-        depth = replace(seen, roughness=interface.ground_error)
-        polynomials, degrees = terms.polynomials(block) if self.has_regional else (None, None)
-        plane = None if polynomials is None else polynomials[degrees < 2]
-        stated = replace(stated_errors(task, choices), may_vary=False)
-        errors = errors_of(block, task.first.residual + task.data, stated, plane)
-        fields, direct, factors, inside, outside, quantities = [apparent], [], [], {}, {}, {}
-        if interface.contrast_std:
-            factors.append(terms.factor(CONTRAST, interface.contrast_std / abs(interface.contrast), {WELLS}))
-            quantities["density_contrast"] = lambda known: interface.contrast * np.exp(known[CONTRAST])
-        if interface.reference_std:
-            shift = Parameter(
-                SHIFT, std=interface.reference_std, informed_by=frozenset({WELLS}), is_smooth=True
-            )
-            inside[shift] = interface.shift[None]
-            quantities["reference_depth"] = lambda known: np.mean(interface.reference) + known[SHIFT]
+        main, block, parts = self.unknown[0], task.observations.main, _Parts()
+        space, apparent = unknown_of(task, choices, of(APPARENT, main))
+        apparent = replace(apparent, priors=(*apparent.priors, *terms.ties(main, self.layers)))
+        polynomials, degrees = terms.polynomials(block)
+        plane = polynomials[degrees < 2] if self.has_regional else None
+        stated, start = replace(stated_errors(task, choices), may_vary=False), task.first.residual + task.data
+        errors = errors_of(block, start, stated, plane)
         if self.has_regional:
-            errors = errors._replace(likelihood=with_shallow_sources(errors.likelihood, block, interface.cover))
-            outside = terms.regional_terms(
-                polynomials, degrees, task.data, errors.signal, {WELLS, *["bounds"] * (interface.cover <= 0)}
+            errors, apparent = with_shallow_sources(errors, apparent, block, main)
+        wells = {of(WELLS, each) for each in self.unknown}
+        self._add(main, apparent, None, wells, block, parts)
+        for each in self.unknown[1:]:
+            self._add(each, *terms.deeper(each, self.layers, errors.signal), wells, block, parts)
+        if self.has_regional:
+            # Bounds tell the regional field only where much of the interface may rest on them.
+            is_resting = np.mean(main.model.reference - main.start.lower) <= 0
+            informers = wells | {BOUNDS} if is_resting else wells
+            others = start - _weighted(main.operator, block).forward(task.start)
+            columns = terms.regional_terms(polynomials, degrees, task.data - others, errors.signal, informers)
+            parts.parameters += columns
+            parts.forwards[0] = replace(
+                parts.forwards[0], outside={p.name: rows for p, rows in columns.items()}
             )
-            departure, rim = terms.rim(block, task.space, UNKNOWN, interface.reference, SHIFT if inside else None)
-            fields.append(departure)
-            direct.append(rim)
-        discrepancy = None
-        if interface.wells:
-            discrepancy = Discrepancy.of(
-                "discrepancy", UNKNOWN, box, interface.wells.values.size, self.has_regional
-            )
-            depth = replace(depth, weights={UNKNOWN: 1.0, discrepancy.field.name: 1.0})
-            fields.append(discrepancy.field)
-            direct.append(terms.wells_of(WELLS, interface, depth, discrepancy.pick))
-        columns = ({each.name: rows for each, rows in part.items()} for part in (inside, outside))
-        forward = Scaled(task.operator, tuple(each.name for each in factors), *columns)
-        gravity = Dataset(DATA, forward, task.data, errors.likelihood, (seen,), block)
-        parameters = (*factors, *inside, *outside)
-        model = Model(
-            space,
-            tuple(fields),
-            (gravity, *direct),
-            {SOLUTION: depth},
-            parameters,
-            (),
-            quantities | self.derived,
+            shift = of(SHIFT, main) if main.config.reference_depth_std else None
+            reference = np.clip(main.model.reference, main.start.lower, main.start.upper)
+            departure, rim = terms.rim(block, task.space, apparent.name, reference, shift)
+            parts.fields.append(departure)
+            parts.direct.append(rim)
+            if main.model.outcrop is not None:
+                parts.direct.append(terms.outcrop(main, apparent.name))
+        return self._stating(replace(task, space=space), errors, parts)
+
+    def _add(
+        self, layer: Layer, apparent: Field, pick: Scale | None, wells: set[str], block: Block, parts: _Parts
+    ) -> None:
+        """One unknown interface. Without a `pick` it is the first."""
+        config, model, operator = layer.config, layer.model, _weighted(layer.operator, block)
+        contrast, shift, doubted = of(CONTRAST, layer), of(SHIFT, layer), dict[str, Formula]()
+        factors, inside, fields = (), {}, [apparent]  # type: ignore[var-annotated]
+        if config.density_contrast_std:
+            std = config.density_contrast_std / abs(model.typical_contrast)
+            parts.parameters.append(terms.factor(contrast, std, wells))
+            factors = (contrast,)  # type: ignore[assignment]
+            doubted["density_contrast"] = lambda known: model.typical_contrast * np.exp(known[contrast])
+        if std := config.reference_depth_std:  # F integrates J from the reference depth
+            parts.parameters.append(Parameter(shift, std=std, informed_by=frozenset(wells), is_smooth=True))
+            inside[shift] = -(
+                operator.jacobian(np.full(model.size, model.reference), 1e-4) @ np.ones(model.size)
+            )[None]
+            doubted["reference_depth"] = lambda known: model.typical_reference + known[shift]
+        if layer.wells and pick is None:
+            discrepancy = Discrepancy.of(layer, apparent.name, self.has_regional)
+            fields, pick = [apparent, discrepancy.field], discrepancy.pick
+        depth = terms.delivered(layer, [each.name for each in fields])
+        if layer.wells and pick:
+            parts.direct.append(terms.wells_of(layer, depth, pick))
+        parts.fields += fields
+        parts.quantities |= {p + name: each for p in self.prefixes(layer) for name, each in doubted.items()}
+        parts.forwards.append(Scaled(operator, factors, inside))
+        parts.seen.append(Surface({apparent.name: 1.0}, layer.start.lower, layer.start.upper))
+        parts.depths.append(depth)
+
+    def _stating(self, task: Task, errors: Errors, parts: _Parts) -> Stating:
+        block, names = task.observations.main, list(terms.answer_names(self.layers).values())
+        forward = Summed(tuple(parts.forwards), self._known(block, lambda each: each.operator))
+        gravity = Dataset(DATA, forward, task.data, errors.likelihood, tuple(parts.seen), block)
+        thicknesses = tuple(
+            Surface(dict.fromkeys(upper.weights, -1.0) | dict(lower.weights), 0.0)
+            for upper, lower in pairwise(parts.depths)
         )
-        return Stating(model, {DATA: errors}, {"discrepancy": discrepancy})
+        model = Model(
+            task.space,
+            tuple(parts.fields),
+            (gravity, *parts.direct),
+            dict(zip(names, parts.depths, strict=True)),
+            tuple(parts.parameters),
+            thicknesses,
+            {**parts.quantities, **self.derived},
+        )
+        return Stating(model, {DATA: errors}, dict(zip(names, map(self.prefixes, self.unknown), strict=True)))
+
+    def _known(self, block: Block, operator: Callable[[Layer], Operator]) -> Array:
+        each = (_weighted(operator(one), block).forward(one.start.x) for one in self.layers if one.is_known)
+        return sum(each, np.zeros(block.values.size))
 
     def explain(self, task: Task, stating: Stating, posterior: Posterior) -> Halt:
+        posterior = survey_findings.in_order(posterior)
         ending = super().explain(task, stating, posterior)
-        return survey_findings.explain(task, self.interface, stating, posterior) or ending
+        for layer, answer in zip(self.unknown, posterior.answers, strict=True):
+            survey_findings.record(task, layer, answer, self.prefixes(layer), posterior)
+        survey_findings.judge(task, self.unknown, posterior)
+        if self.has_regional or self.unknown[0].wells:
+            task.findings.per_datum["regional"] = self._regional(task, posterior)
+        if self.next_wells:
+            first = next(iter(self.derived.values()), None)
+            pick = task.findings.figures.get("constraint_sigma", 0.0)
+            task.findings.figures["next_wells"] = next_wells(
+                posterior, first, self.next_wells, pick, self.cells
+            )
+        return ending
+
+    def _regional(self, task: Task, posterior: Posterior) -> Array:
+        """All of the fitted anomaly that the delivered interfaces do not cause, with what was subtracted first."""
+        block, parameters = task.observations.main, posterior.parameters
+        left = posterior.predictions[DATA].fitted - self._known(block, lambda each: each.stated())
+        for layer, answer in zip(self.unknown, posterior.answers.values(), strict=True):
+            operator, model = _weighted(layer.stated(), block), layer.model
+            own = operator.forward(answer.mode)
+            if (shift := parameters.get(of(SHIFT, layer))) is not None:
+                own = own - operator.forward(
+                    np.full(model.size, np.maximum(model.reference + shift[0], model.floor))
+                )
+            left = left - math.exp(parameters.get(of(CONTRAST, layer), [0.0])[0]) * own
+        return self.subtracted + (left if block.weights is None else left / block.weights)
+
+
+def _weighted(operator: Operator, block: Block) -> Operator:
+    if block.weights is None:
+        return operator
+    from scipy.sparse import diags
+
+    return Sampled(operator, diags(block.weights).tocsr())

@@ -16,8 +16,9 @@ from regtr.problems.base import Context, Problem, ProblemType, Unknowns, evaluat
 from regtr.problems.capacity import require_memory, require_vectors, vector_bytes
 from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.grid import Survey, read_survey
-from regtr.problems.gravity.interface import Geometry, interface_problem
-from regtr.problems.gravity.keys import GravitySurface, SurfaceGrid
+from regtr.problems.gravity.interface import interface_problem
+from regtr.problems.gravity.keys import Gravity, GravitySurface, SurfaceGrid
+from regtr.problems.gravity.layers import Geometry
 from regtr.problems.gravity.model import Model, model_of
 from regtr.problems.gravity.reduction import STEPS
 from regtr.problems.gravity.stations import is_evenly_weighted
@@ -26,12 +27,14 @@ _DIRECT_PAIRS = 10**7  # beyond this, level scattered stations are interpolated 
 
 
 def build(config: GravitySurface, context: Context) -> Problem:
-    survey = read_survey(config, context)
+    survey = read_survey(config.main, context)
     cells, columns = survey.cells, survey.stations.columns
     (x, y), (dx, dy) = cells.nodes.values(), cells.steps
-    model = model_of(config, cells, columns, survey.stations.level, context)
-    if config.cell == "line":
-        model = _clear_of_stations(model, min(dx, dy), context)
+
+    def model(own: Gravity) -> Model:
+        found = model_of(own, cells, columns, survey.stations.level, context)
+        return _clear_of_stations(found, min(dx, dy), context) if config.cell == "line" else found
+
     areas = np.cos(np.radians(np.clip(y, -89.9, 89.9))) if cells.is_spherical else np.ones(y.size)
     sizes = np.repeat(areas[:, None], x.size, axis=1)
     axes: list[Array] = [np.arange(y.size, dtype=float) * dy, np.arange(x.size, dtype=float) * dx]
@@ -43,7 +46,7 @@ def build(config: GravitySurface, context: Context) -> Problem:
         layout = {"places": cells.places(columns)}
     names = (("longitude", "°E"), ("latitude", "°N")) if cells.is_spherical else (("x", "km"), ("y", "km"))
     geometry = Geometry(
-        _operator(config, survey, model, context),
+        lambda own, padding: _operator(config, survey, own, padding, context),
         Unknowns(space, {"x": x, "y": y[:, None]}, config.parameters),
         cells,
         model,
@@ -51,7 +54,7 @@ def build(config: GravitySurface, context: Context) -> Problem:
         gap=_gap(survey),
         columns=columns,
         layout=layout,
-        finer=lambda: _finer_data(config, survey, model, context),
+        finer=lambda own, truth: _finer_data(config, survey, own, truth, context),
         arrays=arrays,
         quantities={"x": names[0], "y": names[1]},
     )
@@ -103,11 +106,13 @@ def _padded(cells: Cells, padding: float) -> tuple[Cells, Margins]:
     return replace(cells, nodes=nodes), ((south, north), (across, across))
 
 
-def _operator(config: GravitySurface, survey: Survey, model: Model, context: Context) -> Operator:
+def _operator(
+    config: GravitySurface, survey: Survey, model: Model, padding: float, context: Context
+) -> Operator:
     cells, columns, height = survey.cells, survey.stations.columns, survey.stations.heights
     shape, slots = (cells.nodes["y"].size, cells.nodes["x"].size), survey.slots
-    if config.padding:
-        cells, margins = _padded(cells, config.padding)
+    if padding:
+        cells, margins = _padded(cells, padding)
         model = model.copied(np.pad(np.arange(model.size).reshape(shape), margins, "edge").ravel())
         own = np.flatnonzero(np.pad(np.ones(shape, bool), margins))
         slots = own if slots is None else own[slots]
@@ -148,24 +153,27 @@ def _operator(config: GravitySurface, survey: Survey, model: Model, context: Con
         operator = summed((x[slots % x.size], y[slots // x.size]))
     else:
         operator = Sampled(summed(), picking(slots, cells.size))
-    return Padded(operator, shape, margins) if config.padding else operator
+    return Padded(operator, shape, margins) if padding else operator
 
 
-def _finer_data(config: GravitySurface, survey: Survey, model: Model, context: Context) -> Array:
+def _finer_data(
+    config: GravitySurface, survey: Survey, model: Model, depth: str | float, context: Context
+) -> Array:
     """Data from cells split r × r. An even r is raised by one, so that a small cell lies under each node."""
-    assert isinstance(config.true_solution, str | float)
     r, coarse = config.data_refinement | 1, survey.cells
     require_vectors(coarse.size, coarse.size * r**2, "problem.data_refinement")
     x, y = (
         axis[0] + (axis[1] - axis[0]) / r * (np.arange(axis.size * r) - r // 2)
         for axis in coarse.nodes.values()
     )
-    truth = evaluate(
-        config.true_solution, {"x": x, "y": y[:, None]}, config.parameters, "problem.true_solution"
-    )
+    truth = evaluate(depth, {"x": x, "y": y[:, None]}, config.parameters, "problem.true_solution")
     parents = np.arange(y.size)[:, None] // r * (x.size // r) + np.arange(x.size) // r
     fine = _operator(
-        config, replace(survey, cells=Cells({"x": x, "y": y})), model.copied(parents.ravel()), context
+        config,
+        replace(survey, cells=Cells({"x": x, "y": y})),
+        model.copied(parents.ravel()),
+        config.padding,
+        context,
     )
     anomaly = fine.forward(np.maximum(truth, model.floor).ravel())
     return anomaly.reshape(truth.shape)[r // 2 :: r, r // 2 :: r].flatten()
@@ -176,7 +184,7 @@ def _resize(config: GravitySurface, n: int, context: Context) -> dict[str, Any]:
     grid, origin = config.grid or SurfaceGrid(), {}
     nx, ny, dx, dy = grid.nx, grid.ny or grid.nx, grid.dx, grid.dy
     if nx is None or ny is None:
-        survey = read_survey(config, context)
+        survey = read_survey(config.main, context)
         x, y = survey.cells.nodes.values()
         nx, ny = x.size, y.size
         if survey.is_scattered:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,20 +12,22 @@ from numpy.polynomial.legendre import legvander
 
 from regtr.core.interpolation import picking
 from regtr.core.observations import Block
-from regtr.core.operator import Array, Index
+from regtr.core.operator import Array, Index, rms
 from regtr.core.space import Box, Space
 from regtr.model.forward import Sampling
 from regtr.model.likelihoods.base import Likelihood
 from regtr.model.likelihoods.censored import Censored
 from regtr.model.likelihoods.gaussian import Gaussian
 from regtr.model.likelihoods.robust import Robust
-from regtr.model.model import Dataset, Field, Surface
+from regtr.model.model import SOLUTION, Dataset, Field, Surface
 from regtr.model.neighbours import Neighbours
-from regtr.model.parameter import BOUNDS, Parameter, Scale
-from regtr.model.priors import Matern, Octaves, Trend
+from regtr.model.parameter import Parameter, Scale
+from regtr.model.priors import Matern, Octaves, Prior, Resembling, Trend
+from regtr.problems.gravity.layers import Layer
+from regtr.problems.gravity.model import SLAB
 from regtr.problems.statement.errors import positions_of
 
-WELLS, RIM = "wells", "rim"
+WELLS, RIM, OUTCROP, APPARENT = "wells", "rim", "outcrop", "apparent depth"
 CONTRAST, SHIFT, PLANE, CURVED = "log contrast", "reference shift", "plane", "curved"
 
 _DEGREE = 4  # of the regional field: it turns at most three times across the survey
@@ -38,38 +41,25 @@ _LONGEST_STEP = 0.7  # of a factor's logarithm
 
 # The discrepancy's size, over the relief. Measured surveys have 0.1 to 1 and made ones about 0, so it is nearly
 # free. Its median is lower where the user says, by leaving out `regional: learn`, that the data are the interface's.
-USUAL = {True: 0.3, False: 0.04}
-SPREAD = 1.5
-OWN = 0.8
-P = {
-    "rough": 1.0,
-    "smooth": 1.0,
-    "pick": 0.3,
-    "gain": 1.2,
-    "oct": 1.2,
-    "tilt": 0.4,
-    "level": 2.0,
-    "dep": 0.15,
-    "off": 2.0,
-    "inform": 1,
-}
-P.update(eval(__import__("os").environ.get("P", "{}")))
+_USUAL = {True: 0.3, False: 0.04}
+_SPREAD, _OWN = 1.5, 0.8  # of the logarithm of that size, and of each term's share in it
+# Those shares. A wrong level or gain is the commonest discrepancy, and a pick is better than what it corrects.
+_LEVEL, _GAIN, _TILT, _PICK = 2.0, 1.2, 0.4, 0.3
+_OFFSET = 2.0  # of the anomaly's spread: about how far a basin's mean anomaly lies from that at its rim
+_DEPARTURE = 0.15  # of the relief, at the rim; it is nearly free too
+_OUTCROPS = 100  # cells, which fix a regional field as well as all would
+_FADE = 0.05  # of the survey's length: how far from an outcrop the discrepancy is back at its size
 
 
-@dataclass(frozen=True)
-class Interface:
-    """What is assumed of one interface, and doubted."""
+def answer_names(layers: Sequence[Layer]) -> dict[str, str]:
+    """By each unknown interface's own."""
+    names = [each.name for each in layers if not each.is_known]
+    return {name: f"depth of {name}" if index else SOLUTION for index, name in enumerate(names)}
 
-    contrast: float  # a typical one, in kg/m³
-    reference: Array | float  # the depth that gives no anomaly
-    contrast_std: float = 0.0
-    reference_std: float = 0.0
-    shift: Array | None = None  # what 1 km more of the reference depth adds to the weighted anomaly
-    ground_error: Array | float = (
-        0.0  # where the depth counts from a ground that is known at the stations only
-    )
-    wells: Block | None = None
-    cover: float = 0.0  # the depth of the reference under the stations
+
+def of(what: str, layer: Layer) -> str:
+    """The name of one of an interface's terms. It has a space, which no name of the user's has."""
+    return f"{what} of {layer.name or 'it'}"
 
 
 def polynomials(block: Block) -> tuple[Array, Index]:
@@ -91,11 +81,11 @@ def regional_terms(
     terms: Array, degrees: Index, values: Array, signal: float, informers: set[str]
 ) -> dict[Parameter, Array]:
     """Each with its columns. `signal` is the spread of the values about their plane."""
-    informed_by, is_flat = frozenset({RIM, *informers}), degrees < 2
+    informed_by, is_flat = frozenset({RIM, OUTCROP, *informers}), degrees < 2
     level, *tilt = np.linalg.lstsq(terms[is_flat].T, values, rcond=1e-9)[0]
     # A tilt that is steep beside the rest of the anomaly is mostly the regional field's.
     share = (np.square(tilt) + (signal / 2) ** 2) / (np.square(tilt) + (signal / 2) ** 2 + signal**2)
-    start, std = np.r_[level, share * tilt], signal * np.r_[P["off"], np.sqrt(share)]
+    start, std = np.r_[level, share * tilt], signal * np.r_[_OFFSET, np.sqrt(share)]
     curvature = Scale(_CURVED * signal, 0.7, is_relative=False)
     return {
         Parameter(PLANE, start, std, informed_by=informed_by, is_rough=True, is_smooth=True): terms[is_flat],
@@ -125,7 +115,7 @@ def _outermost(block: Block) -> Index:
 
 
 def rim(
-    block: Block, space: Space, apparent: str, reference: Array | float, shift: str | None, name: str = RIM
+    block: Block, space: Space, apparent: str, reference: Array | float, shift: str | None
 ) -> tuple[Field, Dataset]:
     """A survey is laid out to hold its target, so at its rim the interface departs little from the reference.
 
@@ -136,17 +126,39 @@ def rim(
     if block.places is not None:
         at = [np.interp(own, axis, np.arange(axis.size)) for own, axis in zip(at, space.axes, strict=True)]
     nodes = np.unique(np.ravel_multi_index(np.round(at).astype(np.intp), box.shape))
-    size = Scale(P["dep"], 1.5)
+    size = Scale(_DEPARTURE, 1.5)
     whole = Scale(1.0, 1.5, is_relative=True, family=size)
     priors = Matern(Scale(1.0, family=size), box.length / 4, 0.5), Trend(whole, whole)
-    departure = Field(f"departure at the {name}", priors, waves=2 * count)
+    departure = Field("departure at the rim", priors, waves=2 * count)
     forward = Sampling(
         picking(nodes, math.prod(box.shape)), {shift: -np.ones((1, nodes.size))} if shift else {}
     )
     errors = Gaussian(1.0, belief=Scale(0.2, family=size))
     surface = Surface({apparent: 1.0, departure.name: -1.0})
     values = np.broadcast_to(reference, math.prod(box.shape))[nodes]
-    return departure, Dataset(name, forward, values, errors, (surface,), is_direct=True)
+    return departure, Dataset(RIM, forward, values, errors, (surface,), is_direct=True)
+
+
+def outcrop(layer: Layer, apparent: str) -> Dataset:
+    """The bounds hold the interface there. As data, the outcrop also tells the regional field."""
+    assert layer.model.outcrop is not None
+    cells = np.flatnonzero(layer.model.outcrop)
+    cells = np.sort(np.random.default_rng(0).permutation(cells)[:_OUTCROPS])
+    ground, error = (
+        np.broadcast_to(each, layer.model.size)[cells] for each in (layer.model.floor, _rough(layer))
+    )
+    errors = Gaussian(1.0, belief=Scale(_USUAL[False], _SPREAD), known=error**2)
+    forward = Sampling(picking(cells, layer.model.size))
+    return Dataset(OUTCROP, forward, ground, errors, (Surface({apparent: 1.0}),), is_direct=True)
+
+
+def _rough(layer: Layer) -> Array | float:
+    """The error of a ground that is known at the stations only, where the depth counts from it."""
+    return layer.model.floor_error if layer.model.crops_out and layer.model.floor_error is not None else 0.0
+
+
+def delivered(layer: Layer, fields: Sequence[str]) -> Surface:
+    return Surface(dict.fromkeys(fields, 1.0), layer.start.lower, layer.start.upper, _rough(layer))
 
 
 @dataclass(frozen=True)
@@ -157,34 +169,83 @@ class Discrepancy:
     pick: Scale
 
     @classmethod
-    def of(cls, name: str, apparent: str, box: Box, count: int, has_regional: bool) -> Discrepancy:
-        family = Scale(1.0, SPREAD)
+    def of(cls, layer: Layer, apparent: str, has_regional: bool) -> Discrepancy:
+        assert layer.wells is not None
+        family, box = Scale(1.0, _SPREAD), Box(layer.unknowns.space.axes)
 
-        def size(share: float, is_relative: bool = True, spread: float = OWN) -> Scale:
-            return Scale(share * USUAL[has_regional], spread, is_relative, family)
+        def size(share: float, is_relative: bool = True, spread: float = _OWN) -> Scale:
+            return Scale(share * _USUAL[has_regional], spread, is_relative, family)
 
         def length(share: float, spread: float) -> Scale:
             return Scale(share * box.length, spread, is_relative=False)
 
         priors = (
-            Matern(size(P["rough"]), length(0.1, 1.0), 0.5),
-            Matern(size(P["smooth"]), length(0.4, 0.7), 1.5),
-            Trend(size(P["level"]), size(P["tilt"])),
-            Octaves(apparent, size(P["gain"], False, 0.5), size(P["oct"], False, 0.5)),
+            Matern(size(1.0), length(0.1, 1.0), 0.5),
+            Matern(size(1.0), length(0.4, 0.7), 1.5),
+            Trend(size(_LEVEL), size(_TILT)),
+            Octaves(apparent, size(_GAIN, False, 0.5), size(_GAIN, False, 0.5)),
         )
-        dimension = len(box.shape)
-        waves = max(_WELL_WAVES[dimension], round(2 * count ** (1 / dimension)))
-        return cls(Field(name, priors, waves=waves), size(P["pick"], spread=1.2))
+        field = Field("discrepancy", priors, units=_off_outcrop(layer, box), waves=well_waves(layer))
+        return cls(field, size(_PICK, spread=1.2))
 
 
-def wells_of(name: str, interface: Interface, depth: Surface, pick: Scale) -> Dataset:
-    block = interface.wells
+def well_waves(layer: Layer) -> int:
+    dimension, count = len(layer.unknowns.space.axes), layer.wells.values.size if layer.wells else 0
+    return max(_WELL_WAVES[dimension], round(2 * count ** (1 / dimension)))
+
+
+def _off_outcrop(layer: Layer, box: Box) -> Array | float:
+    if layer.model.outcrop is None:
+        return 1.0
+    from scipy.ndimage import distance_transform_edt
+
+    apart = distance_transform_edt(~layer.model.outcrop.reshape(box.shape), box.lengths / box.shape)
+    return -np.expm1(-apart.ravel() / (_FADE * box.length))
+
+
+def ties(layer: Layer, layers: Sequence[Layer]) -> list[Prior]:
+    """Isostasy: it may copy or mirror each known interface and each one above, by about their contrasts' ratio."""
+    found: list[Prior] = []
+    axes, contrast = layer.unknowns.space.axes, abs(layer.model.typical_contrast)
+    for index, other in enumerate(layers):
+        ratio = max(abs(other.model.typical_contrast) / contrast, 1.0)
+        if other.is_known and np.ptp(other.start.x):
+            found.append(Resembling(other.start.x.reshape([axis.size for axis in axes]), axes, ratio))
+        elif not other.is_known and any(each is layer for each in layers[index + 1 :]):
+            found.append(Resembling(of(APPARENT, other), axes, ratio))
+    return found
+
+
+def deeper(layer: Layer, layers: Sequence[Layer], signal: float) -> tuple[Field, Scale]:
+    """An interface below the first unknown one, and the error of its picks.
+
+    Gravity alone cannot show its relief. So that is expected to be what would give the whole anomaly, or what its
+    picks show, and is learned from all data together.
+    """
+    size, length = signal / (SLAB * abs(layer.model.typical_contrast)), Box(layer.unknowns.space.axes).length
+    if picks := layer.wells:
+        size = math.hypot(size, rms(picks.values - picks.sampling @ layer.start.x))
+    long, short = (Scale(share * size, 1.0, is_relative=False) for share in (0.5, 0.15))
+    priors = (
+        Matern(long, length / 3, 2.5),
+        Matern(short, length / 10, 1.5),
+        Trend(size, size),
+        *ties(layer, layers),
+    )
+    pick = Scale(_PICK * _USUAL[True] * size, 1.0, is_relative=False)
+    return Field(of(APPARENT, layer), priors, layer.start.x), pick
+
+
+def wells_of(layer: Layer, depth: Surface, pick: Scale) -> Dataset:
+    block = layer.wells
     assert block is not None and block.sigma is not None
     sampling, is_stated = block.sampling.tocsr(), np.isfinite(block.sigma)
-    ground = (sampling @ np.broadcast_to(interface.ground_error, sampling.shape[1])) ** 2
+    ground = (sampling @ np.broadcast_to(_rough(layer), sampling.shape[1])) ** 2
     known = np.nan_to_num(block.sigma) ** 2 + ground + (_EXACT * np.ptp(block.values)) ** 2
     errors: Likelihood = Gaussian(1.0, belief=pick, shape=1.0 * ~is_stated, known=known)
     if block.is_minimum is not None and block.is_minimum.any():
         errors = Censored(errors, 1.0 * block.is_minimum)
     errors = Robust.of(errors, Neighbours(block), np.zeros(block.values.size))
-    return Dataset(name, Sampling(sampling), block.values, errors, (depth,), block, is_direct=True)
+    return Dataset(
+        of(WELLS, layer), Sampling(sampling), block.values, errors, (depth,), block, is_direct=True
+    )

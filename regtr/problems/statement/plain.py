@@ -42,7 +42,7 @@ class Stating:
 
     model: Model
     errors: dict[str, Errors]  # of the measured data sets that F predicts, in its order
-    more: dict[str, Any] = field(default_factory=dict)
+    prefixes: Mapping[str, list[str]] = field(default_factory=dict)  # of the results' names, for each answer
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,11 @@ class Statement:
         """The names of its own estimates."""
         return self.learned
 
+    @property
+    def memory(self) -> int:
+        """The bytes that its terms need besides F."""
+        return 0
+
     def state(self, task: Task, choices: Choices) -> Stating:
         space, unknown = unknown_of(task, choices)
         surface = Surface({UNKNOWN: 1.0}, task.lower, task.upper)
@@ -77,6 +82,9 @@ class Statement:
         """Fills the task's findings, and says how the run ends."""
         shown = {name: each for name, each in posterior.estimates.items() if " " not in name}
         task.findings.figures["estimates"] = {name: each.summary(task.level) for name, each in shown.items()}
+        for name, each in self.derived.items():
+            if unit := getattr(each, "unit", ""):
+                task.findings.figures["estimates"][name]["unit"] = unit
         return findings.conclude(task, stating.errors, posterior)
 
 
