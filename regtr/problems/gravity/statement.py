@@ -1,7 +1,7 @@
 """A gravity survey as a model. docs/bayes.md has the same in formulas.
 
-    anomaly  = Σ exp(contrast)·F(apparent; reference + shift) + regional polynomial + errors
-    apparent = reference + shift + departure, at the rim
+    anomaly  = Σ exp(contrast)·F(apparent; reference + shift + level) + regional polynomial + errors
+    apparent = reference + shift + level + departure, at the rim
     depth    = apparent + discrepancy, and a well finds that with an error of its own
 
 The sum is over the interfaces. The first unknown one takes up whatever gravity shows, so it alone has a rim and a
@@ -28,6 +28,7 @@ from regtr.model.posterior import Posterior
 from regtr.problems.gravity import survey_findings, terms
 from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.layers import Layer
+from regtr.problems.gravity.model import SLAB
 from regtr.problems.gravity.next_wells import next_wells
 from regtr.problems.gravity.shallow import with_shallow_sources
 from regtr.problems.gravity.terms import APPARENT, CONTRAST, SHIFT, WELLS, Discrepancy, of
@@ -110,12 +111,12 @@ class Survey(Statement):
             others = start - _weighted(main.operator, block).forward(task.start)
             columns = terms.regional_terms(polynomials, degrees, task.data - others, errors.signal, informers)
             parts.parameters += columns
-            parts.forwards[0] = replace(
-                parts.forwards[0], outside={p.name: rows for p, rows in columns.items()}
-            )
-            shift = of(SHIFT, main) if main.config.reference_depth_std else None
-            reference = np.clip(main.model.reference, main.start.lower, main.start.upper)
-            departure, rim = terms.rim(block, task.space, apparent.name, reference, shift)
+            shifts = [of(SHIFT, main)] * bool(main.config.reference_depth_std)
+            departure, level, rim = terms.rim(block, main, apparent.name, shifts, informers)
+            first, depth = parts.forwards[0], 2 * errors.signal / (SLAB * abs(main.model.typical_contrast))
+            inside = {**first.inside, level.name: terms.lowering(first.operator, main, depth)}
+            parts.forwards[0] = replace(first, inside=inside, outside={p.name: v for p, v in columns.items()})
+            parts.parameters.append(level)
             parts.fields.append(departure)
             parts.direct.append(rim)
             if main.model.outcrop is not None:
@@ -134,11 +135,9 @@ class Survey(Statement):
             parts.parameters.append(terms.factor(contrast, std, wells))
             factors = (contrast,)  # type: ignore[assignment]
             doubted["density_contrast"] = lambda known: model.typical_contrast * np.exp(known[contrast])
-        if std := config.reference_depth_std:  # F integrates J from the reference depth
+        if std := config.reference_depth_std:
             parts.parameters.append(Parameter(shift, std=std, informed_by=frozenset(wells), is_smooth=True))
-            inside[shift] = -(
-                operator.jacobian(np.full(model.size, model.reference), 1e-4) @ np.ones(model.size)
-            )[None]
+            inside[shift] = terms.lowering(operator, layer, 0.1 * std)
             doubted["reference_depth"] = lambda known: model.typical_reference + known[shift]
         if layer.wells and pick is None:
             discrepancy = Discrepancy.of(layer, apparent.name, self.has_regional)

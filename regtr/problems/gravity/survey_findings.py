@@ -15,7 +15,7 @@ from regtr.model.likelihoods.gaussian import Gaussian
 from regtr.model.posterior import Posterior
 from regtr.problems.gravity.disagreement import disagreement
 from regtr.problems.gravity.layers import Layer
-from regtr.problems.gravity.terms import APPARENT, CONTRAST, PLANE, RIM, WELLS, of
+from regtr.problems.gravity.terms import APPARENT, CONTRAST, LEVEL, PLANE, RIM, WELLS, of
 from regtr.problems.statement.findings import band_of, outliers_of
 from regtr.solvers.outcome import Findings
 from regtr.solvers.task import Task
@@ -134,6 +134,7 @@ def _compare(findings: Findings, layer: Layer, posterior: Posterior, has_regiona
     shown, top = (
         (wells.sampling @ np.broadcast_to(each, model.size))[is_used] for each in (apparent, model.floor)
     )
+    shown = shown - posterior.parameters.get(LEVEL, [0.0])[0]
     factor = math.exp(posterior.parameters.get(of(CONTRAST, layer), [0.0])[0])
     doubt = layer.config.density_contrast_std / abs(model.typical_contrast)
     if text := disagreement(

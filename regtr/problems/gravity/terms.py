@@ -12,8 +12,8 @@ from numpy.polynomial.legendre import legvander
 
 from regtr.core.interpolation import picking
 from regtr.core.observations import Block
-from regtr.core.operator import Array, Index, rms
-from regtr.core.space import Box, Space
+from regtr.core.operator import Array, Index, Operator
+from regtr.core.space import Box
 from regtr.model.forward import Sampling
 from regtr.model.likelihoods.base import Likelihood
 from regtr.model.likelihoods.censored import Censored
@@ -28,7 +28,7 @@ from regtr.problems.gravity.model import SLAB
 from regtr.problems.statement.errors import positions_of
 
 WELLS, RIM, OUTCROP, APPARENT = "wells", "rim", "outcrop", "apparent depth"
-CONTRAST, SHIFT, PLANE, CURVED = "log contrast", "reference shift", "plane", "curved"
+CONTRAST, SHIFT, LEVEL, PLANE, CURVED = "log contrast", "reference shift", "outer level", "plane", "curved"
 
 _DEGREE = 4  # of the regional field: it turns at most three times across the survey
 _CURVED = 0.1  # its quadratic terms, over the data's spread about a plane
@@ -47,6 +47,8 @@ _SPREAD, _OWN = 1.5, 0.8  # of the logarithm of that size, and of each term's sh
 _LEVEL, _GAIN, _TILT, _PICK = 2.0, 1.2, 0.4, 0.3
 _OFFSET = 2.0  # of the anomaly's spread: about how far a basin's mean anomaly lies from that at its rim
 _DEPARTURE = 0.15  # of the relief, at the rim; it is nearly free too
+_UNEVEN = 0.2  # of that departure: its white part
+_DEPTH_DOUBT = 0.2  # of a deep interface's depth: how far its level and tilt may be off, whatever the anomaly
 _OUTCROPS = 100  # cells, which fix a regional field as well as all would
 _FADE = 0.05  # of the survey's length: how far from an outcrop the discrepancy is back at its size
 
@@ -99,9 +101,8 @@ def factor(name: str, std: float | Scale, informers: set[str]) -> Parameter:
     return Parameter(name, std=std, informed_by=frozenset(informers), longest_step=_LONGEST_STEP)
 
 
-def _outermost(block: Block) -> Index:
-    """A station from each outer tile of a lattice over their extent."""
-    at = positions_of(block)
+def _outermost(at: Array) -> Index:
+    """One of these places from each outer tile of a lattice over their extent."""
     count = _LATTICE[at.shape[1]]
     shares = (at - at.min(axis=0)) / np.maximum(np.ptp(at, axis=0), 1e-300) * count
     tiles = np.minimum(shares.astype(np.intp), count - 1)
@@ -114,29 +115,48 @@ def _outermost(block: Block) -> Index:
     return order[np.unique(tiles[order], axis=0, return_index=True)[1]]
 
 
+def _rim_cells(block: Block, axes: tuple[Array, ...], box: Box) -> Index:
+    """Those under the outermost stations, and those at the grid's edge that no station may hold in place."""
+    some = [np.linspace(0, size - 1, min(size, 4 * _LATTICE[len(axes)])) for size in box.shape]
+    cells = np.reshape(np.meshgrid(*some, indexing="ij"), (len(axes), -1)).T
+    found, at = [cells[_outermost(cells)]], block.places
+    if at is not None:
+        along = zip(at[_outermost(at)].T, axes, strict=True)
+        found.insert(0, np.column_stack([np.interp(own, axis, np.arange(axis.size)) for own, axis in along]))
+    elif block.slots is not None:
+        found.insert(0, (at := positions_of(block))[_outermost(at)])
+    nodes = np.round(np.vstack(found)).astype(np.intp)
+    tiles = nodes * _LATTICE[len(axes)] // box.shape
+    return np.ravel_multi_index(nodes[np.unique(tiles, axis=0, return_index=True)[1]].T, box.shape)
+
+
 def rim(
-    block: Block, space: Space, apparent: str, reference: Array | float, shift: str | None
-) -> tuple[Field, Dataset]:
+    block: Block, layer: Layer, apparent: str, shifts: list[str], informers: set[str]
+) -> tuple[Field, Parameter, Dataset]:
     """A survey is laid out to hold its target, so at its rim the interface departs little from the reference.
 
-    How little is learned, so a rim that cuts through the relief has next to no say.
+    How little is learned, so a rim that cuts through the relief has next to no say. The departure is a field, and
+    a level at which the interface goes on beyond the survey.
     """
-    box, count, stations = Box(space.axes), _LATTICE[len(space.axes)], _outermost(block)
-    at = positions_of(block)[stations].T
-    if block.places is not None:
-        at = [np.interp(own, axis, np.arange(axis.size)) for own, axis in zip(at, space.axes, strict=True)]
-    nodes = np.unique(np.ravel_multi_index(np.round(at).astype(np.intp), box.shape))
-    size = Scale(_DEPARTURE, 1.5)
-    whole = Scale(1.0, 1.5, is_relative=True, family=size)
-    priors = Matern(Scale(1.0, family=size), box.length / 4, 0.5), Trend(whole, whole)
+    box = Box(layer.unknowns.space.axes)
+    count, nodes = _LATTICE[len(box.shape)], _rim_cells(block, layer.unknowns.space.axes, box)
+    size = Scale(_DEPARTURE, _SPREAD)
+    whole = Scale(1.0, _SPREAD, family=size)
+    priors = Matern(Scale(1.0, family=size), box.length / 4, 0.5), Trend(0.0, whole)
     departure = Field("departure at the rim", priors, waves=2 * count)
-    forward = Sampling(
-        picking(nodes, math.prod(box.shape)), {shift: -np.ones((1, nodes.size))} if shift else {}
-    )
-    errors = Gaussian(1.0, belief=Scale(0.2, family=size))
+    level = Parameter(LEVEL, std=whole, informed_by=frozenset({RIM, OUTCROP, *informers}), is_smooth=True)
+    columns = dict.fromkeys([LEVEL, *shifts], -np.ones((1, nodes.size)))
+    forward = Sampling(picking(nodes, layer.model.size), columns)
+    errors = Gaussian(1.0, belief=Scale(_UNEVEN, family=size))
     surface = Surface({apparent: 1.0, departure.name: -1.0})
-    values = np.broadcast_to(reference, math.prod(box.shape))[nodes]
-    return departure, Dataset(RIM, forward, values, errors, (surface,), is_direct=True)
+    values = np.broadcast_to(np.clip(layer.model.reference, *layer.start[1:]), layer.model.size)[nodes]
+    return departure, level, Dataset(RIM, forward, values, errors, (surface,), is_direct=True)
+
+
+def lowering(operator: Operator, layer: Layer, by: float) -> Array:
+    """What 1 km more of the reference depth adds to the anomaly, as a row: the mean over so many km."""
+    resting = np.broadcast_to(np.maximum(layer.model.reference, layer.model.floor), layer.model.size)
+    return (operator.forward(resting) - operator.forward(resting + by))[None] / by
 
 
 def outcrop(layer: Layer, apparent: str) -> Dataset:
@@ -219,17 +239,16 @@ def ties(layer: Layer, layers: Sequence[Layer]) -> list[Prior]:
 def deeper(layer: Layer, layers: Sequence[Layer], signal: float) -> tuple[Field, Scale]:
     """An interface below the first unknown one, and the error of its picks.
 
-    Gravity alone cannot show its relief. So that is expected to be what would give the whole anomaly, or what its
-    picks show, and is learned from all data together.
+    Gravity alone cannot show its relief. So that is expected to be what would give the whole anomaly, and is
+    learned from all data together.
     """
     size, length = signal / (SLAB * abs(layer.model.typical_contrast)), Box(layer.unknowns.space.axes).length
-    if picks := layer.wells:
-        size = math.hypot(size, rms(picks.values - picks.sampling @ layer.start.x))
+    trend = math.hypot(size, _DEPTH_DOUBT * float(np.mean(layer.start.x - layer.model.floor)))
     long, short = (Scale(share * size, 1.0, is_relative=False) for share in (0.5, 0.15))
     priors = (
         Matern(long, length / 3, 2.5),
         Matern(short, length / 10, 1.5),
-        Trend(size, size),
+        Trend(trend, trend),
         *ties(layer, layers),
     )
     pick = Scale(_PICK * _USUAL[True] * size, 1.0, is_relative=False)
