@@ -1,11 +1,9 @@
 """Run the benchmarks and print their tables as Markdown."""
 
 import argparse
-import re
 import sys
 import time
 import warnings
-from pathlib import Path
 
 from benchmarks import (
     abel_inversion,
@@ -49,24 +47,13 @@ SECTIONS = {
 # These peers are in no extra, since each would change or swell the environment of everything else.
 APART = {
     "sampler": "CUQIpy holds NumPy back: in an environment of its own, `pip install . CUQIpy`.",
-    "prisms": "invert4geom needs GMT and PyTorch: take it from conda-forge, and `pip install .` beside it.",
+    "prisms": "invert4geom needs GMT and PyTorch: beside GMT from conda-forge, `pip install . invert4geom`.",
 }
-PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
-
-
-def publish(name: str, text: str) -> None:
-    """Replace what lies between the section's markers on the page."""
-    markers = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    page, count = markers.subn(lambda match: f"{match[1]}{text}\n{match[2]}", PAGE.read_text("utf-8"))
-    if count != 1:
-        sys.exit(f"{PAGE} needs exactly one pair of <!-- {name} --> and <!-- end --> markers.")
-    PAGE.write_text(page, "utf-8")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
-    parser.add_argument("--write", action="store_true", help="also replace the tables in docs/performance.md")
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # what runs say of their planted outliers
     if unknown := [name for name in options.sections if name not in SECTIONS]:
@@ -83,8 +70,6 @@ def main() -> None:
             continue
         print(text, end="\n\n", flush=True)
         print(f"({name} took {time.perf_counter() - start:.0f} s)\n", file=sys.stderr, flush=True)
-        if options.write:
-            publish(name, text)
 
 
 if __name__ == "__main__":

@@ -199,6 +199,8 @@ def _goals(rows: Sequence[Row]) -> list[tuple[str, str, bool]]:
     off = max(rows, key=lambda row: abs(row.sigma - 1))
     held, least = np.mean([row.coverage for row in rows]), min(rows, key=lambda row: row.coverage)
     width, misses = geometric_mean(row.width for row in rows), sum(row.misses for row in rows)
+    smooth = [row for row in rows if row.case.shape == "smooth"]
+    smooth_width, smooth_held = geometric_mean(r.width for r in smooth), np.mean([r.coverage for r in smooth])
     most = worst.bayes / worst.default
     return [
         ("every run converges", f"{misses} did not", misses == 0),
@@ -208,6 +210,11 @@ def _goals(rows: Sequence[Row]) -> list[tuple[str, str, bool]]:
         ("the 90% band holds 85–97%", f"{held:.0%}", bool(0.85 <= held <= 0.97)),
         ("and at least 70% on each", f"{least.coverage:.0%} ({named(least)})", least.coverage >= 0.7),
         ("its std within 2× of the error", f"{width:.2f}×", 0.5 <= width <= 2),
+        (
+            "also on smooth truths, where it holds 85%",
+            f"{smooth_width:.2f}×, {smooth_held:.0%}",
+            bool(smooth_width <= 2 and smooth_held >= 0.85),
+        ),
     ]
 
 

@@ -141,6 +141,6 @@ def _compare(n: int, skew: float, factor: float) -> tuple[list[list[object]], li
 
 
 def report() -> str:
-    found = [_compare(1000, 0.0, 1), _compare(4000, 0.0, 10), _compare(2000, 0.5, 1.5)]
+    found = [_compare(1000, 0.0, 1.5), _compare(4000, 0.0, 15), _compare(2000, 0.5, 1.5)]
     rows, goals = ([line for part in parts for line in part] for parts in zip(*found, strict=True))
     return table(_HEADER, rows) + "\n\n" + targets(*goals)

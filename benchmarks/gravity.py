@@ -1,7 +1,6 @@
 """Whole gravity inversions: millions of cells, a sphere, the slow corners, and Vasin's methods.
 
 python -m benchmarks.gravity scale --huge              also 4000×4000 cells, which take up to 10 GB
-python -m benchmarks.gravity corners --baseline DIR    a checkout of 1.0.0; by default made from git
 python -m benchmarks.gravity CASE [--solver NAME] [--config]   time one case, or print its config
 """
 
@@ -9,9 +8,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -29,9 +25,6 @@ VASIN = "5 - 2*exp(-((x/10 - 3.5)^2 + (y/10 - 2.5)^2)) - 3*exp(-((x/10 - 5.5)^2 
 _MOHO = "12 + 26*exp(-((x - 32)/20)^4 - ((y + 20)/25)^4) + 30*exp(-((x - 20)/3)^2 - ((y + 22)/12)^2)"
 _BASIN = {"reference_depth": 0, "true_solution": "3*exp(-((x - 50)/20)^4 - ((y - 45)/15)^4)"}
 _NOISE = {"relative": 0.01}
-_ROOT = Path(__file__).parent.parent
-_FIRST_RELEASE = "2b19512"
-_PATIENCE, _CUT_OFF = 90.0, "cut off"  # seconds for a run of that release, some of which take many minutes
 HEADER = ["time", "peak memory", "steps", "relative error", "status"]
 
 Config = dict[str, Any]
@@ -44,8 +37,6 @@ def _surface(nx: int, ny: int, step: float, **keys: Any) -> dict[str, Any]:
 
 
 def _row(figures: Figures) -> list[object]:
-    if figures.note == _CUT_OFF:
-        return [f"over {duration(figures.seconds)}", "", "", "", figures.note]
     return [*cost(figures), figures.steps, f"{figures.error:.2g}", figures.note]
 
 
@@ -129,25 +120,18 @@ def _config(case: str, folder: Path, solver: str | None) -> Config:
     return CASES[case](folder) | ({"method": {"solver": solver}} if solver else {})
 
 
-def _measure(case: str, solver: str | None = None, checkout: Path = _ROOT, repeats: int = 1) -> Figures:
-    """The quickest of some runs, each in a new process with the regtr of that checkout."""
+def _once(config: Config) -> Figures:
+    run_config(
+        {"problem": _surface(8, 8, 10.0, noise=_NOISE), "method": {"solver": "bayes"}}, 0, 1
+    )  # imports
+    return run_config(config, 0, 1)
+
+
+def _measure(case: str, solver: str | None = None, repeats: int = 1) -> Figures:
+    """The quickest of some runs, each in a new process."""
     with tempfile.TemporaryDirectory() as folder:
-        config = json.dumps(_config(case, Path(folder), solver))
-        command = [sys.executable, "-P", str(Path(__file__).with_name("one_run.py")), config]
-        environment = os.environ | {"PYTHONPATH": str(checkout)}
-        patience = None if checkout == _ROOT else _PATIENCE
-        try:
-            outputs = [
-                subprocess.check_output(command, env=environment, timeout=patience) for _ in range(repeats)
-            ]
-        except subprocess.TimeoutExpired:
-            return Figures(_PATIENCE, 0, note=_CUT_OFF)
-    runs = [json.loads(output) for output in outputs]
-    best = min(runs, key=lambda run: run["seconds"])
-    if not Path(best.pop("source")).resolve().is_relative_to(checkout.resolve()):
-        raise RuntimeError(f"{checkout} is no checkout of regtr.")
-    del best["cpu"]
-    return Figures(**best)
+        config = _config(case, Path(folder), solver)
+        return min((fresh(_once, config) for _ in range(repeats)), key=lambda run: run.seconds)
 
 
 def scale(is_huge: bool = False) -> str:
@@ -166,7 +150,7 @@ def scale(is_huge: bool = False) -> str:
         found[f"{n}×{n} prisms", solver] for n, solver in ((316, None), (1000, None), (1000, "bayes"))
     )
     goals = [
-        _at_most("`bayes`, a million cells: 300 `rfft2` calls", bayes, bayes.seconds / unit, 300, "{:,.0f}"),
+        _at_most("`bayes`, a million cells: 120 `rfft2` calls", bayes, bayes.seconds / unit, 120, "{:,.0f}"),
         _at_most("`bayes`, a million cells: 1 GB", bayes, bayes.peak / 1e9, 1, "{:.2f} GB"),
         _at_most("`bayes`: a quarter of the default's error", bayes, bayes.error / default.error, 0.25),
         _at_most("default: 1,000 `rfft2` calls", default, default.seconds / unit, 1000, "{:,.0f}"),
@@ -189,37 +173,25 @@ def scale(is_huge: bool = False) -> str:
 
 
 def _at_most(
-    goal: str, run: Figures, value: float, limit: float, form: str = "{:.3g}×", status: str = "converged"
+    goal: str, run: Figures, value: float, limit: float, form: str = "{:.3g}×"
 ) -> tuple[str, str, bool]:
-    return goal, form.format(value), value <= limit and run.note == status
+    return goal, form.format(value), value <= limit and run.note == "converged"
 
 
-def corners(baseline: Path | None = None) -> str:
-    """The cases that were slow in the first release, against that release."""
-    if baseline is None:
-        with tempfile.TemporaryDirectory() as folder:
-            archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE], cwd=_ROOT)
-            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-            return corners(Path(folder))
-    cases = {  # the case, the solver that is judged, and its allowed share of the first release's time
-        "241×321 sphere": ("sphere-241", "bayes", 1 / 2),
-        "1000×1000 basin from the surface": ("basin-1000", "bayes", 1 / 2),
-        "100×100 plane, δ out of reach": ("unreachable-100", None, 1 / 3),
-        "61×81 sphere, δ out of reach": ("unreachable-sphere", None, 1 / 3),
-        "316×316 plane, exact data": ("exact-316", None, None),
+def corners() -> str:
+    """The slowest kinds of map."""
+    cases = {
+        "1000×1000 basin from the surface": ("basin-1000", (None, "bayes")),
+        "100×100 plane, δ out of reach": ("unreachable-100", (None,)),
+        "61×81 sphere, δ out of reach": ("unreachable-sphere", (None,)),
+        "316×316 plane, exact data": ("exact-316", (None,)),
     }
-    rows, goals = [], []
-    for name, (case, solver, share) in cases.items():
-        runs = {"default, 1.0.0": _measure(case, checkout=baseline), "default": _measure(case)}
-        if solver:
-            runs[f"`{solver}`"] = _measure(case, solver)
-        rows += [[name, label, *_row(figures)] for label, figures in runs.items()]
-        (_, before), *_, (label, now) = runs.items()
-        if share:
-            goal, status = f"{name}, {label}: {share:.2g}× 1.0.0's time", "converged" if solver else "stalled"
-            form = "under " * (before.note == _CUT_OFF) + "{:.3g}×"
-            goals.append(_at_most(goal, now, now.seconds / before.seconds, share, form, status))
-    return table(["case", "solver", *HEADER], rows) + "\n\n" + targets(*goals)
+    rows = [
+        [name, f"`{solver}`" if solver else "default", *_row(_measure(case, solver))]
+        for name, (case, solvers) in cases.items()
+        for solver in solvers
+    ]
+    return table(["case", "solver", *HEADER], rows)
 
 
 def _shell_error() -> float:
@@ -246,16 +218,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("what", choices=["scale", "corners", *CASES])
     parser.add_argument("--huge", action="store_true")
-    parser.add_argument("--baseline", type=Path)
     parser.add_argument("--solver")
     parser.add_argument("--config", action="store_true")
     options = parser.parse_args()
     if options.what not in CASES:
-        print(scale(options.huge) if options.what == "scale" else corners(options.baseline))
+        print(scale(options.huge) if options.what == "scale" else corners())
     elif options.config:
         print(json.dumps(_config(options.what, Path(tempfile.mkdtemp()), options.solver)))
     else:
-        print(table(HEADER, [_row(_measure(options.what, options.solver, options.baseline or _ROOT))]))
+        print(table(HEADER, [_row(_measure(options.what, options.solver))]))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _MOST = 8
 _PATIENCE, _PATIENCE_ALIKE = 2, 4
 # Log odds against each feature, and against any at all ("strong": Kass & Raftery 1995).
 _EACH, _ANY = 1.0, 3.0
+_HOPELESS = 5.0  # log evidence that moving the features a little does not make up
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Candidates:
 
 # From chosen candidates to the log evidence with all else learned anew; and to the data and each candidate's
 # image, as columns, whitened against all but the features.
-Relearn = Callable[[list[int]], tuple[float, Array, Array]]
+Relearn = Callable[[tuple[int, ...]], tuple[float, Array, Array]]
 
 
 def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
@@ -79,6 +81,7 @@ def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
 
     A soft jump stands in for two kinks so well that a search never leaves it, so each kind gets its own.
     """
+    relearn = cache(relearn)
     best, kinds = _grown(candidates.log_odds, relearn, _PATIENCE), np.array(candidates.kinds)
     for kind in ("jump", "kink"):
         odds = np.where(kinds == kind, candidates.log_odds + math.log(len(set(kinds))), -np.inf)
@@ -87,8 +90,6 @@ def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
 
 
 def _grown(log_odds: Array, relearn: Relearn, patience: int) -> tuple[float, Array, list[int]]:
-    from scipy.special import logsumexp
-
     def place(others: list[int]) -> tuple[int, float, Array]:
         """One more feature: its best candidate, the log cost of averaging over all, and its variances."""
         frame = np.linalg.qr(np.vstack([images[:, others], np.eye(len(others))]))[0][: len(target)]
@@ -96,8 +97,9 @@ def _grown(log_odds: Array, relearn: Relearn, patience: int) -> tuple[float, Arr
         precision = 1 + np.maximum(np.sum(images**2, axis=0) - np.sum(shared**2, axis=0), 0.0)
         pull = target @ images - target @ frame @ shared
         gains = 0.5 * (pull**2 / precision - np.log(precision))
-        total, best = logsumexp(gains + log_odds), int(np.argmax(gains + log_odds))
-        shares = np.exp(gains + log_odds - total)
+        best = int(np.argmax(logs := gains + log_odds))
+        shares = np.exp(logs - logs[best])
+        total, shares = logs[best] + math.log(shares.sum()), shares / shares.sum()
         return (
             best,
             total - gains[best],
@@ -105,20 +107,20 @@ def _grown(log_odds: Array, relearn: Relearn, patience: int) -> tuple[float, Arr
         )
 
     chosen: list[int] = []
-    top, target, images = relearn(chosen)
+    top, target, images = relearn(())
     top, found = top + _ANY, (np.zeros(log_odds.size), list[int]())
     while len(chosen) < min(_MOST, len(found[1]) + patience):
         chosen.append(place(chosen)[0])
         for _ in range(3):
             (score, target, images), before, spread = (
-                relearn(chosen),
+                relearn(tuple(sorted(chosen))),
                 list(chosen),
                 np.zeros(log_odds.size),
             )
             for index in range(len(chosen)):
                 chosen[index], cost, more = place(chosen[:index] + chosen[index + 1 :])
                 score, spread = score + cost - _EACH, spread + more
-            if chosen == before:
+            if chosen == before or score < top - _HOPELESS:
                 break
         if score > top:
             top, found = score, (spread, list(chosen))

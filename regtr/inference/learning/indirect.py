@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -182,8 +183,8 @@ class Learner:
             rows, target, images = kept @ rows, kept @ target, kept @ images
         evidence, plain = self._evidence(field, blocks, rows, target), beliefs.priors[prior]
 
-        def relearn(chosen: list[int]) -> tuple[float, Array, Array]:
-            factor = self._relearn(field, partial(evidence, more=images[:, chosen] if chosen else None))
+        def relearn(chosen: Sequence[int]) -> tuple[float, Array, Array]:
+            factor = self._relearn(field, partial(evidence, more=images[:, list(chosen)] if chosen else None))
             stacked = np.vstack(
                 [(rows * beliefs.root(rows.shape[1])).T, math.sqrt(factor) * np.eye(len(rows))]
             )
