@@ -18,6 +18,7 @@ from scipy import fft
 
 from benchmarks.harness import Figures, best_time, cost, duration, fresh, run_config, table, targets, times
 from regtr.config.formula import Formula
+from regtr.core import machine
 from regtr.physics.gravity.operators import surface_operator
 from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 
@@ -43,7 +44,7 @@ def _row(figures: Figures) -> list[object]:
 def _fft_seconds() -> float:
     values = np.random.default_rng(0).normal(size=(2000, 2000))
     # The mean of a batch, since the inversion it is compared with cannot pick its best moments either.
-    return best_time(lambda: [fft.rfft2(values, workers=2).size for _ in range(50)])[0] / 50
+    return best_time(lambda: [fft.rfft2(values, workers=machine.threads()).size for _ in range(50)])[0] / 50
 
 
 def _until(error: float, method: dict[str, Any]) -> Figures:

@@ -115,7 +115,8 @@ class Memory:
         wanted = min(
             int(np.sum(log_dets > math.log(_SEEN))), min(_MOST_WAVES, _MOST_ENTRIES // data) // fields
         )
-        is_due = self._steps > wanted / 3 or (log_dets.max() > math.log(_CLEAN) and not self._found)
+        # The first solve is for a guessed prior, which would call for far too many.
+        is_due = self._steps > wanted / 3 or (log_dets.max() > math.log(_CLEAN) and bool(self._found))
         if (
             is_due
             and log_dets.max() > math.log(_CLEAN / 10)
