@@ -19,6 +19,7 @@ from regtr.core.operator import Array, norm
 from regtr.inference.beliefs import Beliefs
 from regtr.inference.coarse import Coarse
 from regtr.inference.descent import Descent
+from regtr.inference.learning.envelope import envelope_of
 from regtr.inference.learning.features import Candidates
 from regtr.inference.learning.indirect import Learner, prior_of
 from regtr.inference.linear.layout import Grid, Layout, View
@@ -29,7 +30,7 @@ from regtr.inference.start import approach
 from regtr.model.likelihoods.base import Seen
 from regtr.model.model import Model
 from regtr.model.posterior import Posterior
-from regtr.model.priors import AnyMatern, SharpFeatures
+from regtr.model.priors import AnyMatern, Envelope, SharpFeatures
 from regtr.solvers.outcome import Counts, Stage, unheard
 
 _FIRST_MODES = {1: 128, 2: 64}  # along the longest axis, by dimension
@@ -83,7 +84,9 @@ class Fit:
                 if not self._coarse:
                     yield self._checked()
             yield from self._refine()
+            freedom = self._descent.learner.engine.freedom
             yield from self._seek_features()
+            yield from self._fit_envelope(freedom)
         except KeyboardInterrupt:  # what the coarse grid has found since the last check is not to be lost
             if self._coarse:
                 yield self._checked(is_last=True)
@@ -323,3 +326,25 @@ class Fit:
             count, before = len(found.named) if found else 0, count
             if self._amend("review") and count == before:
                 return
+
+    def _fit_envelope(self, freedom: float) -> Iterator[Progress]:
+        """It would bend a plateau, so jumps and kinks rule it out. Peaks must earn their place anew."""
+        field, beliefs = self._fine.layout.seen[0], self._beliefs
+        features = beliefs.found(sharp := prior_of(field, SharpFeatures))
+        has_edges = features is not None and any(kind != "peak" for kind, _ in features.named)
+        if prior_of(field, Envelope) is None or has_edges or beliefs.is_rough:
+            return
+        lower = self._datasets[0].sees[0].lower
+        heights = field.mean + self._whole.fields[field.name] - lower
+        if (units := envelope_of(heights, freedom)) is None:
+            return
+        shaped = replace(field, mean=lower, units=units)
+        self._model = replace(
+            self._model, fields=tuple(shaped if e is field else e for e in self._model.fields)
+        )
+        self._whole = replace(self._whole, fields={**self._whole.fields, field.name: heights})
+        beliefs.priors[sharp] = None
+        self._enter(self._modes_now)
+        yield from self._refine()
+        if features:
+            yield from self._seek_features()

@@ -100,7 +100,8 @@ class Level:
         """The scales on which each prior's amplitude is expected, from the fields so far."""
         least, found = self.beliefs.least_size, {}
         for each in self.layout.seen:
-            values, mean = state.fields[each.name] / each.units, self.grid.take(each.mean) / each.units
+            units = self.grid.take(each.units)
+            values, mean = state.fields[each.name] / units, self.grid.take(each.mean) / units
             distance = relief = max(rms(values), least)
             if any(isinstance(prior, Trend) for prior in each.priors):
                 relief = max(float(values.std()), 0.02 * distance, least)

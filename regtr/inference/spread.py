@@ -239,7 +239,9 @@ class _Spread:
             if prior and waves.modes != waves.box.shape:
                 beyond = beliefs.found(prior).variance_beyond
                 finest = np.pi * np.min(np.array(waves.modes) / waves.box.lengths)
-                total = total + weight**2 * max(beyond(finest) - beyond(np.pi / waves.box.cell), 0.0)
+                total = total + (weight * layout.fields[name].units) ** 2 * max(
+                    beyond(finest) - beyond(np.pi / waves.box.cell), 0.0
+                )
         return total
 
     def _variance(self, surface: Surface, mode: Array) -> Array:

@@ -129,6 +129,11 @@ class SharpFeatures(Prior):
 
 
 @dataclass(frozen=True, eq=False)
+class Envelope(Prior):
+    """No term, but a factor on all: on a line, the field varies less where it is near its lower bound."""
+
+
+@dataclass(frozen=True, eq=False)
 class Octaves(Prior):
     """A share of another field, which may differ from one octave of wavelengths to the next."""
 

@@ -22,6 +22,7 @@ _TABLE = (
 )  # entries for the sharpest ones, which then have a place between all nodes of a line up to 1,024
 _WIDTHS = 2 ** (np.arange(7) / 2) / 128  # of the line, up to 1/16; wider ones are the Matérn field's
 _MOST = 8
+_FINER = 8  # places to a step of the lattice around a peak that was found, and half as many widths
 # Features that may be tried in vain, of any kinds and of one: one wall of two boxes explains little.
 _PATIENCE, _PATIENCE_ALIKE = 2, 4
 # Log odds against each feature, and against any at all ("strong": Kass & Raftery 1995).
@@ -35,6 +36,7 @@ class Candidates:
     log_odds: Array
     places: Array  # as shares of the line
     kinds: list[str]
+    nodes: Array | None = None  # until the peaks have been refined
 
     @classmethod
     def along(cls, nodes: Array) -> Candidates:
@@ -68,7 +70,30 @@ class Candidates:
             ),
             (np.concatenate([places for _, _, places, _ in each]) - nodes[0]) / length,
             [kind for kind, rows, _, _ in each for _ in rows],
+            nodes,
         )
+
+    def refined(self, found: list[int]) -> Candidates | None:
+        """Those of the kinds that were found, with more places and widths around each peak.
+
+        Half a step of the lattice moves a peak by a fifth of itself, which clear data tell at once.
+        """
+        if self.nodes is None or not (peaks := [each for each in found if self.kinds[each] == "peak"]):
+            return None
+        shares = (self.nodes - self.nodes[0]) / (self.nodes[-1] - self.nodes[0])
+        kept = np.flatnonzero(np.isin(self.kinds, [self.kinds[each] for each in found]))
+        rows, odds, places = [self.rows[kept]], [self.log_odds[kept]], [self.places[kept]]
+        steps = np.linspace(-1, 1, 2 * _FINER + 1)
+        for each in peaks:
+            width = math.sqrt(np.average((shares - self.places[each]) ** 2, weights=self.rows[each]))
+            at = self.places[each] + max(width / 2, 1 / _PLACES) * steps
+            for own in width * math.sqrt(2) ** steps[::2]:
+                rows.append(np.exp(-0.5 * ((shares - at[:, None]) / own) ** 2))
+                odds.append(np.full(at.size, self.log_odds[each] - math.log(_FINER**2 / 2)))
+                places.append(at)
+        kinds = [self.kinds[each] for each in kept]
+        kinds += ["peak"] * (sum(map(len, rows)) - kept.size)
+        return Candidates(np.vstack(rows), np.concatenate(odds), np.concatenate(places), kinds)
 
 
 # From chosen candidates to the log evidence with all else learned anew; and to the data and each candidate's
@@ -83,7 +108,7 @@ def search(candidates: Candidates, relearn: Relearn) -> tuple[Array, list[int]]:
     """
     relearn = cache(relearn)
     best, kinds = _grown(candidates.log_odds, relearn, _PATIENCE), np.array(candidates.kinds)
-    for kind in ("jump", "kink"):
+    for kind in [each for each in ("jump", "kink") if each in candidates.kinds]:
         odds = np.where(kinds == kind, candidates.log_odds + math.log(len(set(kinds))), -np.inf)
         best = max(best, _grown(odds, relearn, _PATIENCE_ALIKE), key=lambda each: each[0])
     return best[1:]

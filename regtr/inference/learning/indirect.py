@@ -173,7 +173,9 @@ class Learner:
         height, shapes = 2 * beliefs.sizes(field.name).room, candidates.rows
         images = np.vstack(
             [
-                block.mixed(linear.of_nodes(block.block.span, lambda some: height * some @ shapes.T))
+                block.mixed(
+                    linear.of_nodes(block.block.span, lambda some: height * some @ (shapes * field.units).T)
+                )
                 for block, linear in zip(blocks, self._linear.maps, strict=True)
             ]
         )
@@ -192,9 +194,9 @@ class Learner:
             return beliefs.priors[prior].log_evidence, divided(root, target), divided(root, images)
 
         variances, found = search(candidates, relearn)
-        if not found:
+        if (finer := candidates.refined(found)) or not found:
             beliefs.priors[prior] = plain
-            return None
+            return finer and self.find_features(field, finer)
         before, plain = relearn([])[0], beliefs.priors[prior]
         named = [(candidates.kinds[each], float(candidates.places[each])) for each in found]
         return Features(

@@ -19,7 +19,7 @@ from regtr.model.likelihoods.uneven import Uneven
 from regtr.model.model import SOLUTION, Dataset, Model, Surface
 from regtr.model.parameter import Parameter
 from regtr.model.posterior import Posterior
-from regtr.model.priors import Amplitude
+from regtr.model.priors import Amplitude, Envelope, SharpFeatures
 from regtr.physics.matrix import MatrixOperator
 from regtr.problems.statement import findings, symptoms
 from regtr.problems.statement.channel import Channel
@@ -49,6 +49,8 @@ class Measured(Statement):
 
     def state(self, task: Task, choices: Choices) -> Stating:
         space, unknown = unknown_of(task, choices)
+        if choices.mean is None and any(isinstance(prior, SharpFeatures) for prior in unknown.priors):
+            unknown = replace(unknown, priors=(*unknown.priors, Envelope()))
         if self.parameters and choices.std is None:
             may_blur = space.is_ordered and any(
                 each.signal and each.signal.family.slopes for each in self.channels
