@@ -174,7 +174,7 @@ class Learner:
         images = np.vstack(
             [
                 block.mixed(
-                    linear.of_nodes(block.block.span, lambda some: height * some @ (shapes * field.units).T)
+                    linear.of_nodes(block.block.span, lambda some: height * some @ shapes.T)
                 )
                 for block, linear in zip(blocks, self._linear.maps, strict=True)
             ]
@@ -200,7 +200,7 @@ class Learner:
         before, plain = relearn([])[0], beliefs.priors[prior]
         named = [(candidates.kinds[each], float(candidates.places[each])) for each in found]
         return Features(
-            shapes[variances > 0],
+            shapes[variances > 0] / field.units,
             height * np.sqrt(variances[variances > 0]),
             named,
             plain,
