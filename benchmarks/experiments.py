@@ -20,6 +20,7 @@ import regtr
 from benchmarks.experiment_cases import EXPERIMENTS, deer, impedance
 from benchmarks.harness import table, targets
 from regtr.core.operator import Array, norm, rms
+from regtr.store.result import Result
 
 SEEDS = 20
 DATA_SETS = 200
@@ -100,15 +101,19 @@ def against_pyimpspec() -> str:
 
 
 def battery_config(path: Path) -> dict[str, Any]:
+    """It has no bounds, as the Kramers–Kronig fit has none: the leads' losses need a negative density."""
     problem = {
         "kernel": "x/(1 + 2j*pi*t*s)/s",
         "signal": "R + 2j*pi*t*L + 1/(2j*pi*t*C) + integral",
         "parameters": {"R": {"start": 0.01}, "L": {"start": 1e-7}, "C": {"start": 1000, "bounds": [0, None]}},
         "grid": {"s": [1e-5, 100], "spacing": "log"},
-        "bounds": [0, None],
         "data": {"file": str(path), "t": 1, "value": 2, "imaginary": 3},
     }
     return {"problem": problem}
+
+
+def _left(result: Result) -> float:
+    return rms(result.arrays["data"] - result.arrays["fitted"])
 
 
 def against_kramers_kronig() -> str:
@@ -120,14 +125,16 @@ def against_kramers_kronig() -> str:
             "The measured spectrum is skipped: `REGTR_TEST_DATA` names no folder with battery_impedance.csv."
         )
     f, real, imaginary = np.loadtxt(path, delimiter=",").T
-    z, result = real + 1j * imaginary, regtr.run(battery_config(path))
+    z, config = real + 1j * imaginary, battery_config(path)
+    result, bounded = regtr.run(config), regtr.run({"problem": config["problem"] | {"bounds": [0, None]}})
     with np.printoptions(legacy="1.25"):  # it evaluates the text of its numbers
         left = z - _timed(lambda: linKK(f, z, c=0.5, max_M=100, fit_type="complex", add_cap=True))[0][2]
-    ours, theirs = rms(result.arrays["data"] - result.arrays["fitted"]), rms(np.r_[left.real, left.imag])
+    ours, theirs = _left(result), rms(np.r_[left.real, left.imag])
     outliers = result.summary["outliers"]
     return "\n\n".join(
         [
-            "A battery's measured spectrum, with a series R, L and C.",
+            "A battery's measured spectrum, with a series R, L and C. The density may be negative, as in the "
+            f"Kramers–Kronig fit; with `bounds: [0, null]` the residual is {1e6 * _left(bounded):.0f} µΩ.",
             targets(
                 (
                     "rms residual at most 1.5 times that of impedance.py's Kramers–Kronig fit",

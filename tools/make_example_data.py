@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array, save_npz
 
+from benchmarks import experiment_cases
 from regtr.physics.gravity.operators import profile_operator, surface_operator
 
 FOLDER = Path(__file__).parent.parent / "configs" / "data"
@@ -185,6 +186,27 @@ def impedance(random: np.random.Generator) -> None:
     save("impedance.csv", "two arcs at 1 ms and 0.1 s, with noise of 0.1 ohm", columns, "%.6g,%.3f,%.3f")
 
 
+def deer(random: np.random.Generator) -> None:
+    time, echo = experiment_cases.deer().columns(random).values()
+    title = "distances of 3.3 and 4.3 nm, depth 0.3, 150 uM, zero time 0.07 us, with noise of 0.01"
+    save("deer.csv", title, {"time_us": time, "echo": echo}, "%.2f,%.4f")
+
+
+def cell(random: np.random.Generator) -> None:
+    names = ("frequency_hz", "real_ohm", "imaginary_ohm")
+    columns: dict[str, ArrayLike] = dict(
+        zip(names, experiment_cases.impedance().columns(random).values(), strict=True)
+    )
+    title = "arcs of 30 and 50 ohm in series with 10 ohm and 2 uH, with noise of 0.1 ohm"
+    save("cell.csv", title, columns, "%.6g,%.3f,%.3f")
+
+
+def counts(random: np.random.Generator) -> None:
+    position, photons = experiment_cases.counts().columns(random).values()
+    title = "two blurred lines of areas 12 and 7, on a background of 6 counts"
+    save("counts.csv", title, {"position": position, "photons": photons}, "%.2f,%d")
+
+
 if __name__ == "__main__":
-    for make in (basin, moho, valley, rays, decay, projection, echoes, impedance):
+    for make in (basin, moho, valley, rays, decay, projection, echoes, impedance, deer, cell, counts):
         make(np.random.default_rng(0))

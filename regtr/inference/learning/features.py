@@ -22,6 +22,7 @@ _TABLE = (
 )  # entries for the sharpest ones, which then have a place between all nodes of a line up to 1,024
 _WIDTHS = 2 ** (np.arange(7) / 2) / 128  # of the line, up to 1/16; wider ones are the Matérn field's
 _MOST = 8
+_PLAY = 0.25  # of a peak's width: half a step of the lattice
 _FINER = 8  # places to a step of the lattice around a peak that was found, and half as many widths
 # Features that may be tried in vain, of any kinds and of one: one wall of two boxes explains little.
 _PATIENCE, _PATIENCE_ALIKE = 2, 4
@@ -72,6 +73,20 @@ class Candidates:
             [kind for kind, rows, _, _ in each for _ in rows],
             nodes,
         )
+
+    def spread(self, variances: Array, found: list[int]) -> tuple[Array, Array]:
+        """The prior's rows and their variances.
+
+        Each feature was placed with the others held, which hides how neighbouring peaks make up for each
+        other. So each peak also brings its slopes in place and width.
+        """
+        rows, sizes = [self.rows[variances > 0]], [variances[variances > 0]]
+        for row in (self.rows[each] for each in found if self.kinds[each] == "peak"):
+            scaled = np.sqrt(-2 * np.log(np.maximum(row, 1e-300))) * np.sign(np.gradient(row))
+            likeness = (rows[0] @ row) ** 2 / (np.sum(rows[0] ** 2, axis=1) * (row @ row))
+            rows.append(row * np.array([scaled, scaled**2 - 1]))
+            sizes.append(np.full(2, _PLAY**2 * likeness @ sizes[0]))
+        return np.vstack(rows), np.concatenate(sizes)
 
     def refined(self, found: list[int]) -> Candidates | None:
         """Those of the kinds that were found, with more places and widths around each peak.

@@ -173,9 +173,7 @@ class Learner:
         height, shapes = 2 * beliefs.sizes(field.name).room, candidates.rows
         images = np.vstack(
             [
-                block.mixed(
-                    linear.of_nodes(block.block.span, lambda some: height * some @ shapes.T)
-                )
+                block.mixed(linear.of_nodes(block.block.span, lambda some: height * some @ shapes.T))
                 for block, linear in zip(blocks, self._linear.maps, strict=True)
             ]
         )
@@ -199,9 +197,10 @@ class Learner:
             return finer and self.find_features(field, finer)
         before, plain = relearn([])[0], beliefs.priors[prior]
         named = [(candidates.kinds[each], float(candidates.places[each])) for each in found]
+        own, variances = candidates.spread(variances, found)
         return Features(
-            shapes[variances > 0] / field.units,
-            height * np.sqrt(variances[variances > 0]),
+            own / field.units,
+            height * np.sqrt(variances),
             named,
             plain,
             relearn(found)[0] - before,
