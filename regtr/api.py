@@ -32,13 +32,20 @@ from regtr.store.labelled import OF_UNKNOWNS
 from regtr.store.result import Result
 
 
+class _Unstated(str):
+    """The default solver's name, which can be told from the same name as the caller states it."""
+
+
+_UNSTATED = _Unstated(DEFAULT_SOLVER)
+
+
 def solve(
     forward: Callable[[NDArray[np.float64]], ArrayLike],
     data: ArrayLike,
     x0: ArrayLike,
     jacobian: Any = None,
     delta: float | None = None,
-    solver: str | Callable[..., Any] | None = None,
+    solver: str | Callable[..., Any] = _UNSTATED,
     *,
     sigma: ArrayLike | None = None,
     options: Mapping[str, Any] | None = None,
@@ -57,9 +64,8 @@ def solve(
     `parameters` reach `forward` and `jacobian` as keyword arguments. A mapping such as `{"start": 5}` is an
     unknown, as in a config: it is estimated, by `bayes`, and stands in the summary's `estimates`.
 
-    `solver` is a name (by default `regularizing_trust_region`), or your own generator
-    `solver(task, **options)` that yields iterates. Its `task` has `start`, `data`, `delta`, `lower`, `upper`,
-    `forward(x)` and `jacobian(x)`, all on flat vectors.
+    `solver` is a name, or your own generator `solver(task, **options)` that yields iterates. Its `task` has
+    `start`, `data`, `delta`, `lower`, `upper`, `forward(x)` and `jacobian(x)`, all on flat vectors.
 
     Bad arguments raise InputError, a ValueError. What your own functions raise is passed on.
     """
@@ -70,12 +76,12 @@ def solve(
         method_keys["prior"] = np.ravel(method_keys["prior"])
     context = Context(Path())
     given = _parameters(parameters)
-    if (unknowns := unknowns_in(given)) and solver not in (None, "bayes"):
+    if (unknowns := unknowns_in(given)) and solver is not _UNSTATED and solver != "bayes":
         raise InputError(
             "only the bayes solver can estimate this. Leave `solver` out, or give it a number",
             key=f"parameters.{next(iter(unknowns))}",
         )
-    solver = ("bayes" if unknowns else DEFAULT_SOLVER) if solver is None else solver
+    solver = ("bayes" if unknowns else DEFAULT_SOLVER) if solver is _UNSTATED else solver
     method, chosen = _method(solver, options, method_keys, context)
     if method.stop == "error_bound":
         raise InputError("needs an `error_bound:` block; use regtr.run with `type: python`", key="stop")

@@ -41,7 +41,8 @@ def _check_file(path: Path, settings: list[str]) -> int:
     experiment = findings.experiment
     assert experiment.config is not None
     m, n = experiment.task.operator.shape
-    delta = experiment.task.delta
+    delta, is_counts = experiment.task.delta, experiment.problem.observations.main.is_counts
+    unstated = "that of counts" if is_counts else "not given; it is estimated where the method needs it"
 
     def test(error: float, limit: float, advice: str) -> str:
         return f"relative error {error:.1e}, " + ("passed" if error <= limit else f"FAILED: {advice}")
@@ -56,7 +57,7 @@ def _check_file(path: Path, settings: list[str]) -> int:
         ),
         (
             "noise",
-            "not given; it is estimated where the method needs it" if delta is None else f"δ = {delta:.4g}",
+            unstated if delta is None else f"δ = {delta:.4g}",
         ),
         (
             "derivative",

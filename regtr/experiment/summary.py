@@ -95,8 +95,8 @@ def band_figures(problem: Problem, x: Array, arrays: Table, kind: str | None) ->
 def _neighbour_correlation(residual: Array, arrays: Table) -> float | None:
     if "station_x" in arrays or residual.size < 8:  # scattered stations have no order
         return None
-    if "is_outlier" in arrays:
-        residual = np.where(arrays["is_outlier"], np.nan, residual)
+    for key in arrays.keys() & {"is_outlier", "is_limit"}:
+        residual = np.where(arrays[key], np.nan, residual)
     along = (np.moveaxis(residual, axis, 0) for axis in range(residual.ndim))
     products = np.concatenate([(values[1:] * values[:-1]).ravel() for values in along])
     power = float(np.nanmean(residual**2))
@@ -160,7 +160,7 @@ def _open_figures(experiment: Experiment) -> list[str]:
     """Those that the solver may find for itself, since the config does not fix them."""
     options = experiment.plan.options
     is_open = {
-        "sigma": not experiment.task.delta,
+        "sigma": not (experiment.task.delta or experiment.problem.observations.main.is_counts),
         **{key: options.get(key) is None for key in FIGURES if key in BAYES_KEYS},
         **dict.fromkeys(experiment.problem.statement.learned, True),
     }

@@ -120,6 +120,7 @@ def _joined(parts: list[Problem]) -> Problem:
         np.concatenate([block.values for block in blocks]),
         None if None in deltas else math.hypot(*deltas),  # type: ignore[arg-type]
         np.concatenate([each.weights for each in channels]),
+        is_counts=all(block.is_counts for block in blocks),
         lines=None if any(b.lines is None for b in blocks) else np.concatenate([b.lines for b in blocks]),
     )
 

@@ -60,13 +60,16 @@ def to_dataset(summary: Mapping[str, Any], arrays: Arrays, history: Arrays) -> A
     dims, form = _data_axes(arrays, axes)
     if "part" in dims:
         dataset["part"] = ["real", "imaginary"]
-    for key in (*_OF_DATA, "data_weights", "is_outlier", "data_line"):
+    for key in (*_OF_DATA, "data_weights", "is_outlier", "is_limit", "data_line"):
         if key in arrays:
             add(key, dims, arrays[key].reshape(form), "data" if key in _OF_DATA else None)
+    if "dataset" in arrays:
+        add("dataset", dims, arrays["dataset_names"][arrays["dataset"]])
+        add("is_imaginary", dims, arrays.get("is_imaginary", np.zeros(form, bool)))
     places = {"t": "t", "station_x": "x", "station_y": "y", "station_height": "solution"}
     for key in places.keys() & arrays.keys():
         if key == "t":
-            add(key, ("t",), arrays[key][: form[-1]], "t")
+            add(key, dims[-1:] if "dataset" in arrays else ("t",), arrays[key][: form[-1]], "t")
         else:
             add(key, dims, arrays[key].reshape(form), places[key])
         dataset = dataset.set_coords(key)
@@ -88,6 +91,8 @@ def to_dataset(summary: Mapping[str, Any], arrays: Arrays, history: Arrays) -> A
 
 def _data_axes(arrays: Arrays, axes: tuple[str, ...]) -> tuple[tuple[str, ...], tuple[int, ...]]:
     form = arrays["data"].shape
+    if "dataset" in arrays:
+        return ("datum",), form
     if "is_imaginary" in arrays:
         return ("part", "t"), (2, form[0] // 2)
     if len(form) == 1:

@@ -242,7 +242,7 @@ def test_each_data_sets_noise_is_learned_and_the_result_runs_again(tmp_path):
     sigmas = learned.summary["delta"] / np.sqrt(122) / arrays["data_weights"]
     np.testing.assert_allclose(sigmas, np.where(arrays["dataset"] == 0, 0.003, 0.03), rtol=0.3)
     assert list(arrays["dataset_names"]) == ["quiet", "data2"]
-    assert learned.to_xarray()["data"].size == 122
+    assert (learned.to_xarray()["dataset"] == "quiet").sum() == T.size
     for name in ("quiet.csv", "loud.csv"):
         (tmp_path / name).unlink()
     np.testing.assert_allclose(regtr.run(next(tmp_path.glob("out/*/config.yaml"))).x, learned.x)
@@ -277,6 +277,8 @@ def test_a_flat_top_is_named_and_then_seen_through(key, sign):
     assert f"`data.{key}: {0.9 * sign}`" in said(run(BLUR | {"data": data}, method={"solver": "bayes"}))
     result = run(BLUR | {"data": data | {key: 0.9 * sign}})
     assert said(result) == "" and error(result, sign * peaks_at(PEAKS, S)) < 0.08
+    assert np.array_equal(result.arrays["is_limit"], result.arrays["data"] == 0.9 * sign)
+    assert abs(result.summary["residual_correlation"]) < 0.4
 
 
 def test_a_background_is_named():

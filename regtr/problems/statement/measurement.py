@@ -102,6 +102,9 @@ class Measured(Statement):
         if is_several or (self.channels[0].block.weights is None and np.ptp(sizes[0])):
             typical = (found.figures.get("delta") or task.delta or 0.0) / math.sqrt(task.data.size)
             found.per_datum["data_weights"] = typical / np.concatenate(sizes)
+        if any(each.side is not None for each in self.channels):
+            sides = [np.zeros(e.block.values.size) if e.side is None else e.side for e in self.channels]
+            found.per_datum["is_limit"] = np.concatenate(sides) != 0
         return ending
 
 

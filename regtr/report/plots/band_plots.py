@@ -22,6 +22,7 @@ from regtr.report.plots.style import BLUE, finite, has_values
 from regtr.store.interfaces import has_interface
 from regtr.store.result import Result
 
+_LINES = 8  # of draws; more would hide the band
 _MAPS = 3  # of draws, which fill a row of the page
 
 
@@ -42,7 +43,7 @@ def draw_band(
         return
     axes.fill_between(along, lower, upper, color=colour, alpha=0.22, linewidth=0, label=band_name(result))
     look: dict[str, Any] = {"color": colour, "linewidth": 0.45, "alpha": 0.7, "zorder": 1.7}
-    for sample in samples(result):
+    for sample in samples(result)[:_LINES]:
         axes.plot(along, sample[cut] - origin, label="posterior samples", **look)
 
 

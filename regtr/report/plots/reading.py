@@ -18,7 +18,8 @@ _ALIKE = (
     ("solution", "initial_guess", "true_solution", "mirror_solution", "s", "spikes", "spike_response"),
     ("solution", "band_lower", "band_upper", "band_std", "ground_depth"),
     ("data", "fitted", "data_weights", "t", "station_height", "station_x", "station_y", "regional"),
-    ("data", "is_imaginary", "is_outlier", "data_line", "dataset", "observed", "bouguer_correction"),
+    ("data", "is_imaginary", "is_outlier", "is_limit", "data_line", "dataset"),
+    ("data", "observed", "bouguer_correction"),
     ("known_depth", "known_fitted", "known_x", "known_y"),
     ("constraint_depth", "constraint_x", "constraint_y", "constraint_is_minimum", "constraint_is_outlier"),
     ("constraint_depth", "constraint_fitted", "cv_predicted", "cv_lower", "cv_upper", "constraint_name"),
@@ -137,14 +138,17 @@ def outliers(result: Result) -> Mask:
 
 
 def sound_misfit(result: Result) -> Values:
-    """NaN at outliers, which would set every scale."""
-    return np.where(outliers(result), np.nan, misfit(result))
+    """NaN at outliers, which would set every scale, and at values that are only limits."""
+    return np.where(outliers(result) | result.arrays.get("is_limit", False), np.nan, misfit(result))
 
 
 def misfit_remark(result: Result) -> str:
     """For a caption."""
     has_tau = result.summary.get("stop") == "discrepancy" or result.summary.get("rule") == "morozov"
     remark = "A pattern is unfitted signal" + ("; stopping at τδ leaves some." if has_tau else ".")
+    remark += " Values at the ceiling or floor are only limits, and have no residual." * (
+        "is_limit" in result.arrays
+    )
     return remark + " Outliers are marked, and do not set the misfit's scale." * bool(outliers(result).any())
 
 
