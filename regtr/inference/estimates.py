@@ -28,9 +28,15 @@ def estimates_of(
     answers: Mapping[str, Answer],
     parameters: Mapping[str, Array],
     errors: Array | None,
+    push: Array,
     random: np.random.Generator,
 ) -> dict[str, Estimate]:
-    """`errors` are many draws of ξ less its mode that keep the bounds. Without them all is Gaussian."""
+    """`errors` are many draws of ξ less its mode that keep the bounds. Without them all is Gaussian,
+    and `push` is how far the bounds move a draw of ζ on average.
+
+    Bounds push most draws the same way. They have pushed the mode too: as far again if the truth rests on
+    them, and not at all if it lies clear. The data cannot tell which, so all between is averaged.
+    """
     model = layout.model
     singles = [each for each in model.parameters if np.size(each.start) == 1]
     functionals = {name: each for name, each in model.quantities.items() if isinstance(each, Functional)}
@@ -54,6 +60,7 @@ def estimates_of(
             _GAUSSIAN_DRAWS
         )  # of covariance I exactly
         changes = normal @ (directions * np.sqrt(np.maximum(sizes, 0.0))) @ directions.T * stds
+        changes -= np.outer(np.linspace(0, 1, _GAUSSIAN_DRAWS), rows @ push)
         draws = dict(zip(modes, (centre + changes).T, strict=True))
     else:
         draws = {each.name: modes[each.name] + errors[:, layout.numbers[each.name].start] for each in singles}
@@ -61,9 +68,7 @@ def estimates_of(
             answer = answers[each.answer]
             x = answer.mode + views[each.answer].change(errors)
             draws[name] = each.value(np.clip(x, answer.surface.lower, answer.surface.upper))
-        share = 1 + (np.arange(len(errors)) + 0.5) / len(errors)
-        # Bounds push most draws the same way. They have pushed the mode too: as far again if the truth rests
-        # on them, and not at all if it lies clear. The data cannot tell which, so all between is averaged.
+        share = 1 + np.linspace(0, 1, len(errors))
         draws = {name: own - share * (np.median(own) - modes[name]) for name, own in draws.items()}
     draws |= {each.name: np.clip(draws[each.name], each.lower, each.upper) for each in singles}
     for name, each in functionals.items():

@@ -116,7 +116,9 @@ def posterior_of(
         model,
         answers,
         parameters,
-        estimates_of(layout, engine, followed, answers, parameters, drawn, random),
+        estimates_of(
+            layout, engine, followed, answers, parameters, drawn, np.mean(held - errors, axis=0), random
+        ),
         predictions,
         {name: layout.fields[name].mean + values for name, values in whole.fields.items()},
         textures,
