@@ -21,7 +21,7 @@ def test_a_thin_band_is_shown_again_less_the_solution(result_of, plots_of):
     plot = plots_of(result, "Solution")["solution"]
     for axes, origin in zip(plot.panels, (0, result.x), strict=True):
         drawn = [line.get_ydata() for line in labelled(axes, "posterior samples")]
-        np.testing.assert_allclose(drawn, result.arrays["posterior_samples"] - origin)
+        np.testing.assert_allclose(drawn, result.arrays["posterior_samples"][:8] - origin)
     heights = plot.panels[1].collections[0].get_paths()[0].vertices[:, 1]
     assert (heights.min(), heights.max()) == pytest.approx((-0.01, 0.02))
     assert "hold the truth" in plot.caption and "bias" not in plot.caption
