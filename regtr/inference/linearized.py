@@ -232,21 +232,22 @@ class Linearized:
     def follow(self, engine: Engine) -> None:
         """Find how the first coefficients make up for each cut parameter, as far as simple changes can.
 
-        Those are long waves for a smooth effect, and else a field's size. The full response also sharpens or
+        Those are long waves for a smooth effect, and else a field's size and trend. The full response also sharpens or
         blurs the field, and direct data would use that to iron it out, at any cost in the parameter.
         """
         layout, self._is_followed = self.level.layout, True
-        is_smooth, is_long = np.zeros((2, layout.cut.stop), bool)
+        is_smooth, is_long, is_level = np.zeros((3, layout.cut.stop), bool)
         sizes = np.zeros((len(layout.seen), layout.first))
         for each in layout.model.parameters:
             is_smooth[layout.numbers[each.name]] = each.is_smooth
         for size, each in zip(sizes, layout.seen, strict=True):
             is_long[own := slice(layout.cosines[each.name].start, layout.terms[each.name].stop)] = True
             size[own] = VAGUE * self.state.xi[own] / engine.root[own]
+            is_level[layout.terms[each.name]] = True
             is_long[layout.cosines[each.name]] = layout.waves[each.name].is_longest(_LONG)
-        long = picking(np.flatnonzero(is_long), layout.first).toarray()
+        long, level = (picking(np.flatnonzero(some), layout.first).toarray() for some in (is_long, is_level))
         units, is_smooth = np.eye(len(self.followers), layout.cut.stop, layout.first), is_smooth[layout.cut]
-        for some, ways in ((is_smooth, long), (~is_smooth, sizes)):
+        for some, ways in ((is_smooth, long), (~is_smooth, np.vstack([sizes, level]))):
             if some.any():
                 images = np.array([np.concatenate(engine.images(engine.blocks, way)) for way in ways])
                 wanted = np.array([np.concatenate(self._against(engine, unit)) for unit in units[some]])

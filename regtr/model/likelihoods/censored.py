@@ -61,3 +61,20 @@ class Censored(Amended):
         mine, theirs = (each.inner.variance / each.variance for each in (self, other))
         moved = mine * (self.offset - other.offset) ** 2 / self.inner.variance + (mine - theirs) ** 2
         return self.inner.is_like(other.inner, tolerance) and bool(np.mean(moved) <= tolerance**2)
+
+
+@dataclass(frozen=True, eq=False)
+class Binding(Censored):
+    """The same by the posterior's mode: a limit that the rest would break is a measurement, and any other nothing.
+
+    Under a wide prior the mean would move far from a limit that the best guess already keeps.
+    """
+
+    def update(self, seen: Seen) -> Self:
+        broken, own = self.side * seen.missed, np.broadcast_to(self.inner.variance, self.side.shape)
+        was_binding = self.precision * own > 1
+        # Two neighbours may each be needless only beside the other, so the more needless half goes first.
+        is_needless = was_binding & (broken <= 0)
+        is_binding = (broken > 0) | (is_needless & (broken > np.median(broken[is_needless] if is_needless.any() else 0)))
+        precision = np.where(is_binding, 1 / _IDLE, _IDLE**2) / own
+        return replace(self, inner=self.inner.update(seen.without(self.side != 0)), precision=precision)

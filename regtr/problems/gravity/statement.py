@@ -112,7 +112,7 @@ class Survey(Statement):
             columns = terms.regional_terms(polynomials, degrees, task.data - others, errors.signal, informers)
             parts.parameters += columns
             shifts = [of(SHIFT, main)] * bool(main.config.reference_depth_std)
-            departure, level, rim = terms.rim(block, main, apparent.name, shifts, informers)
+            departure, level, rim = terms.rim(block, main, apparent.name, shifts, wells)
             first, depth = parts.forwards[0], 2 * errors.signal / (SLAB * abs(main.model.typical_contrast))
             inside = {**first.inside, level.name: terms.lowering(first.operator, main, depth)}
             parts.forwards[0] = replace(first, inside=inside, outside={p.name: v for p, v in columns.items()})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
@@ -16,7 +17,7 @@ from regtr.core.operator import Array, Index, Operator
 from regtr.core.space import Box
 from regtr.model.forward import Sampling
 from regtr.model.likelihoods.base import Likelihood
-from regtr.model.likelihoods.censored import Censored
+from regtr.model.likelihoods.censored import Binding
 from regtr.model.likelihoods.gaussian import Gaussian
 from regtr.model.likelihoods.robust import Robust
 from regtr.model.model import SOLUTION, Dataset, Field, Surface
@@ -33,8 +34,9 @@ CONTRAST, SHIFT, LEVEL, PLANE, CURVED = "log contrast", "reference shift", "oute
 _DEGREE = 4  # of the regional field: it turns at most three times across the survey
 _CURVED = 0.1  # its quadratic terms, over the data's spread about a plane
 _DECAY = 0.4  # from one degree to the next, as for a Gaussian covariance about as long as the survey
-_LATTICE = {1: 32, 2: 16}  # places along an axis, of which the outer ones are the rim; by dimension
+_LATTICE = {1: 32, 2: 16}  # tiles along an axis, of which each has one place of the rim at most; by dimension
 _RIM = 1 / 16  # of each axis, at either end
+_PLACES = 20_000  # stations, which outline a survey as well as more would
 _WELL_WAVES = {1: 512, 2: 96}  # the least, along the longest axis; what is shorter counts as the picks' error
 _EXACT = 1e-4  # of the relief: the least error of a pick
 _LONGEST_STEP = 0.7  # of a factor's logarithm
@@ -101,37 +103,36 @@ def factor(name: str, std: float | Scale, informers: set[str]) -> Parameter:
     return Parameter(name, std=std, informed_by=frozenset(informers), longest_step=_LONGEST_STEP)
 
 
-def _outermost(at: Array) -> Index:
-    """One of these places from each outer tile of a lattice over their extent."""
-    count = _LATTICE[at.shape[1]]
-    shares = (at - at.min(axis=0)) / np.maximum(np.ptp(at, axis=0), 1e-300) * count
-    tiles = np.minimum(shares.astype(np.intp), count - 1)
-    is_used, is_rim = np.zeros((2, *[count] * at.shape[1]), bool)
-    is_used[tuple(tiles.T)] = True
-    for axis, way in product(range(at.shape[1]), (1, -1)):
-        is_rim |= np.cumsum(is_used.swapaxes(0, axis)[::way], axis=0)[::way].swapaxes(0, axis) <= _RIM * count
-    order = np.argsort(np.sum((shares - tiles - 0.5) ** 2, axis=1), kind="stable")
-    order = order[is_rim[tuple(tiles[order].T)]]
-    return order[np.unique(tiles[order], axis=0, return_index=True)[1]]
+def _outermost(at: Array) -> Array:
+    """Those of these places that lie near their convex hull, the outermost first."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    shares = (at - at.min(axis=0)) / np.maximum(np.ptp(at, axis=0), 1e-300)
+    inside = np.minimum(shares, 1 - shares).max(axis=1)  # of places along a line
+    with suppress(QhullError, ValueError):
+        faces = ConvexHull(shares).equations
+        inside = -np.max(shares @ faces[:, :-1].T + faces[:, -1], axis=1)
+    order = np.argsort(inside, kind="stable")
+    return at[order[inside[order] <= _RIM]]
 
 
 def _rim_cells(block: Block, axes: tuple[Array, ...], box: Box) -> Index:
     """Those under the outermost stations, and those at the grid's edge that no station may hold in place."""
     some = [np.linspace(0, size - 1, min(size, 4 * _LATTICE[len(axes)])) for size in box.shape]
     cells = np.reshape(np.meshgrid(*some, indexing="ij"), (len(axes), -1)).T
-    found, at = [cells[_outermost(cells)]], block.places
-    if at is not None:
-        along = zip(at[_outermost(at)].T, axes, strict=True)
+    found = [_outermost(cells)]
+    if block.places is not None:
+        along = zip(_outermost(block.places[:: 1 + block.values.size // _PLACES]).T, axes, strict=True)
         found.insert(0, np.column_stack([np.interp(own, axis, np.arange(axis.size)) for own, axis in along]))
     elif block.slots is not None:
-        found.insert(0, (at := positions_of(block))[_outermost(at)])
+        found.insert(0, _outermost(positions_of(block)[:: 1 + block.values.size // _PLACES]))
     nodes = np.round(np.vstack(found)).astype(np.intp)
     tiles = nodes * _LATTICE[len(axes)] // box.shape
     return np.ravel_multi_index(nodes[np.unique(tiles, axis=0, return_index=True)[1]].T, box.shape)
 
 
 def rim(
-    block: Block, layer: Layer, apparent: str, shifts: list[str], informers: set[str]
+    block: Block, layer: Layer, apparent: str, shifts: list[str], wells: set[str]
 ) -> tuple[Field, Parameter, Dataset]:
     """A survey is laid out to hold its target, so at its rim the interface departs little from the reference.
 
@@ -141,10 +142,9 @@ def rim(
     box = Box(layer.unknowns.space.axes)
     count, nodes = _LATTICE[len(box.shape)], _rim_cells(block, layer.unknowns.space.axes, box)
     size = Scale(_DEPARTURE, _SPREAD)
-    whole = Scale(1.0, _SPREAD, family=size)
-    priors = Matern(Scale(1.0, family=size), box.length / 4, 0.5), Trend(0.0, whole)
+    priors = Matern(Scale(1.0, family=size), box.length / 4, 0.5), Trend(0.0, Scale(1.0, _OWN, family=size))
     departure = Field("departure at the rim", priors, waves=2 * count)
-    level = Parameter(LEVEL, std=whole, informed_by=frozenset({RIM, OUTCROP, *informers}), is_smooth=True)
+    level = Parameter(LEVEL, std=Scale(1.0, _OWN, family=size), informed_by=frozenset(wells), is_smooth=True)
     columns = dict.fromkeys([LEVEL, *shifts], -np.ones((1, nodes.size)))
     forward = Sampling(picking(nodes, layer.model.size), columns)
     errors = Gaussian(1.0, belief=Scale(_UNEVEN, family=size))
@@ -192,9 +192,10 @@ class Discrepancy:
     def of(cls, layer: Layer, apparent: str, has_regional: bool) -> Discrepancy:
         assert layer.wells is not None
         family, box = Scale(1.0, _SPREAD), Box(layer.unknowns.space.axes)
+        usual = _USUAL[has_regional and not np.all(layer.wells.is_minimum)]  # limits could never narrow it
 
         def size(share: float, is_relative: bool = True, spread: float = _OWN) -> Scale:
-            return Scale(share * _USUAL[has_regional], spread, is_relative, family)
+            return Scale(share * usual, spread, is_relative, family)
 
         def length(share: float, spread: float) -> Scale:
             return Scale(share * box.length, spread, is_relative=False)
@@ -263,7 +264,7 @@ def wells_of(layer: Layer, depth: Surface, pick: Scale) -> Dataset:
     known = np.nan_to_num(block.sigma) ** 2 + ground + (_EXACT * np.ptp(block.values)) ** 2
     errors: Likelihood = Gaussian(1.0, belief=pick, shape=1.0 * ~is_stated, known=known)
     if block.is_minimum is not None and block.is_minimum.any():
-        errors = Censored(errors, 1.0 * block.is_minimum)
+        errors = Binding(errors, 1.0 * block.is_minimum)
     errors = Robust.of(errors, Neighbours(block), np.zeros(block.values.size))
     return Dataset(
         of(WELLS, layer), Sampling(sampling), block.values, errors, (depth,), block, is_direct=True
