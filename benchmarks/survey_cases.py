@@ -45,9 +45,9 @@ class Case:
         return {"problem": {key: value for key, value in self.problem.items() if key not in unused} | keys}
 
 
-def _table(name: str, header: str, make: Callable[[], Array]) -> str:
-    """The path of a table. A change to this file makes all of them anew."""
-    version = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:12]
+def table_file(name: str, header: str, make: Callable[[], Array], maker: str = __file__) -> str:
+    """The path of a table. A change to the file `maker` makes all of them anew."""
+    version = hashlib.sha256(Path(maker).read_bytes()).hexdigest()[:12]
     path = Path(tempfile.gettempdir(), f"regtr-surveys-{version}", name)
     if not path.exists():
         path.parent.mkdir(exist_ok=True)
@@ -57,7 +57,7 @@ def _table(name: str, header: str, make: Callable[[], Array]) -> str:
     return str(path)
 
 
-def _waves(random: np.random.Generator, length: float, smoothness: float, dimensions: int = 2) -> Any:
+def random_field(random: np.random.Generator, length: float, smoothness: float, dimensions: int = 2) -> Any:
     """A random Matérn field of unit variance, as a sum of plane waves."""
     count = 200
     spread = np.sqrt(2 * smoothness / random.chisquare(2 * smoothness, (count, 1))) / length
@@ -73,7 +73,7 @@ def _waves(random: np.random.Generator, length: float, smoothness: float, dimens
 def _thickness(kind: str, random: np.random.Generator) -> Surface:
     centre, turn = random.uniform(0.42, 0.58, 2) * _SIDE, random.uniform(0, np.pi)
     long, wide, deepest = random.uniform(10, 13), random.uniform(6, 8), random.uniform(2, 3.5)
-    roughness = _waves(random, 5.0, 1.5)
+    roughness = random_field(random, 5.0, 1.5)
 
     def thickness(x: Array, y: Array) -> Array:
         along = ((x - centre[0]) * np.cos(turn) + (y - centre[1]) * np.sin(turn)) / long
@@ -101,7 +101,7 @@ def basin(number: int) -> Case:
     """Five shapes in turn. An even number's basement crops out in the hills; an odd one's lies under them."""
     random = np.random.default_rng([13, number])
     kind, crops_out = ("bowl", "graben", "half-graben", "twin", "rough")[number % 5], number % 2 == 0
-    thickness, relief = _thickness(kind, random), _waves(random, 9.0, 4.0)
+    thickness, relief = _thickness(kind, random), random_field(random, 9.0, 4.0)
     contrast, reference = random.uniform(300, 450), 0.0 if number % 4 == 1 else 0.5
     centres = (np.arange(_FINE) + 0.5) * _SIDE / _FINE
     east, north = np.meshgrid(centres, centres)
@@ -140,8 +140,8 @@ def basin(number: int) -> Case:
         values[:_OUTLIERS] += random.choice([-1, 1], _OUTLIERS) * random.uniform(5, 15, _OUTLIERS)
         return np.column_stack([*places, values])
 
-    data = _table(f"basin_{number}.csv", "easting_m,northing_m,height_m,bouguer_mgal", stations)
-    drilled = _table(f"basin_{number}_wells.csv", "easting_m,northing_m,depth_m", lambda: 1000 * wells)
+    data = table_file(f"basin_{number}.csv", "easting_m,northing_m,height_m,bouguer_mgal", stations)
+    drilled = table_file(f"basin_{number}_wells.csv", "easting_m,northing_m,depth_m", lambda: 1000 * wells)
     place = {"x": "easting_m", "y": "northing_m"}
     stated = round(contrast * (1.2 if number % 4 < 2 else 0.8))
     problem = {
@@ -168,7 +168,7 @@ def in_space(longitude: Array, latitude: Array) -> Array:
 def moho(seed: int = 0) -> Case:
     """A continent with a mountain root under 61×81 nodes. Its seismic Moho is not quite gravity's."""
     random = np.random.default_rng([14, seed])
-    relief, misfit = _waves(random, 500.0, 2.5, 3), _waves(random, 500.0, 1.5, 3)
+    relief, misfit = random_field(random, 500.0, 2.5, 3), random_field(random, 500.0, 1.5, 3)
 
     def interface(x: Array, y: Array) -> Array:
         continent = np.exp(-(((x - 32) / 20) ** 4) - ((y + 20) / 25) ** 4)
@@ -196,8 +196,8 @@ def moho(seed: int = 0) -> Case:
         return rows
 
     place = {"x": "lon", "y": "lat"}
-    data = _table(f"moho_{seed}.csv", "lon,lat,bouguer_mgal", grid)
-    seismic = _table(f"moho_{seed}_seismic.csv", "lon,lat,depth_km", lambda: wells)
+    data = table_file(f"moho_{seed}.csv", "lon,lat,bouguer_mgal", grid)
+    seismic = table_file(f"moho_{seed}_seismic.csv", "lon,lat,depth_km", lambda: wells)
     problem = {
         "type": "gravity_surface",
         "data": {"file": data, **place, "value": "bouguer_mgal", "unit": "degree"},

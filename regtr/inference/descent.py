@@ -10,7 +10,6 @@ import numpy as np
 from regtr.core.operator import Array, dot, norm, rms
 from regtr.inference.learning.direct import DirectData, DirectLearner
 from regtr.inference.learning.indirect import Learner
-from regtr.inference.learning.joint import learn_jointly, open_terms
 from regtr.inference.linear.blocks import Weighed
 from regtr.inference.linear.engine import Engine
 from regtr.inference.linear.holding import Holder
@@ -20,13 +19,12 @@ from regtr.solvers.outcome import Halt, Stage
 
 _LEARNING_STEPS = 15  # after which the beliefs stay, so that the steps descend one objective
 _IDLE_STEPS = 2  # in which the beliefs still move and the mode hardly does: the jitter of random traces
-_JOINT_ROUNDS, _JOINT_CHANGE = 4, 0.1  # where they are cheap; a size that few data show is not known better
 _HALVINGS = 8
 _SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
 _ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next step to make up for
 # Cut parameters rest once a step has moved none by more than this many of its standard deviations, or after so
 # many steps. They can drift on for long between values that predict the same, and each step costs a solve for each.
-_AT_REST, _CUT_STEPS = 0.5, 5
+_AT_REST, _CUT_STEPS, _LATER_CUT_STEPS = 0.5, 5, 2
 _HELD_OFF = 1.1  # a misfit within bounds that is so many times the free one is no accident
 
 
@@ -47,12 +45,13 @@ class Descent:
     def steps(self, state: State) -> Iterator[State]:
         """Ends when a step was as good as linear, or gained nothing that the data could tell."""
         level, cut = self.level, self.level.layout.cut
-        moves_left = _CUT_STEPS if level.layout.model.direct or cut.stop > cut.start else 0
+        has_moves = bool(level.layout.model.direct) or cut.stop > cut.start
+        moves_left = has_moves * (_LATER_CUT_STEPS if level.beliefs.scales else _CUT_STEPS)
         idle = 0
         for count in range(10**6):
             # The start's fields are not yet those of ξ, on which the direct data's terms build.
             self._is_resting = not moves_left or state.unexplained > 0.5
-            self.linear = Linearized(level, state)
+            self.linear = Linearized(level, state, has_moves and not moves_left)
             self.learner = Learner(self.linear, self._floors)
             is_learning = count < _LEARNING_STEPS
             for _ in range(3):
@@ -91,12 +90,6 @@ class Descent:
             if is_learning:
                 DirectLearner(self.direct, self.learner.engine).learn()
         self.engine = self.joint()
-        if is_learning and self.direct and open_terms(self.level.beliefs):
-            for _ in range(_JOINT_ROUNDS if self.engine.is_exact else 1):
-                change = learn_jointly(self.level.beliefs, self.engine)
-                self.engine = self.joint()
-                if change < _JOINT_CHANGE:
-                    break
 
     def joint(self) -> Engine:
         """Given all data, for the beliefs as they are."""

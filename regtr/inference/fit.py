@@ -195,7 +195,7 @@ class Fit:
                     name: self._coarse.grid.interpolate(v, self._grid) for name, v in state.fields.items()
                 }
             state = fine.state(state.xi, fields)
-        self._whole, self._beliefs.xi = state, state.xi
+        self._whole = state
         view = View(fine.layout, self._beliefs, self._grid, [next(iter(self._model.answers.values()))])
         fields = (
             state.fields

@@ -111,9 +111,11 @@ class Level:
 
 
 class Linearized:
-    def __init__(self, level: Level, state: State) -> None:
+    def __init__(self, level: Level, state: State, keeps_shapes: bool = False) -> None:
+        """Priors that take their shapes from a field take them from this state, or keep them."""
         self.level, self.state, layout, beliefs = level, state, level.layout, level.beliefs
-        beliefs.xi, self.parameters = state.xi, layout.parameters(state.xi)
+        self.shaping = beliefs.xi = beliefs.xi if keeps_shapes else state.xi
+        self.parameters = layout.parameters(state.xi)
         beliefs.measured |= level.measure(state)
         if not beliefs.scales:  # as the indirect data alone show it
             beliefs.relief = beliefs.sizes(layout.seen[0].name).relief
@@ -245,6 +247,8 @@ class Linearized:
             size[own] = VAGUE * self.state.xi[own] / engine.root[own]
             is_level[layout.terms[each.name]] = True
             is_long[layout.cosines[each.name]] = layout.waves[each.name].is_longest(_LONG)
+        for each in layout.free:
+            is_long[layout.numbers[each.name]] = is_level[layout.numbers[each.name]] = True
         long, level = (picking(np.flatnonzero(some), layout.first).toarray() for some in (is_long, is_level))
         units, is_smooth = np.eye(len(self.followers), layout.cut.stop, layout.first), is_smooth[layout.cut]
         for some, ways in ((is_smooth, long), (~is_smooth, np.vstack([sizes, level]))):

@@ -58,7 +58,7 @@ def posterior_of(
     }
     log_evidence, bend_engine = None, descent.learner.engine
     _widen(beliefs, bend_engine.freedom)
-    beliefs.xi = linear.state.xi
+    beliefs.xi = linear.shaping
     if linear.carrying.is_needed:
         linear = descent.linear = Linearized(level, state)
     engine = descent.joint()

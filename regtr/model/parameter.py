@@ -18,6 +18,7 @@ class Scale:
     spread: float = 0.0  # of its natural logarithm
     is_relative: bool = True  # its unit is the relief that the indirect data show
     family: Scale | None = None  # a factor that it shares with others
+    most: float = math.inf  # which it nears, however large that factor is
 
     @property
     def usual(self) -> float:

@@ -154,12 +154,12 @@ class Octaves(Prior):
 
 @dataclass(frozen=True, eq=False)
 class Resembling(Prior):
-    """A share of a known shape or of another field, and another of its broad part."""
+    """Shares of a known shape or of another field, blurred a little and much."""
 
     of: str | Array  # a field's name, or values at the nodes of `axes`
     axes: Axes
     std: float
-    width = 1 / 16  # of the Gaussian that leaves the broad part, over the box's length
+    widths = (1 / 48, 1 / 12)  # of the Gaussians that blur it, over the box's length
 
     def functions(self, field: str, axes: Axes, known: Known) -> Array:
         from scipy.ndimage import gaussian_filter
@@ -171,12 +171,9 @@ class Resembling(Prior):
             for old, new in zip(self.axes, axes, strict=True):
                 whole = (linear_basis(old, np.clip(new, old[0], old[-1])) @ whole).T
         shape = [axis.size for axis in axes]
-        broad = gaussian_filter(
-            whole.reshape(shape),
-            self.width * known.box.length * np.divide(shape, known.box.lengths),
-            mode="nearest",
-        )
-        return np.array([whole.ravel(), broad.ravel()]) - whole.mean()
+        cells = known.box.length * np.divide(shape, known.box.lengths)
+        each = [gaussian_filter(whole.reshape(shape), width * cells, mode="nearest") for width in self.widths]
+        return np.reshape(each, (len(each), -1)) - whole.mean()
 
     def stds(self, field: str, known: Known) -> list[Any]:
         return [self.std, self.std]

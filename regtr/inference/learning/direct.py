@@ -89,7 +89,8 @@ class DirectLearner:
         """For standard scores as rows: a column for each scale."""
         logs = {each: each.spread * scores[:, [i]] for i, each in enumerate(self._free)}
         zero = np.zeros((len(scores), 1))
-        return {s: s.usual * np.exp(logs.get(s, zero) + logs.get(s.family, zero)) for s in self._used}  # type: ignore[arg-type]
+        free = {s: s.usual * np.exp(logs.get(s, zero) + logs.get(s.family, zero)) for s in self._used}  # type: ignore[arg-type]
+        return {scale: value / np.hypot(1, value / scale.most) for scale, value in free.items()}
 
     def _variances(self, scales: dict[Scale, Array], count: int) -> list[Array]:
         """Of the rings, the columns and the noise: a row for each trial."""

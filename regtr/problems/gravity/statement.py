@@ -4,8 +4,8 @@
     apparent = reference + shift + level + departure, at the rim
     depth    = apparent + discrepancy, and a well finds that with an error of its own
 
-The sum is over the interfaces. The first unknown one takes up whatever gravity shows, so it alone has a rim and a
-discrepancy. Gravity fits equally well whatever the contrast, the shift and the polynomial are, and the posterior's
+The sum is over the interfaces. The first unknown one takes up whatever gravity shows, so it alone has a rim.
+Gravity fits equally well whatever the contrast, the shift and the polynomial are, and the posterior's
 mode would lean to the values that need the least relief. So gravity takes them as known, and the rest decides them.
 """
 
@@ -23,12 +23,12 @@ from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
 from regtr.model.forward import Scaled, Summed
 from regtr.model.model import Dataset, Field, Formula, Model, Surface
-from regtr.model.parameter import BOUNDS, Parameter, Scale
+from regtr.model.parameter import BOUNDS, Parameter
 from regtr.model.posterior import Posterior
+from regtr.model.priors import SharpFeatures
 from regtr.problems.gravity import survey_findings, terms
 from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.layers import Layer
-from regtr.problems.gravity.model import SLAB
 from regtr.problems.gravity.next_wells import next_wells
 from regtr.problems.gravity.shallow import with_shallow_sources
 from regtr.problems.gravity.terms import APPARENT, CONTRAST, SHIFT, WELLS, Discrepancy, of
@@ -93,58 +93,62 @@ class Survey(Statement):
     def state(self, task: Task, choices: Choices) -> Stating:
         main, block, parts = self.unknown[0], task.observations.main, _Parts()
         space, apparent = unknown_of(task, choices, of(APPARENT, main))
-        apparent = replace(apparent, priors=(*apparent.priors, *terms.ties(main, self.layers)))
         polynomials, degrees = terms.polynomials(block)
         plane = polynomials[degrees < 2] if self.has_regional else None
         stated, start = replace(stated_errors(task, choices), may_vary=False), task.first.residual + task.data
         errors = errors_of(block, start, stated, plane)
         if self.has_regional:
             errors, apparent = with_shallow_sources(errors, apparent, block, main)
+        if self.unknown[1:]:  # a sharp feature could be any interface's
+            apparent = replace(apparent, priors=tuple(p for p in apparent.priors if not isinstance(p, SharpFeatures)))
         wells = {of(WELLS, each) for each in self.unknown}
         self._add(main, apparent, None, wells, block, parts)
         for each in self.unknown[1:]:
-            self._add(each, *terms.deeper(each, self.layers, errors.signal), wells, block, parts)
+            relief = terms.relief_for(each, errors.signal)
+            self._add(each, terms.deeper(each, self.layers, relief, self.has_regional), relief, wells, block, parts)
         if self.has_regional:
-            # Bounds tell the regional field only where much of the interface may rest on them.
-            is_resting = np.mean(main.model.reference - main.start.lower) <= 0
-            informers = wells | {BOUNDS} if is_resting else wells
             others = start - _weighted(main.operator, block).forward(task.start)
-            columns = terms.regional_terms(polynomials, degrees, task.data - others, errors.signal, informers)
-            parts.parameters += columns
-            shifts = [of(SHIFT, main)] * bool(main.config.reference_depth_std)
-            departure, level, rim = terms.rim(block, main, apparent.name, shifts, wells)
-            first, depth = parts.forwards[0], 2 * errors.signal / (SLAB * abs(main.model.typical_contrast))
-            inside = {**first.inside, level.name: terms.lowering(first.operator, main, depth)}
-            parts.forwards[0] = replace(first, inside=inside, outside={p.name: v for p, v in columns.items()})
-            parts.parameters.append(level)
-            parts.fields.append(departure)
-            parts.direct.append(rim)
-            if main.model.outcrop is not None:
-                parts.direct.append(terms.outcrop(main, apparent.name))
+            self._add_regional(block, task.data - others, errors.signal, wells, parts)
         return self._stating(replace(task, space=space), errors, parts)
 
+    def _add_regional(self, block: Block, values: Array, signal: float, wells: set[str], parts: _Parts) -> None:
+        main, first = self.unknown[0], parts.forwards[0]
+        # Bounds tell the regional field only where much of the interface may rest on them.
+        is_resting = np.mean(main.model.reference - main.start.lower) <= 0
+        informers = wells | {BOUNDS} if is_resting else wells
+        columns = terms.regional_terms(*terms.polynomials(block), values, signal, informers)
+        shifts, inside = [of(SHIFT, main)] * bool(main.config.reference_depth_std), dict(first.inside)
+        departure, level, rim = terms.rim(block, main, of(APPARENT, main), shifts, None if self.unknown[1:] else wells)
+        if level:
+            inside[level.name] = terms.lowering(first.operator, main, 2 * terms.relief_for(main, signal))
+        parts.forwards[0] = replace(first, inside=inside, outside={p.name: v for p, v in columns.items()})
+        parts.parameters += [*columns, *filter(None, [level])]
+        parts.fields.append(departure)
+        parts.direct.append(rim)
+        if main.model.outcrop is not None:
+            parts.direct.append(terms.outcrop(main, of(APPARENT, main)))
+
     def _add(
-        self, layer: Layer, apparent: Field, pick: Scale | None, wells: set[str], block: Block, parts: _Parts
+        self, layer: Layer, apparent: Field, relief: float | None, wells: set[str], block: Block, parts: _Parts
     ) -> None:
-        """One unknown interface. Without a `pick` it is the first."""
+        """One unknown interface. The first has no `relief` before gravity has shown it."""
         config, model, operator = layer.config, layer.model, _weighted(layer.operator, block)
         contrast, shift, doubted = of(CONTRAST, layer), of(SHIFT, layer), dict[str, Formula]()
         factors, inside, fields = (), {}, [apparent]  # type: ignore[var-annotated]
         if config.density_contrast_std:
-            std = config.density_contrast_std / abs(model.typical_contrast)
-            parts.parameters.append(terms.factor(contrast, std, wells))
+            parts.parameters.append(terms.factor(layer, wells))
             factors = (contrast,)  # type: ignore[assignment]
             doubted["density_contrast"] = lambda known: model.typical_contrast * np.exp(known[contrast])
         if std := config.reference_depth_std:
-            parts.parameters.append(Parameter(shift, std=std, informed_by=frozenset(wells), is_smooth=True))
+            parts.parameters.append(terms.shift(layer, wells))
             inside[shift] = terms.lowering(operator, layer, 0.1 * std)
             doubted["reference_depth"] = lambda known: model.typical_reference + known[shift]
-        if layer.wells and pick is None:
-            discrepancy = Discrepancy.of(layer, apparent.name, self.has_regional)
-            fields, pick = [apparent, discrepancy.field], discrepancy.pick
-        depth = terms.delivered(layer, [each.name for each in fields])
-        if layer.wells and pick:
-            parts.direct.append(terms.wells_of(layer, depth, pick))
+        depth = terms.delivered(layer, [apparent.name])
+        if layer.wells:
+            discrepancy = Discrepancy.of(layer, apparent.name, self.has_regional, relief, self.layers)
+            fields.append(discrepancy.field)
+            depth = terms.delivered(layer, [each.name for each in fields])
+            parts.direct.append(terms.wells_of(layer, depth, discrepancy.pick))
         parts.fields += fields
         parts.quantities |= {p + name: each for p in self.prefixes(layer) for name, each in doubted.items()}
         parts.forwards.append(Scaled(operator, factors, inside))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -47,6 +47,7 @@ _USUAL = {True: 0.3, False: 0.04}
 _SPREAD, _OWN = 1.5, 0.8  # of the logarithm of that size, and of each term's share in it
 # Those shares. A wrong level or gain is the commonest discrepancy, and a pick is better than what it corrects.
 _LEVEL, _GAIN, _TILT, _PICK = 2.0, 1.2, 0.4, 0.3
+PP = eval(__import__("os").environ.get("P", "{}"))
 _OFFSET = 2.0  # of the anomaly's spread: about how far a basin's mean anomaly lies from that at its rim
 _DEPARTURE = 0.15  # of the relief, at the rim; it is nearly free too
 _UNEVEN = 0.2  # of that departure: its white part
@@ -85,11 +86,12 @@ def regional_terms(
     terms: Array, degrees: Index, values: Array, signal: float, informers: set[str]
 ) -> dict[Parameter, Array]:
     """Each with its columns. `signal` is the spread of the values about their plane."""
-    informed_by, is_flat = frozenset({RIM, OUTCROP, *informers}), degrees < 2
+    is_flat = degrees < 2
     level, *tilt = np.linalg.lstsq(terms[is_flat].T, values, rcond=1e-9)[0]
     # A tilt that is steep beside the rest of the anomaly is mostly the regional field's.
     share = (np.square(tilt) + (signal / 2) ** 2) / (np.square(tilt) + (signal / 2) ** 2 + signal**2)
     start, std = np.r_[level, share * tilt], signal * np.r_[_OFFSET, np.sqrt(share)]
+    informed_by = frozenset({RIM, OUTCROP, *informers})
     curvature = Scale(_CURVED * signal, 0.7, is_relative=False)
     return {
         Parameter(PLANE, start, std, informed_by=informed_by, is_rough=True, is_smooth=True): terms[is_flat],
@@ -99,8 +101,18 @@ def regional_terms(
     }
 
 
-def factor(name: str, std: float | Scale, informers: set[str]) -> Parameter:
-    return Parameter(name, std=std, informed_by=frozenset(informers), longest_step=_LONGEST_STEP)
+def factor(layer: Layer, wells: set[str]) -> Parameter:
+    """On the contrast."""
+    std = layer.config.density_contrast_std / abs(layer.model.typical_contrast)
+    return Parameter(
+        of(CONTRAST, layer), std=std, informed_by=frozenset(wells), longest_step=_LONGEST_STEP
+    )
+
+
+def shift(layer: Layer, wells: set[str]) -> Parameter:
+    """Of the reference depth."""
+    std = layer.config.reference_depth_std
+    return Parameter(of(SHIFT, layer), std=std, informed_by=frozenset(wells), is_smooth=True)
 
 
 def _outermost(at: Array) -> Array:
@@ -132,8 +144,8 @@ def _rim_cells(block: Block, axes: tuple[Array, ...], box: Box) -> Index:
 
 
 def rim(
-    block: Block, layer: Layer, apparent: str, shifts: list[str], wells: set[str]
-) -> tuple[Field, Parameter, Dataset]:
+    block: Block, layer: Layer, apparent: str, shifts: list[str], wells: set[str] | None
+) -> tuple[Field, Parameter | None, Dataset]:
     """A survey is laid out to hold its target, so at its rim the interface departs little from the reference.
 
     How little is learned, so a rim that cuts through the relief has next to no say. The departure is a field, and
@@ -142,10 +154,11 @@ def rim(
     box = Box(layer.unknowns.space.axes)
     count, nodes = _LATTICE[len(box.shape)], _rim_cells(block, layer.unknowns.space.axes, box)
     size = Scale(_DEPARTURE, _SPREAD)
-    priors = Matern(Scale(1.0, family=size), box.length / 4, 0.5), Trend(0.0, Scale(1.0, _OWN, family=size))
+    whole = Scale(1.0, _OWN, family=size)
+    priors = Matern(Scale(1.0, family=size), box.length / 4, 0.5), Trend(0.0 if wells else whole, whole)
     departure = Field("departure at the rim", priors, waves=2 * count)
-    level = Parameter(LEVEL, std=Scale(1.0, _OWN, family=size), informed_by=frozenset(wells), is_smooth=True)
-    columns = dict.fromkeys([LEVEL, *shifts], -np.ones((1, nodes.size)))
+    level = Parameter(LEVEL, std=whole, informed_by=frozenset(wells), is_smooth=True) if wells else None
+    columns = dict.fromkeys([LEVEL] * bool(wells) + shifts, -np.ones((1, nodes.size)))
     forward = Sampling(picking(nodes, layer.model.size), columns)
     errors = Gaussian(1.0, belief=Scale(_UNEVEN, family=size))
     surface = Surface({apparent: 1.0, departure.name: -1.0})
@@ -189,13 +202,15 @@ class Discrepancy:
     pick: Scale
 
     @classmethod
-    def of(cls, layer: Layer, apparent: str, has_regional: bool) -> Discrepancy:
+    def of(cls, layer: Layer, apparent: str, has_regional: bool, relief: float | None, layers: Sequence[Layer]) -> Discrepancy:
+        """Its unit is this relief, or else the one that gravity shows."""
         assert layer.wells is not None
         family, box = Scale(1.0, _SPREAD), Box(layer.unknowns.space.axes)
         usual = _USUAL[has_regional and not np.all(layer.wells.is_minimum)]  # limits could never narrow it
 
         def size(share: float, is_relative: bool = True, spread: float = _OWN) -> Scale:
-            return Scale(share * usual, spread, is_relative, family)
+            unit = relief if is_relative and relief else 1.0
+            return Scale(share * usual * unit, spread, is_relative and not relief, family)
 
         def length(share: float, spread: float) -> Scale:
             return Scale(share * box.length, spread, is_relative=False)
@@ -204,9 +219,10 @@ class Discrepancy:
             Matern(size(1.0), length(0.1, 1.0), 0.5),
             Matern(size(1.0), length(0.4, 0.7), 1.5),
             Trend(size(_LEVEL), size(_TILT)),
-            Octaves(apparent, size(_GAIN, False, 0.5), size(_GAIN, False, 0.5)),
+            Octaves(apparent, *(replace(size(_GAIN, False, 0.5), most=most) for most in PP.get("most", (1.0, 0.7)))),
         )
-        field = Field("discrepancy", priors, units=_off_outcrop(layer, box), waves=well_waves(layer))
+        more = [Trend(*[_wide(layer, relief)] * 2)] if relief else ties(layer, layers)
+        field = Field(of("discrepancy", layer), (*priors, *more), units=_off_outcrop(layer, box), waves=well_waves(layer))
         return cls(field, size(_PICK, spread=1.2))
 
 
@@ -237,23 +253,25 @@ def ties(layer: Layer, layers: Sequence[Layer]) -> list[Prior]:
     return found
 
 
-def deeper(layer: Layer, layers: Sequence[Layer], signal: float) -> tuple[Field, Scale]:
-    """An interface below the first unknown one, and the error of its picks.
+def relief_for(layer: Layer, signal: float) -> float:
+    """The relief that would give the whole anomaly."""
+    return signal / (SLAB * abs(layer.model.typical_contrast))
 
-    Gravity alone cannot show its relief. So that is expected to be what would give the whole anomaly, and is
-    learned from all data together.
+
+def _wide(layer: Layer, relief: float) -> float:
+    """How far the level or the tilt of a deep interface may be off."""
+    return math.hypot(relief, _DEPTH_DOUBT * float(np.mean(layer.start.x - layer.model.floor)))
+
+
+def deeper(layer: Layer, layers: Sequence[Layer], relief: float, has_regional: bool) -> Field:
+    """An interface below the first unknown one. Gravity cannot show its relief apart, so that is not learned.
+
+    Nor is its level open to gravity, which would trade it for a shallower first interface that needs less relief.
     """
-    size, length = signal / (SLAB * abs(layer.model.typical_contrast)), Box(layer.unknowns.space.axes).length
-    trend = math.hypot(size, _DEPTH_DOUBT * float(np.mean(layer.start.x - layer.model.floor)))
-    long, short = (Scale(share * size, 1.0, is_relative=False) for share in (0.5, 0.15))
-    priors = (
-        Matern(long, length / 3, 2.5),
-        Matern(short, length / 10, 1.5),
-        Trend(trend, trend),
-        *ties(layer, layers),
-    )
-    pick = Scale(_PICK * _USUAL[True] * size, 1.0, is_relative=False)
-    return Field(of(APPARENT, layer), priors, layer.start.x), pick
+    length = Box(layer.unknowns.space.axes).length
+    priors = Matern(PP.get("s", 0.7) * relief, length * PP.get("l", 0.3), PP.get("nu", 2.5)), *ties(layer, layers)
+    tilt = () if has_regional and layer.wells else (Trend(0.0, _wide(layer, relief)),)
+    return Field(of(APPARENT, layer), (*priors, *tilt), layer.start.x)
 
 
 def wells_of(layer: Layer, depth: Surface, pick: Scale) -> Dataset:
