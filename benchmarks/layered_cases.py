@@ -51,15 +51,23 @@ def margin(number: int) -> Margin:
     def stations() -> Array:
         import harmonica
 
-        centres = ((np.arange(_FINE) + 0.5) / _FINE * 1.3 - 0.15) * _SIDE  # the interfaces go on beyond the survey
-        (east, north), half, anomaly = np.meshgrid(centres, centres), (centres[1] - centres[0]) / 2, noise - 40
+        centres = (
+            (np.arange(_FINE) + 0.5) / _FINE * 1.3 - 0.15
+        ) * _SIDE  # the interfaces go on beyond the survey
+        (east, north), half, anomaly = (
+            np.meshgrid(centres, centres),
+            (centres[1] - centres[0]) / 2,
+            noise - 40,
+        )
         for name, (contrast, reference) in _LAYERS.items():
             depth = surfaces[name](east, north)
             sides = east - half, east + half, north - half, north + half
             prisms = np.stack([*sides, -np.maximum(depth, reference), -np.minimum(depth, reference)], axis=-1)
             densities = (contrast * np.sign(reference - depth)).ravel()
             places = 1000 * x, 1000 * y, 0 * x
-            anomaly = anomaly + harmonica.prism_gravity(places, 1000 * prisms.reshape(-1, 6), densities, "g_z")
+            anomaly = anomaly + harmonica.prism_gravity(
+                places, 1000 * prisms.reshape(-1, 6), densities, "g_z"
+            )
         return np.column_stack([x, y, anomaly + 0.03 * x])
 
     def entry(name: str, count: int, error: float) -> dict[str, Any]:

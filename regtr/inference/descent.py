@@ -52,7 +52,7 @@ class Descent:
             # The start's fields are not yet those of ξ, on which the direct data's terms build.
             self._is_resting = not moves_left or state.unexplained > 0.5
             self.linear = Linearized(level, state, has_moves and not moves_left)
-            self.learner = Learner(self.linear, self._floors)
+            state, self.learner = self.linear.state, Learner(self.linear, self._floors)
             is_learning = count < _LEARNING_STEPS
             for _ in range(3):
                 is_settled = self.learner.learn() if is_learning else not self.learner.solve()

@@ -80,9 +80,18 @@ class Level:
         """Averaged data bring theirs."""
         return self.beliefs.likelihoods[data.name] if self.grid is self.fine else data.likelihood
 
+    def carried(self, data: Dataset) -> Array | float:
+        if not any(surface.carried for surface in data.sees):
+            return 0.0
+        axes, zero = self.grid.axes, np.zeros(self.grid.size)
+        return np.concatenate(
+            [sum((self.beliefs.filtered(name, axes) for name in s.carried), zero) for s in data.sees]
+        )
+
     def inputs(self, fields: Mapping[str, Array]) -> list[tuple[Array, Array]]:
         """What each data set sees, and by how much the fields lie outside that."""
-        wholes = [view.mean + view.total(fields) for view, _, _ in self._frames]
+        frames = zip(self._frames, self.datasets, strict=True)
+        wholes = [view.mean + self.carried(data) + view.total(fields) for (view, _, _), data in frames]
         insides = [
             np.clip(x, lower, upper) for x, (_, lower, upper) in zip(wholes, self._frames, strict=True)
         ]
@@ -115,6 +124,8 @@ class Linearized:
         """Priors that take their shapes from a field take them from this state, or keep them."""
         self.level, self.state, layout, beliefs = level, state, level.layout, level.beliefs
         self.shaping = beliefs.xi = beliefs.xi if keeps_shapes else state.xi
+        if not keeps_shapes and any(surface.carried for data in level.datasets for surface in data.sees):
+            self.state = state = level.state(state.xi, state.fields, state.unexplained)
         self.parameters = layout.parameters(state.xi)
         beliefs.measured |= level.measure(state)
         if not beliefs.scales:  # as the indirect data alone show it
@@ -183,7 +194,7 @@ class Linearized:
         level, state, linear = self.level, self.state, self.maps[index]
         data, (m, n) = level.datasets[index], linear.jacobian.shape
         known = (
-            linear.jacobian @ (self.inputs[index][0] - linear.view.mean)
+            linear.jacobian @ (self.inputs[index][0] - linear.view.mean - level.carried(data))
             + state.xi[linear.entries] @ linear.columns
         )
         target = data.values - state.predicted[index] + require_finite(known)

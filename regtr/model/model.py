@@ -40,6 +40,8 @@ class Surface:
     lower: Array | float = -math.inf
     upper: Array | float = math.inf
     roughness: Array | float = 0.0  # the standard deviation of what no field holds, and no data show
+    # More fields in the sum, which the indirect data that see it take as known: only direct data move them.
+    carried: tuple[str, ...] = ()
 
     @property
     def is_bounded(self) -> bool:

@@ -75,6 +75,8 @@ class Binding(Censored):
         was_binding = self.precision * own > 1
         # Two neighbours may each be needless only beside the other, so the more needless half goes first.
         is_needless = was_binding & (broken <= 0)
-        is_binding = (broken > 0) | (is_needless & (broken > np.median(broken[is_needless] if is_needless.any() else 0)))
+        is_binding = (broken > 0) | (
+            is_needless & (broken > np.median(broken[is_needless] if is_needless.any() else 0))
+        )
         precision = np.where(is_binding, 1 / _IDLE, _IDLE**2) / own
         return replace(self, inner=self.inner.update(seen.without(self.side != 0)), precision=precision)

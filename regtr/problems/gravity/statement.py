@@ -98,27 +98,33 @@ class Survey(Statement):
         stated, start = replace(stated_errors(task, choices), may_vary=False), task.first.residual + task.data
         errors = errors_of(block, start, stated, plane)
         if self.has_regional:
-            errors, apparent = with_shallow_sources(errors, apparent, block, main)
+            errors, apparent = with_shallow_sources(errors, apparent, block, start, main)
         if self.unknown[1:]:  # a sharp feature could be any interface's
-            apparent = replace(apparent, priors=tuple(p for p in apparent.priors if not isinstance(p, SharpFeatures)))
+            apparent = replace(
+                apparent, priors=tuple(p for p in apparent.priors if not isinstance(p, SharpFeatures))
+            )
         wells = {of(WELLS, each) for each in self.unknown}
         self._add(main, apparent, None, wells, block, parts)
         for each in self.unknown[1:]:
             relief = terms.relief_for(each, errors.signal)
-            self._add(each, terms.deeper(each, self.layers, relief, self.has_regional), relief, wells, block, parts)
+            self._add(each, terms.deeper(each, self.layers, relief), relief, wells, block, parts)
         if self.has_regional:
             others = start - _weighted(main.operator, block).forward(task.start)
             self._add_regional(block, task.data - others, errors.signal, wells, parts)
         return self._stating(replace(task, space=space), errors, parts)
 
-    def _add_regional(self, block: Block, values: Array, signal: float, wells: set[str], parts: _Parts) -> None:
+    def _add_regional(
+        self, block: Block, values: Array, signal: float, wells: set[str], parts: _Parts
+    ) -> None:
         main, first = self.unknown[0], parts.forwards[0]
         # Bounds tell the regional field only where much of the interface may rest on them.
         is_resting = np.mean(main.model.reference - main.start.lower) <= 0
         informers = wells | {BOUNDS} if is_resting else wells
         columns = terms.regional_terms(*terms.polynomials(block), values, signal, informers)
         shifts, inside = [of(SHIFT, main)] * bool(main.config.reference_depth_std), dict(first.inside)
-        departure, level, rim = terms.rim(block, main, of(APPARENT, main), shifts, None if self.unknown[1:] else wells)
+        departure, level, rim = terms.rim(
+            block, main, of(APPARENT, main), shifts, None if self.unknown[1:] else wells
+        )
         if level:
             inside[level.name] = terms.lowering(first.operator, main, 2 * terms.relief_for(main, signal))
         parts.forwards[0] = replace(first, inside=inside, outside={p.name: v for p, v in columns.items()})
@@ -129,7 +135,13 @@ class Survey(Statement):
             parts.direct.append(terms.outcrop(main, of(APPARENT, main)))
 
     def _add(
-        self, layer: Layer, apparent: Field, relief: float | None, wells: set[str], block: Block, parts: _Parts
+        self,
+        layer: Layer,
+        apparent: Field,
+        relief: float | None,
+        wells: set[str],
+        block: Block,
+        parts: _Parts,
     ) -> None:
         """One unknown interface. The first has no `relief` before gravity has shown it."""
         config, model, operator = layer.config, layer.model, _weighted(layer.operator, block)
@@ -143,16 +155,21 @@ class Survey(Statement):
             parts.parameters.append(terms.shift(layer, wells))
             inside[shift] = terms.lowering(operator, layer, 0.1 * std)
             doubted["reference_depth"] = lambda known: model.typical_reference + known[shift]
-        depth = terms.delivered(layer, [apparent.name])
+        depth, carried = terms.delivered(layer, [apparent.name]), tuple[str, ...]()
         if layer.wells:
             discrepancy = Discrepancy.of(layer, apparent.name, self.has_regional, relief, self.layers)
             fields.append(discrepancy.field)
+            if relief:  # gravity sees it as its picks show it, but for a plane that the regional field holds
+                fields.append(terms.plane_of(layer, relief))
+                carried = tuple(each.name for each in fields[1 : 2 if self.has_regional else 3])
             depth = terms.delivered(layer, [each.name for each in fields])
             parts.direct.append(terms.wells_of(layer, depth, discrepancy.pick))
         parts.fields += fields
         parts.quantities |= {p + name: each for p in self.prefixes(layer) for name, each in doubted.items()}
         parts.forwards.append(Scaled(operator, factors, inside))
-        parts.seen.append(Surface({apparent.name: 1.0}, layer.start.lower, layer.start.upper))
+        parts.seen.append(
+            Surface({apparent.name: 1.0}, layer.start.lower, layer.start.upper, carried=carried)
+        )
         parts.depths.append(depth)
 
     def _stating(self, task: Task, errors: Errors, parts: _Parts) -> Stating:

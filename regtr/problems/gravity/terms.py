@@ -104,9 +104,7 @@ def regional_terms(
 def factor(layer: Layer, wells: set[str]) -> Parameter:
     """On the contrast."""
     std = layer.config.density_contrast_std / abs(layer.model.typical_contrast)
-    return Parameter(
-        of(CONTRAST, layer), std=std, informed_by=frozenset(wells), longest_step=_LONGEST_STEP
-    )
+    return Parameter(of(CONTRAST, layer), std=std, informed_by=frozenset(wells), longest_step=_LONGEST_STEP)
 
 
 def shift(layer: Layer, wells: set[str]) -> Parameter:
@@ -202,7 +200,9 @@ class Discrepancy:
     pick: Scale
 
     @classmethod
-    def of(cls, layer: Layer, apparent: str, has_regional: bool, relief: float | None, layers: Sequence[Layer]) -> Discrepancy:
+    def of(
+        cls, layer: Layer, apparent: str, has_regional: bool, relief: float | None, layers: Sequence[Layer]
+    ) -> Discrepancy:
         """Its unit is this relief, or else the one that gravity shows."""
         assert layer.wells is not None
         family, box = Scale(1.0, _SPREAD), Box(layer.unknowns.space.axes)
@@ -216,14 +216,21 @@ class Discrepancy:
             return Scale(share * box.length, spread, is_relative=False)
 
         priors = (
-            Matern(size(1.0), length(0.1, 1.0), 0.5),
-            Matern(size(1.0), length(0.4, 0.7), 1.5),
-            Trend(size(_LEVEL), size(_TILT)),
-            Octaves(apparent, *(replace(size(_GAIN, False, 0.5), most=most) for most in PP.get("most", (1.0, 0.7)))),
+            Matern(size(1.0), length(PP.get("rl", 0.1), 1.0), 0.5),
+            Matern(size(PP.get("sm", 1.0)), length(0.4, 0.7), 1.5),
+            Trend(size(_LEVEL), size(PP.get("tilt", _TILT))),
+            Octaves(
+                apparent,
+                *(replace(size(_GAIN, False, 0.5), most=most) for most in PP.get("most", (1.0, 0.7))),
+            ),
         )
-        more = [Trend(*[_wide(layer, relief)] * 2)] if relief else ties(layer, layers)
-        field = Field(of("discrepancy", layer), (*priors, *more), units=_off_outcrop(layer, box), waves=well_waves(layer))
-        return cls(field, size(_PICK, spread=1.2))
+        field = Field(
+            of("discrepancy", layer),
+            (*priors, *ties(layer, layers)),
+            units=_off_outcrop(layer, box),
+            waves=well_waves(layer),
+        )
+        return cls(field, size(PP.get("pick", _PICK), spread=1.2))
 
 
 def well_waves(layer: Layer) -> int:
@@ -263,15 +270,22 @@ def _wide(layer: Layer, relief: float) -> float:
     return math.hypot(relief, _DEPTH_DOUBT * float(np.mean(layer.start.x - layer.model.floor)))
 
 
-def deeper(layer: Layer, layers: Sequence[Layer], relief: float, has_regional: bool) -> Field:
+def deeper(layer: Layer, layers: Sequence[Layer], relief: float) -> Field:
     """An interface below the first unknown one. Gravity cannot show its relief apart, so that is not learned.
 
     Nor is its level open to gravity, which would trade it for a shallower first interface that needs less relief.
     """
     length = Box(layer.unknowns.space.axes).length
-    priors = Matern(PP.get("s", 0.7) * relief, length * PP.get("l", 0.3), PP.get("nu", 2.5)), *ties(layer, layers)
-    tilt = () if has_regional and layer.wells else (Trend(0.0, _wide(layer, relief)),)
+    priors = (
+        Matern(PP.get("s", 0.3) * relief, length * PP.get("l", 0.3), PP.get("nu", 2.5)),
+        *([] if layer.wells else ties(layer, [each for each in layers if each.is_known])),
+    )
+    tilt = () if layer.wells else (Trend(0.0, _wide(layer, relief)),)
     return Field(of(APPARENT, layer), (*priors, *tilt), layer.start.x)
+
+
+def plane_of(layer: Layer, relief: float) -> Field:
+    return Field(of("plane", layer), (Trend(*[_wide(layer, relief)] * 2),), waves=1)
 
 
 def wells_of(layer: Layer, depth: Surface, pick: Scale) -> Dataset:
