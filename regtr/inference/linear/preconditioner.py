@@ -1,6 +1,6 @@
 """The Krylov engine's sketch of the posterior, and what it carries from one solve to the next.
 
-AᵀA is nearly diagonal in the cosines, with what J passes of each wavenumber. A trend or a parameter looks much
+AᵀA is nearly diagonal in the cosines, with what J passes of each wavenumber. A trend or a parameter looks
 like some sum of cosines to the data, so each is paired with that sum and treated apart. Edges and gaps couple
 the longest waves, which get a block of their own where the steps are many without it.
 """
@@ -110,13 +110,13 @@ class Memory:
         return passed
 
     def _long_waves(self, blocks: list[Weighed], log_dets: Array) -> tuple[Index, list[Array]] | None:
-        """They cost a product each, and stay a good preconditioner while J and the weights change a little."""
+        """They cost a product each, and stay useful while J and the weights change a little."""
         data, fields = max(block.target.size for block in blocks), len(self._names)
         wanted = min(
             int(np.sum(log_dets > math.log(_SEEN))), min(_MOST_WAVES, _MOST_ENTRIES // data) // fields
         )
-        # The first solve is for a guessed prior, which would call for far too many.
-        is_due = self._steps > wanted / 3 or (log_dets.max() > math.log(_CLEAN) and bool(self._found))
+        # The first solve is for a guessed prior, which overstates the precision about tenfold.
+        is_due = self._steps > wanted / 3 or log_dets.max() > math.log(_CLEAN * (1 if self._found else 10))
         if (
             is_due
             and log_dets.max() > math.log(_CLEAN / 10)
@@ -139,7 +139,7 @@ class Memory:
         return pair
 
     def _pairs(self, engine: Engine, blocks: list[Weighed], cosines: Sketch) -> tuple[Array, float]:
-        """Rows whose squares are the covariance that the trends and parameters add, and their precision's log det."""
+        """Rows whose squares are the covariance that trends and parameters add, and its inverse's log det."""
         root, first = engine.root, self._layout.first
 
         def precision(zeta: Array) -> Array:
