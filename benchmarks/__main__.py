@@ -8,6 +8,7 @@ import warnings
 from benchmarks import (
     abel_inversion,
     accuracy,
+    experiments,
     forward,
     fredholm,
     gravity,
@@ -38,6 +39,8 @@ SECTIONS = {
     "basins": surveys.basins,
     "seismic": surveys.seismic_moho,
     "abel": abel_inversion.report,
+    "experiments": experiments.peers,
+    "intervals": experiments.coverage,
     "sampler": sampler.report,
     "prisms": prisms.report,
     "startup": startup.report,
@@ -46,6 +49,7 @@ SECTIONS = {
 }
 # These peers are in no extra, since each would change or swell the environment of everything else.
 APART = {
+    "experiments": "In an environment of its own, `pip install . DeerLab pyimpspec impedance`.",
     "sampler": "CUQIpy holds NumPy back: in an environment of its own, `pip install . CUQIpy`.",
     "prisms": "invert4geom needs GMT and PyTorch: beside GMT from conda-forge, `pip install . invert4geom`.",
 }
