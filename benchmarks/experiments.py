@@ -57,7 +57,7 @@ def against_deerlab() -> str:
         r, width = result.arrays["s"], result.arrays["band_upper"] - result.arrays["band_lower"]
         truth, (theirs, their_seconds) = case.solution(r), _timed(by_deerlab, columns, r)
         pairs = ((result.x, width, seconds), (*theirs, their_seconds))
-        found.append([[norm(x - truth) / norm(truth), band.mean(), taken] for x, band, taken in pairs])
+        found.append([[norm(x - truth) / norm(truth), np.mean(band), taken] for x, band, taken in pairs])
     ours, theirs = np.mean(found[1:], axis=0)
     rows = [
         [name, f"{e:.3f}", f"{w:.3f}", f"{s:.2f} s"]

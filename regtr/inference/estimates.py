@@ -18,6 +18,7 @@ from regtr.model.priors import Amplitude
 _GAUSSIAN_DRAWS = 4096  # which give a 90% interval's ends to 0.03 standard deviations
 _AS_IT_WAS = 0.5  # of the prior's variance: data that leave more have not decided the number
 _BY_CHOICE = 0.3  # of the posterior's variance: with more owed to priors meant to be vague, likewise
+_NARROWED = 2.0  # bounds that narrow a number by more than this decide it, wherever the truth lies
 _BY_SHAPE = 0.75  # of it: with more tied to the field's size, place or sharpness, likewise
 
 
@@ -68,8 +69,9 @@ def estimates_of(
             answer = answers[each.answer]
             x = answer.mode + views[each.answer].change(errors)
             draws[name] = each.value(np.clip(x, answer.surface.lower, answer.surface.upper))
-        share = 1 + np.linspace(0, 1, len(errors))
-        draws = {name: own - share * (np.median(own) - modes[name]) for name, own in draws.items()}
+        draws = {
+            name: _unpushed(draws[name], modes[name], std) for name, std in zip(modes, stds, strict=True)
+        }
     draws |= {each.name: np.clip(draws[each.name], each.lower, each.upper) for each in singles}
     for name, each in functionals.items():
         draws[name] = np.clip(draws[name], *_range(each, answers[each.answer]))
@@ -99,6 +101,13 @@ def estimates_of(
 
     order = [*(each.name for each in singles), *model.quantities]
     return {name: estimate(near[name], draws[name]) for name in order}
+
+
+def _unpushed(draws: Array, mode: float, free: float) -> Array:
+    """`free` is their standard deviation without bounds, which is the error's if the truth lies clear."""
+    rests, middle = np.linspace(0, 1, draws.size), np.median(draws)
+    narrowed = np.clip(free / (draws.std() or free), 1.0, _NARROWED)
+    return mode + (draws - middle) * narrowed ** (1 - rests) - rests * (middle - mode)
 
 
 def _range(functional: Functional, answer: Answer) -> tuple[float, float]:

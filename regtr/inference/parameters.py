@@ -12,20 +12,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
 from regtr.core.operator import Array
-from regtr.inference.linear.blocks import products
+from regtr.inference.linear.blocks import Through, products
 from regtr.inference.linear.engine import Engine
 from regtr.model.forward import Slopes
 from regtr.model.priors import Amplitude
 
-if TYPE_CHECKING:
-    from regtr.inference.linearized import Linearized
-
 _STEP = 1e-4  # of a parameter's prior std, or at most a tenth of its posterior one
+
+
+class Linearized(Protocol):
+    """What is needed here of `linearized.Linearized`, which holds a `Carrying`."""
+
+    level: Any
+    state: Any
+    parameters: dict[str, Array]
+    inputs: list[tuple[Array, Array]]
+    slopes: list[Slopes]
+    maps: list[Through]
+    carrying: Carrying
+
+    def jacobian_of(self, at: int, x: Array, parameters: Mapping[str, Array]) -> Any: ...
 
 
 class Carrying:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import regtr
-from benchmarks.experiment_cases import deer, peaks_at
+from benchmarks.experiment_cases import counts, deer, impedance, peaks_at
+from benchmarks.experiments import battery_config
 from regtr.config.document import Document
 from regtr.errors import InputError
 from regtr.experiment.preparation import prepare
@@ -177,6 +178,34 @@ def test_synthetic_data_use_the_true_values(refinement):
     assert np.var(result.arrays["data"][:15]) == pytest.approx(4 * 0.25, rel=0.7)
 
 
+@pytest.mark.parametrize("make", [impedance, counts])
+def test_intervals_hold_the_truth(make):
+    """Of 24 or more 90% intervals, fewer than 70% hold it once in 130 times. `benchmarks` has more."""
+    case, hits, scores = make(), [], []
+    for seed in range(8):
+        found = case.run(case.columns(np.random.default_rng(seed))).summary["estimates"]
+        hits += [
+            found[name]["lower"] <= truth <= found[name]["upper"] for name, truth in case.estimates.items()
+        ]
+        scores += [
+            (found[name]["value"] - truth) / found[name]["std"] for name, truth in case.estimates.items()
+        ]
+    assert np.mean(hits) >= 0.7 and 0.5 < np.std(scores) < 1.5
+
+
+def test_a_spectrums_empty_stretches_stay_empty():
+    """A stationary prior gives them the band of the peaks, as far as the bound leaves it."""
+    problem = BLUR | {"true_solution": "max(0, 1 - ((s - 0.3)/0.2)^2)^3", "noise": {"relative": 0.05}}
+    std = run(problem | {"bounds": [0, None]}, method={"solver": "bayes"}).arrays["band_std"]
+    assert np.median(std[S > 0.7]) < std[np.argmin(np.abs(S - 0.3))] / 4
+
+
+def test_the_measured_battery_has_no_outlier(public_data):
+    result = regtr.run(battery_config(public_data / "battery_impedance.csv"))
+    assert (result.status, result.summary["outliers"]) == ("converged", 0)
+    assert result.summary["residual"] / np.sqrt(132) < 1.5 * 34e-6  # what impedance.py's `linKK` leaves
+
+
 def blur_matrix(width):
     return peaks_at(((0.025, 0, width),), T[:, None] - S)
 
@@ -249,25 +278,25 @@ def test_each_data_sets_noise_is_learned_and_the_result_runs_again(tmp_path):
 
 
 def test_counts_are_named_and_then_weighed():
-    counts = np.random.default_rng(0).poisson(300 * peaks_at(PEAKS, T, 0.05) + 1e-9)
-    problem = BLUR | {"data": table(t=T, value=counts), "bounds": [0, None]}
+    photons = np.random.default_rng(0).poisson(300 * peaks_at(PEAKS, T, 0.05) + 1e-9)
+    problem = BLUR | {"data": table(t=T, value=photons), "bounds": [0, None]}
     assert "noise: {model: poisson}" in said(run(problem, method={"solver": "bayes"}))
     result = run(problem | {"noise": {"model": "poisson"}}, derived={"area": {"integral": "x"}})
     found = result.summary["estimates"]["area"]
     assert said(result) == ""
-    assert found["value"] == pytest.approx(0.02 * counts.sum(), rel=0.01)
-    assert found["std"] == pytest.approx(0.02 * np.sqrt(counts.sum()), rel=0.2)
+    assert found["value"] == pytest.approx(0.02 * photons.sum(), rel=0.01)
+    assert found["std"] == pytest.approx(0.02 * np.sqrt(photons.sum()), rel=0.2)
 
 
 def test_repeated_counts_all_weigh():
-    counts = np.random.default_rng(0).poisson(4 * peaks_at(PEAKS, np.tile(T, 4), 0.05) + 2)
+    photons = np.random.default_rng(0).poisson(4 * peaks_at(PEAKS, np.tile(T, 4), 0.05) + 2)
     problem = BLUR | {
         "signal": "integral + b",
         "parameters": {"b": {"start": 1}},
         "noise": {"model": "poisson"},
     }
-    each = run(problem | {"data": table(t=np.tile(T, 4), value=counts)})
-    summed = run(problem | {"data": table(t=T, value=counts.reshape(4, -1).sum(axis=0))})
+    each = run(problem | {"data": table(t=np.tile(T, 4), value=photons)})
+    summed = run(problem | {"data": table(t=T, value=photons.reshape(4, -1).sum(axis=0))})
     np.testing.assert_allclose(4 * each.x, summed.x, atol=0.02 * summed.x.max())
 
 

@@ -194,7 +194,7 @@ class Learner:
         variances, found = search(candidates, relearn)
         if (finer := candidates.refined(found)) or not found:
             beliefs.priors[prior] = plain
-            return finer and self.find_features(field, finer)
+            return self.find_features(field, finer) if finer else None
         before, plain = relearn([])[0], beliefs.priors[prior]
         named = [(candidates.kinds[each], float(candidates.places[each])) for each in found]
         own, variances = candidates.spread(variances, found)
