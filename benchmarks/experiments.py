@@ -50,7 +50,7 @@ def by_pyimpspec(columns: Columns) -> tuple[Array, Array]:
 
 
 def against_deerlab() -> str:
-    case, found = deer(), []
+    case, found = deer(), list[Any]()
     for seed in range(-1, SEEDS):  # the first run loads the libraries
         columns = case.columns(np.random.default_rng(abs(seed)))
         result, seconds = _timed(case.run, columns)

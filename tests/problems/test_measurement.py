@@ -1,5 +1,6 @@
 """Unknown parameters, signals, counts, limits and several data sets, against known answers."""
 
+import re
 import warnings
 
 import numpy as np
@@ -286,6 +287,15 @@ def test_counts_are_named_and_then_weighed():
     assert said(result) == ""
     assert found["value"] == pytest.approx(0.02 * photons.sum(), rel=0.01)
     assert found["std"] == pytest.approx(0.02 * np.sqrt(photons.sum()), rel=0.2)
+
+
+@pytest.mark.parametrize("gain", [0.1, 20])
+def test_scaled_counts_ask_for_their_gain(gain):
+    data = table(t=T, value=gain * np.random.default_rng(0).poisson(3000 * peaks_at(PEAKS, T, 0.05) + 500))
+    problem = BLUR | {"data": data, "signal": f"integral + {500 * gain}"}
+    found = re.search(r"`noise.gain`: about ([\d.]*\d)", said(run(problem | {"noise": {"model": "poisson"}})))
+    assert 0.3 < float(found[1]) / gain < 3
+    assert said(run(problem | {"noise": {"model": "poisson", "gain": gain}})) == ""
 
 
 def test_repeated_counts_all_weigh():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from regtr.core.operator import Array, Mask, norm, rms
@@ -37,7 +39,11 @@ def tell_of(findings: Findings, channel: Channel, posterior: Posterior, whose: s
     if not (channel.is_measured and channel.key):
         return
     counts = _counts(channel, prediction, law, whose)
-    texts = [counts, *_limits(channel, prediction, bool(counts) or channel.gain is not None, whose)]
+    texts = [
+        counts,
+        _gain(channel, prediction, whose),
+        *_limits(channel, prediction, bool(counts) or channel.gain is not None, whose),
+    ]
     findings.warnings.extend(filter(None, [*texts, _missing_term(channel, posterior, whose)]))
 
 
@@ -62,6 +68,25 @@ def _counts(channel: Channel, prediction: Prediction, law: str, whose: str) -> s
     return (
         f"The data{whose} look like counts: whole numbers, with a variance of {gain:.2g} times their "
         f"mean. If they are, state `noise: {{model: {stated}}}`."
+    )
+
+
+def _gain(channel: Channel, prediction: Prediction, whose: str) -> str | None:
+    """Of values that were stated to be counts."""
+    if channel.gain is None:
+        return None
+    is_used = ~outliers_of(prediction) & (channel.side is None or channel.side == 0)
+    values = channel.block.values
+    variances = (channel.gain * np.maximum(prediction.fitted, 0.0))[is_used]
+    if not (variances.any() and values.any()):
+        return None
+    ratio = float(np.sum((values - prediction.fitted)[is_used] ** 2) / variances.sum())
+    chance = math.sqrt(2) * norm(variances) / variances.sum()  # the ratio's own relative error
+    if abs(math.log(ratio or 1e-300)) < math.log(_LIKE_COUNTS) + _SURE * chance:
+        return None
+    return (
+        f"The data{whose} have {ratio:.2g} times the variance of counts. If they were scaled, state "
+        f"`noise.gain`: about {ratio * np.max(channel.gain):.2g}."
     )
 
 
