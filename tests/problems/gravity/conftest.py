@@ -1,9 +1,11 @@
 import itertools
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import regtr
 from regtr.config.document import Document
 from regtr.experiment.schema import read_config
 from regtr.problems.base import Context
@@ -88,3 +90,49 @@ def valley(table, hills):
         "density_contrast": 400,
         "reference_follows_ground": True,
     }
+
+
+@pytest.fixture(scope="session")
+def section():
+    """The anomaly along a line of 2-D cells, by the textbook's formula for a strip, in mGal."""
+
+    def field(stations, edges, top, bottom, density):
+        def corner(x, z):
+            return z * np.arctan2(x, z) + x * np.log(np.hypot(x, z) + 1e-300)
+
+        left, right = edges[:-1] - stations[:, None], edges[1:] - stations[:, None]
+        each = corner(right, bottom) - corner(left, bottom) - corner(right, top) + corner(left, top)
+        return 2 * 6.6743e-3 * density * each.sum(axis=1)
+
+    return field
+
+
+@pytest.fixture
+def basin(table, section):
+    """A profile over a basin 1.5 km deep, and a function that gives it wells."""
+
+    def depth(x):
+        return 1.5 * np.exp(-(((x - 10) / 3) ** 2))
+
+    x, edges = np.linspace(0, 20, 61), np.linspace(-0.2, 20.2, 409)
+    value = section(x, edges, 0.0, depth((edges[1:] + edges[:-1]) / 2), -400)
+    data = table("g.csv", x=x, value=value + np.random.default_rng(0).normal(0, 0.1, x.size))
+    problem = {"type": "gravity_profile", "data": data, "density_contrast": 400}
+
+    def drilled(x, depths=None, **columns):
+        x = np.asarray(x, float)
+        return {"constraints": table("w.csv", x=x, depth=depth(x) if depths is None else depths, **columns)}
+
+    return SimpleNamespace(problem=problem, depth=depth, drilled=drilled, x=x)
+
+
+@pytest.fixture
+def solved():
+    """A run of `bayes`, whose warnings are in its summary."""
+
+    def solve(problem, **blocks):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            return regtr.run({"problem": problem, "method": {"solver": "bayes"}, **blocks})
+
+    return solve

@@ -43,7 +43,7 @@ def test_the_interface_stays_under_every_station(valley, built, hills):
     assert np.all(lower[row, column] >= -hills.stations["height"] - 1e-9)
     assert np.abs(problem.operator.forward(problem.lower)).max() < 1e-5
     misses = (lower - hills.ground(*nodes(problem.arrays))).ravel()
-    assert 0.5 < rms(misses) / rms(problem.doubts.lower_std) < 2
+    assert 0.5 < rms(misses) / rms(problem.statement.layers[0].model.floor_error) < 2
 
 
 def test_an_unnamed_height_is_used_or_draws_a_warning(table, built):

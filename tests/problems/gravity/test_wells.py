@@ -112,25 +112,6 @@ def test_other_solvers_refuse_what_only_bayes_can_use(with_wells, valley):
             run(valley | keys, solver="tikhonov")
 
 
-def test_doubts_are_those_of_the_weighted_field(table, built, hills):
-    data = table("d.csv", **hills.stations, sigma=np.linspace(0.1, 0.5, 150))
-    problem = {
-        "type": "gravity_surface",
-        "data": data,
-        "density_contrast": "500*exp(-z/4)",
-        "grid": {"nx": 8},
-    }
-    stds = {"density_contrast_std": 60, "reference_depth_std": 0.2, "regional": "learn"}
-    doubts = built({**problem, "reference_depth": 2, **stds})[0].doubts
-    deeper, shallower = (built({**problem, "reference_depth": 2 + h})[0].operator for h in (1e-3, -1e-3))
-    depth = np.full(64, 2.5)
-    np.testing.assert_allclose(
-        doubts.shift, (deeper.forward(depth) - shallower.forward(depth)) / 2e-3, rtol=1e-3
-    )
-    assert doubts.factor_std == pytest.approx(60 / (500 * np.exp(-0.5)))
-    assert doubts.has_regional and doubts.shift_std == 0.2
-
-
 @pytest.fixture(params=["profile", "plane", "sphere"])
 def buried(request, table, attraction):
     """A bump on a buried interface, with a regional field, and a function that gives it a table of wells."""
