@@ -41,6 +41,7 @@ class Descent:
         self.forces: Array | None = None  # of the bounds
         self._floors: dict[str, float] = {}
         self._first_promise = 0.0
+        self._pull = np.zeros(level.layout.size)  # of the direct data, on the first coefficients
 
     def steps(self, state: State) -> Iterator[State]:
         """Ends when a step was as good as linear, or gained nothing that the data could tell."""
@@ -51,7 +52,9 @@ class Descent:
         for count in range(10**6):
             # The start's fields are not yet those of ξ, on which the direct data's terms build.
             self._is_resting = not moves_left or state.unexplained > 0.5
-            self.linear = Linearized(level, state, has_moves and not moves_left)
+            # A shape that the direct data had bent towards themselves would seem to predict them.
+            shaping = level.beliefs.xi if has_moves and not moves_left else state.xi - self._pull
+            self.linear = Linearized(level, state, shaping)
             state, self.learner = self.linear.state, Learner(self.linear, self._floors)
             is_learning = count < _LEARNING_STEPS
             for _ in range(3):
@@ -61,7 +64,9 @@ class Descent:
                     break
             new, is_done = self._move(state, z, 0.7 ** max(count - _LEARNING_STEPS, 0))
             if not self._is_resting:
-                moves_left = (moves_left - 1) * (self._cut_move(z - state.xi) > _AT_REST or not is_settled)
+                moves_left = (moves_left - 1) * (
+                    self._cut_move(z - state.xi) > _AT_REST or not (is_settled and count)
+                )
             if new is not state:
                 yield (state := new)
             idle = (idle + 1) * (is_done and not moves_left)
@@ -108,6 +113,8 @@ class Descent:
         zeta = self.free = engine.mean + (
             engine.covariance(engine.root * self._push) if self._push.any() else 0.0
         )
+        if self.direct:
+            self._pull[: layout.first] = first.root * (engine.mean[: layout.first] - first.mean)
         if limits := linear.limits():
             holder = Holder(engine, limits)
             zeta, self.forces = holder.hold(

@@ -120,11 +120,11 @@ class Level:
 
 
 class Linearized:
-    def __init__(self, level: Level, state: State, keeps_shapes: bool = False) -> None:
-        """Priors that take their shapes from a field take them from this state, or keep them."""
+    def __init__(self, level: Level, state: State, shaping: Array | None = None) -> None:
+        """Priors that take their shapes from a field take them from the ξ of `shaping`, or else of the state."""
         self.level, self.state, layout, beliefs = level, state, level.layout, level.beliefs
-        self.shaping = beliefs.xi = beliefs.xi if keeps_shapes else state.xi
-        if not keeps_shapes and any(surface.carried for data in level.datasets for surface in data.sees):
+        self.shaping = beliefs.xi = state.xi if shaping is None else shaping
+        if any(surface.carried for data in level.datasets for surface in data.sees):
             self.state = state = level.state(state.xi, state.fields, state.unexplained)
         self.parameters = layout.parameters(state.xi)
         beliefs.measured |= level.measure(state)
@@ -255,7 +255,7 @@ class Linearized:
             is_smooth[layout.numbers[each.name]] = each.is_smooth
         for size, each in zip(sizes, layout.seen, strict=True):
             is_long[own := slice(layout.cosines[each.name].start, layout.terms[each.name].stop)] = True
-            size[own] = VAGUE * self.state.xi[own] / engine.root[own]
+            size[own] = VAGUE * self.shaping[own] / engine.root[own]
             is_level[layout.terms[each.name]] = True
             is_long[layout.cosines[each.name]] = layout.waves[each.name].is_longest(_LONG)
         for each in layout.free:

@@ -140,7 +140,7 @@ class Octaves(Prior):
     of: str
     whole: Scale  # the share of all of it
     each: Scale  # and that of an octave besides
-    widths = 2.0 ** np.arange(-6, -2)  # of the Gaussians that part the octaves, over the box's length
+    widths = 2.0 ** np.arange(-5, -2)  # of the Gaussians that part the octaves, over the box's length
 
     def functions(self, field: str, axes: Axes, known: Known) -> Array:
         widths = known.box.length * np.r_[0.0, self.widths]
