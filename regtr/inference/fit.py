@@ -66,6 +66,10 @@ def fit(model: Model, options: Options | None = None, stage: Stage = unheard) ->
 class Fit:
     """Iterate over it for the solutions so far, each on the model's own grid; then ask for the posterior."""
 
+    _level: Level  # on which the steps are taken
+    _state: State
+    _descent: Descent
+
     def __init__(self, model: Model, options: Options, counts: Counts, stage: Stage) -> None:
         self._model, self._options, self._counts, self._stage = model, options, counts, stage
         self._beliefs, self._grid = Beliefs(model), Grid(model.space.axes)
@@ -197,13 +201,13 @@ class Fit:
             state = fine.state(state.xi, fields)
         self._whole = state
         view = View(fine.layout, self._beliefs, self._grid, [next(iter(self._model.answers.values()))])
-        fields = (
+        values = (
             state.fields
             if len(fine.layout.seen) == len(self._model.fields)
             else view.fields(state.xi) | dict(state.fields)
         )
         return Progress(
-            np.clip(view.mean + view.total(fields), view.bound("lower"), view.bound("upper")), state.predicted
+            np.clip(view.mean + view.total(values), view.bound("lower"), view.bound("upper")), state.predicted
         )
 
     def _lighten(self) -> None:

@@ -147,9 +147,9 @@ def _texture(field: Field, beliefs: Beliefs, xi: Array) -> Texture:
     layout, features = beliefs.layout, beliefs.found(prior_of(field, SharpFeatures))
     some, waves = layout.cosines[field.name], layout.waves[field.name]
     shocks = np.abs(waves.at(waves.box.nodes(waves.modes)).field(xi[some] / beliefs.root(layout.first)[some]))
-    typical = beliefs.found(prior_of(field, AnyMatern)).typical()
+    std, length, smoothness = beliefs.found(prior_of(field, AnyMatern)).typical()
     peakedness = float(shocks.max()) / (rms(shocks) or 1.0)
-    return Texture(*typical, features.named if features else [], peakedness, beliefs.is_rough)
+    return Texture(std, length, smoothness, features.named if features else [], peakedness, beliefs.is_rough)
 
 
 def _bend(descent: Descent, state: State, errors: Array) -> float:

@@ -19,8 +19,8 @@ class Neighbours:
         self._block, self._count = block, block.values.size
         self._is_map = block.places is not None and block.places.shape[1] == 2
         # The parts of complex data each run in order, one after the other.
-        is_line = block.places is not None and not self._is_map and block.is_imaginary is None
-        self._is_scattered = self._is_map or (is_line and bool(np.any(np.diff(block.places, axis=0) < 0)))  # type: ignore[arg-type]
+        is_unsorted = block.places is not None and bool(np.any(np.diff(block.places[:, 0]) < 0))
+        self._is_scattered = self._is_map or (is_unsorted and block.is_imaginary is None)
         self._form = block.form if block.form and len(block.form) == 2 and min(block.form) > 1 else None
         self.dimension = 2 if self._is_map or self._form else 1
 

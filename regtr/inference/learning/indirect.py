@@ -123,9 +123,11 @@ class Learner:
 
     def _learn_by_rings(self, field: Field) -> bool:
         prior, some = prior_of(field, AnyMatern), self._level.layout.cosines[field.name]
-        own = (each[some] for each in (self.engine.mean, self.traces.resolved, self.traces.squared))
+        zeta, resolved, squared = (
+            each[some] for each in (self.engine.mean, self.traces.resolved, self.traces.squared)
+        )
         self._beliefs.priors[prior], is_settled = self._rings[field.name].learn(
-            *own, self._shapes(field), self._beliefs.priors[prior]
+            zeta, resolved, squared, self._shapes(field), self._beliefs.priors[prior]
         )
         return is_settled
 
@@ -143,7 +145,7 @@ class Learner:
                 (self._level.likelihood(data), self._floors.get(data.name, 0.0)) for data in self._learned
             )
             least = max(max(likelihood.least, floor) / likelihood.sigma for likelihood, floor in each) ** 2
-        count = sum(block.count - len(block.rows) for block in blocks) + len(rows)  # type: ignore[arg-type]
+        count = sum(b.count - len(b.rows) for b in blocks if b.rows is not None) + len(rows)
         cosines = rows[:, some] * math.sqrt(layout.waves[field.name].volume)
         return Exact(cosines, (rows * stds)[:, stds > 0], target, sum(b.rest for b in blocks), count, least)
 

@@ -95,7 +95,8 @@ class Layout:
 class Linear(Protocol):
     """A linear map from the first `size` entries of ξ. It acts along the last axis."""
 
-    size: int
+    @property
+    def size(self) -> int: ...
 
     def change(self, xi: Array) -> Array: ...
 

@@ -47,10 +47,8 @@ def where(block: Block | None, is_named: Mask) -> str:
 
 
 def conclude(task: Task, errors: Mapping[str, Errors], posterior: Posterior) -> Halt:
-    findings, answer, texture = (
-        task.findings,
-        *(next(iter(each.values())) for each in (posterior.answers, posterior.textures)),
-    )
+    findings = task.findings
+    answer, texture = next(iter(posterior.answers.values())), next(iter(posterior.textures.values()))
     fits = [(posterior.model.dataset(name), posterior.predictions[name], own) for name, own in errors.items()]
     findings.fields |= band_of(answer, task.level)
     findings.per_datum["is_outlier"] = np.concatenate([outliers_of(prediction) for _, prediction, _ in fits])
