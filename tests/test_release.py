@@ -127,9 +127,9 @@ def assert_nothing_is_lost(new, old):
     assert {key for key in is_stated if new.summary[key] is None} == set()
     assert set(old.history) - set(new.history) == set()
     assert set(old.arrays) - set(new.arrays) == set()
-    assert {key: new.arrays[key].shape for key in old.arrays} == {
-        key: values.shape for key, values in old.arrays.items()
-    }
+    for key, values in old.arrays.items():
+        kept = new.arrays[key][: len(values)] if key == "posterior_samples" else new.arrays[key]  # now more
+        assert kept.shape == values.shape, key
     np.testing.assert_allclose(new.arrays["data"], old.arrays["data"], rtol=1e-9)
 
 

@@ -257,15 +257,19 @@ class _Spread:
             sketch, is_wave = engine.sketch, np.zeros(layout.size, bool)
             for each in layout.seen:
                 is_wave[layout.cosines[each.name]] = True
-            waves = self._errors
-            if len(sketch.plus):
-                is_paired = ~is_wave & (np.arange(layout.size) < layout.first)
-                sizes = np.linalg.solve(sketch.plus[:, is_paired].T, (waves / engine.root)[:, is_paired].T).T
-                waves = waves - sizes @ sketch.plus * engine.root
-            expected = np.maximum(
-                replace(sketch, plus=sketch.plus[:0]).variance(view, engine.root * is_wave), 1e-300
-            )
-            ratio = self._smoothed(np.mean(view.change(waves * is_wave) ** 2, axis=0) / expected)
+            is_paired, root = ~is_wave & (np.arange(layout.size) < layout.first), engine.root * is_wave
+
+            def unpaired(rows: Array) -> Array:
+                if not (len(sketch.plus) and len(rows)):
+                    return rows
+                return (
+                    rows - np.linalg.solve(sketch.plus[:, is_paired].T, rows[:, is_paired].T).T @ sketch.plus
+                )
+
+            own = replace(sketch, plus=sketch.plus[:0], minus=unpaired(sketch.minus))
+            expected = np.maximum(own.variance(view, root), _ROUNDING * variance)
+            waves = view.change(root * unpaired(self._errors / engine.root))
+            ratio = self._smoothed(np.mean(waves**2, axis=0) / expected)
             variance = variance * (1 + (ratio - 1) * np.minimum(expected / variance, 1.0))
         if self._held is not None and not np.array_equal(self._held, self._errors):
             lower, upper = (self._grid.take(end) - mode for end in (surface.lower, surface.upper))

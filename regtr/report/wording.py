@@ -42,6 +42,7 @@ _FIGURES = {
     "log_evidence": ("Log evidence", ""),
     "density_contrast": ("Density contrast", "kg/m³"),
     "reference_depth": ("Reference depth", "km"),
+    "constraint_sigma": ("Error of one pick", "solution"),
     "constraint_rms": ("Misfit to the wells, rms", "solution"),
     "cv_rms": ("Error at held-out wells, rms", "solution"),
     "cv_coverage": ("Held-out wells inside their band", "share"),
