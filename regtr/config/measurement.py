@@ -1,9 +1,10 @@
 """The keys that state a whole experiment: unknown parameters, the signal, limits and several data sets."""
 
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_serializer, model_validator
 
 from regtr.config.formula import as_parsed
 from regtr.config.problem import AnyProblem, CurveData, Noise, Window
@@ -68,6 +69,11 @@ class DataSet(CurveData):
     """Likewise."""
     parameters: Parameters = {}
     """Besides the problem's. An unknown one is reported as `NAME.PARAMETER`."""
+
+    @model_serializer(mode="wrap")
+    def _without_empty_parameters(self, handler: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """A stored config's keys make a sweep's run ids, which must stay those of earlier releases."""
+        return {key: value for key, value in handler(self).items() if value != {}}
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:
