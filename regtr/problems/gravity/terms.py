@@ -47,11 +47,12 @@ _USUAL = {True: 0.3, False: 0.04}
 _SPREAD, _OWN = 1.5, 0.8  # of the logarithm of that size, and of each term's share in it
 # Those shares. A wrong level or gain is the commonest discrepancy, and a pick is better than what it corrects.
 _LEVEL, _GAIN, _TILT, _PICK = 2.0, 1.2, 0.4, 0.3
-PP = eval(__import__("os").environ.get("P", "{}"))
+_MOST_GAINS = 1.0, 0.7  # of the whole and of an octave: enough to ignore gravity, and no more
 _OFFSET = 2.0  # of the anomaly's spread: about how far a basin's mean anomaly lies from that at its rim
 _DEPARTURE = 0.15  # of the relief, at the rim; it is nearly free too
 _UNEVEN = 0.2  # of that departure: its white part
 _DEPTH_DOUBT = 0.2  # of a deep interface's depth: how far its level and tilt may be off, whatever the anomaly
+_UNPICKED = 0.3  # of a deep interface's relief: the part that gravity may add to what its picks show
 _OUTCROPS = 100  # cells, which fix a regional field as well as all would
 _FADE = 0.05  # of the survey's length: how far from an outcrop the discrepancy is back at its size
 
@@ -216,12 +217,12 @@ class Discrepancy:
             return Scale(share * box.length, spread, is_relative=False)
 
         priors = (
-            Matern(size(1.0), length(PP.get("rl", 0.1), 1.0), 0.5),
-            Matern(size(PP.get("sm", 1.0)), length(0.4, 0.7), 1.5),
-            Trend(size(_LEVEL), size(PP.get("tilt", _TILT))),
+            Matern(size(1.0), length(0.1, 1.0), 0.5),
+            Matern(size(1.0), length(0.4, 0.7), 1.5),
+            Trend(size(_LEVEL), size(_TILT)),
             Octaves(
                 apparent,
-                *(replace(size(_GAIN, False, 0.5), most=most) for most in PP.get("most", (1.0, 0.7))),
+                *(replace(size(_GAIN, False, 0.5), most=most) for most in _MOST_GAINS),
             ),
         )
         field = Field(
@@ -230,7 +231,7 @@ class Discrepancy:
             units=_off_outcrop(layer, box),
             waves=well_waves(layer),
         )
-        return cls(field, size(PP.get("pick", _PICK), spread=1.2))
+        return cls(field, size(_PICK, spread=1.2))
 
 
 def well_waves(layer: Layer) -> int:
@@ -277,7 +278,7 @@ def deeper(layer: Layer, layers: Sequence[Layer], relief: float) -> Field:
     """
     length = Box(layer.unknowns.space.axes).length
     priors = (
-        Matern(PP.get("s", 0.3) * relief, length * PP.get("l", 0.3), PP.get("nu", 2.5)),
+        Matern((_UNPICKED if layer.wells else 1.0) * relief, length * 0.3, 2.5),
         *([] if layer.wells else ties(layer, [each for each in layers if each.is_known])),
     )
     tilt = () if layer.wells else (Trend(0.0, _wide(layer, relief)),)
