@@ -16,5 +16,9 @@ problem:
     minimum: ended_in_fill            # true where a well did not reach the basement
     # sigma: 0.01                     # km, or a column; learned when left out
   # grid: {dx: 1}                     # km; chosen from the stations when left out
+derived:
+  fill: {volume: all}                 # km³; or a file of polygons, such as a licence
+  site: {at: [424, 4326]}             # the depth there; in km, as the results' coordinates are
+next_wells: 3                         # where drilling would most narrow `fill`
 validation: {folds: 5}                # predict blocks of wells from the others
 expect: {status: converged, cv_rms: {max: 0.15}}

@@ -125,6 +125,39 @@ def valley(random: np.random.Generator) -> None:
     )
 
 
+def margin(random: np.random.Generator) -> None:
+    """A rifted margin: the crust thins from 34 to 9 km under a wedge of sediments that is up to 6 km thick."""
+
+    def sea_floor(x: NDArray[np.float64]) -> NDArray[np.float64]:
+        return 2.05 + 1.95 * np.tanh((x - 130) / 35)
+
+    def basement(x: NDArray[np.float64]) -> NDArray[np.float64]:
+        blocks = 1 + 0.18 * np.sin(x / 7.5) * np.exp(-(((x - 150) / 70) ** 2))
+        return sea_floor(x) + 0.6 + 5 * np.exp(-(((x - 125) / 55) ** 2)) * blocks
+
+    def moho(x: NDArray[np.float64]) -> NDArray[np.float64]:
+        return 24.5 - 10.5 * np.tanh((x - 125) / 55)
+
+    x, edges = np.linspace(0, 320, 129), np.linspace(0, 320, 1281)
+    anomaly = random.normal(0, 0.4, x.size)
+    for depth, contrast, reference in ((sea_floor, 1270.0, 2.0), (basement, 450.0, 5.0), (moho, 480.0, 25.0)):
+        operator = profile_operator(
+            edges, x, height=0.0, contrast=contrast, reference_depth=reference, padding=5000
+        )
+        anomaly += operator.forward(depth((edges[1:] + edges[:-1]) / 2))
+    columns: dict[str, ArrayLike] = {"distance_km": x, "free_air_mgal": anomaly, "sea_floor_km": sea_floor(x)}
+    save(
+        "margin.csv",
+        "a ship's line across a rifted margin, with noise of 0.4 mGal",
+        columns,
+        "%.1f,%.2f,%.3f",
+    )
+    for name, depth, count, error in (("basement", basement, 8, 0.05), ("moho", moho, 7, 0.4)):
+        at = np.round(np.linspace(20, 300, count) + random.uniform(-8, 8, count))
+        columns = {"distance_km": at, "depth_km": depth(at) + random.normal(0, error, count)}
+        save(f"margin_{name}.csv", f"seismic depths, good to {error} km", columns, "%.0f,%.2f")
+
+
 def rays(random: np.random.Generator) -> None:
     """Parallel rays through 20 × 20 pixels. The data are the exact chords of two discs."""
     angle, offset = np.meshgrid(np.arange(12) * np.pi / 12, np.linspace(-10.9, 10.9, 23), indexing="ij")
@@ -208,5 +241,5 @@ def counts(random: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
-    for make in (basin, moho, valley, rays, decay, projection, echoes, impedance, deer, cell, counts):
+    for make in (basin, moho, valley, margin, rays, decay, projection, echoes, impedance, deer, cell, counts):
         make(np.random.default_rng(0))

@@ -310,7 +310,7 @@ class Fit:
             smoothness > 2.5 and length > self._box.length / 3
         ):  # no roughness is left for a feature to explain
             return
-        candidates, count = Candidates.along(self._model.space.axes[0]), 0
+        candidates, count = Candidates.along(self._model.space.axes[0], prior.has_peaks), 0
         for _ in range(3):
             beliefs.priors[prior] = None
             if count or self._coarse:

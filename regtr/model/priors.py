@@ -120,6 +120,8 @@ class Trend(Prior):
 class SharpFeatures(Prior):
     """On a line: jumps, kinks and peaks, as many as the evidence pays for."""
 
+    has_peaks: bool = True
+
     def functions(self, field: str, axes: Axes, known: Known) -> Array:
         found = known.found(self)
         return super().functions(field, axes, known) if found is None else found.rows

@@ -40,7 +40,7 @@ class Candidates:
     nodes: Array | None = None  # until the peaks have been refined
 
     @classmethod
-    def along(cls, nodes: Array) -> Candidates:
+    def along(cls, nodes: Array, has_peaks: bool = True) -> Candidates:
         from scipy.special import erf
 
         length, between = nodes[-1] - nodes[0], (nodes[1:] + nodes[:-1]) / 2
@@ -60,7 +60,8 @@ class Candidates:
                 nodes[0], nodes[-1], min(round(2 * length / width), 2 * between.size, _PLACES)
             )
             scaled = (nodes - places[:, None]) / (math.sqrt(2) * width)
-            groups["peak"].append((np.exp(-(scaled**2)), places))
+            if has_peaks:
+                groups["peak"].append((np.exp(-(scaled**2)), places))
             if index % 2 == 0:
                 groups["jump"].append((erf(scaled) / 2, places))
         each = [(kind, rows, places, len(group)) for kind, group in groups.items() for rows, places in group]

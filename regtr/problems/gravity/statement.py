@@ -26,7 +26,7 @@ from regtr.model.model import Dataset, Field, Formula, Model, Surface
 from regtr.model.parameter import BOUNDS, Parameter
 from regtr.model.posterior import Posterior
 from regtr.model.priors import SharpFeatures
-from regtr.problems.gravity import survey_findings, terms
+from regtr.problems.gravity import regional, survey_findings, terms
 from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.layers import Layer
 from regtr.problems.gravity.next_wells import next_wells
@@ -93,16 +93,19 @@ class Survey(Statement):
     def state(self, task: Task, choices: Choices) -> Stating:
         main, block, parts = self.unknown[0], task.observations.main, _Parts()
         space, apparent = unknown_of(task, choices, of(APPARENT, main))
-        polynomials, degrees = terms.polynomials(block)
-        plane = polynomials[degrees < 2] if self.has_regional else None
+        plane = None
+        if self.has_regional:
+            polynomials, degrees = regional.polynomials(block)
+            plane = polynomials[degrees < 2]
         stated, start = replace(stated_errors(task, choices), may_vary=False), task.first.residual + task.data
         errors = errors_of(block, start, stated, plane)
         if self.has_regional:
             errors, apparent = with_shallow_sources(errors, apparent, block, start, main)
-        if self.unknown[1:]:  # a sharp feature could be any interface's
-            apparent = replace(
-                apparent, priors=tuple(p for p in apparent.priors if not isinstance(p, SharpFeatures))
-            )
+        priors = [each for each in apparent.priors if not isinstance(each, SharpFeatures)]
+        # A sharp feature could be any interface's, and a lone narrow anomaly is as likely another source's.
+        if len(priors) < len(apparent.priors) and not self.unknown[1:]:
+            priors.append(SharpFeatures(has_peaks=not self.has_regional))
+        apparent = replace(apparent, priors=tuple(priors))
         wells = {of(WELLS, each) for each in self.unknown}
         self._add(main, apparent, None, wells, block, parts)
         for each in self.unknown[1:]:
@@ -120,9 +123,9 @@ class Survey(Statement):
         # Bounds tell the regional field only where much of the interface may rest on them.
         is_resting = np.mean(main.model.reference - main.start.lower) <= 0
         informers = wells | {BOUNDS} if is_resting else wells
-        columns = terms.regional_terms(*terms.polynomials(block), values, signal, informers)
+        columns = regional.regional_terms(*regional.polynomials(block), values, signal, informers)
         shifts, inside = [of(SHIFT, main)] * bool(main.config.reference_depth_std), dict(first.inside)
-        departure, level, rim = terms.rim(
+        departure, level, rim = regional.rim(
             block, main, of(APPARENT, main), shifts, None if self.unknown[1:] else wells
         )
         if level:
@@ -132,7 +135,7 @@ class Survey(Statement):
         parts.fields.append(departure)
         parts.direct.append(rim)
         if main.model.outcrop is not None:
-            parts.direct.append(terms.outcrop(main, of(APPARENT, main)))
+            parts.direct.append(regional.outcrop(main, of(APPARENT, main)))
 
     def _add(
         self,
