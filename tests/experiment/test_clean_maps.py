@@ -2,6 +2,7 @@
 
 import pytest
 from cases import VASIN, run
+
 from regtr.inference import linearized
 
 SURFACE = VASIN | {"grid": {"nx": 40, "ny": 40, "dx": 2.5, "dy": 2.5}, "cell": "prism"}
