@@ -28,7 +28,8 @@ def _error_with_wells(case: Case, problem: dict[str, Any], x: Array, y: Array) -
 
 
 def figures(number: int) -> tuple[bool, float]:
-    """Whether the volume's interval holds the truth, and the error after `next_wells` over that after random ones."""
+    """Whether the volume's interval holds the truth, and the error after `next_wells` over that after random
+    ones."""
     case = basin(number)
     problem = {key: value for key, value in case.problem.items() if key != "constraints"}
     result = regtr.run({"problem": problem, "derived": {"fill": {"volume": "all"}}, "next_wells": _WELLS})

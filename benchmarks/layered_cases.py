@@ -26,7 +26,8 @@ class Margin:
 
 
 def margin(number: int) -> Margin:
-    """The Moho makes up for 50–100% of the basin's lack of mass, more widely, to one side, and with its own relief."""
+    """The Moho makes up for 50–100% of the basin's lack of mass, more widely, to one side, and with its own
+    relief."""
     random = np.random.default_rng([15, number])
     centre, turn = random.uniform(0.42, 0.58, 2) * _SIDE, random.uniform(0, np.pi)
     long, wide, deepest = random.uniform(40, 55), random.uniform(22, 32), random.uniform(3, 6)

@@ -12,15 +12,13 @@ import numpy as np
 import regtr
 from benchmarks.harness import table, times
 from benchmarks.layered_cases import MARGINS, margin
-from regtr.core.operator import Array, rms
+from regtr.core.operator import Array, Mask, rms
 from regtr.store.result import Result
 
 _PICKS = ((7, 27), (0, 27), (14, 27), (20, 27), (5, 15))  # the first point's index, and the step
 
 
-def _scored(
-    result: Result, name: str, truth: Array, some: Array | slice = slice(None)
-) -> tuple[float, float]:
+def _scored(result: Result, name: str, truth: Array, some: Mask | slice = slice(None)) -> tuple[float, float]:
     found, lower, upper = (result.arrays[f"{name}.{key}"] for key in ("solution", "band_lower", "band_upper"))
     return rms((found - truth)[some].ravel()), float(np.mean(((lower <= truth) & (truth <= upper))[some]))
 

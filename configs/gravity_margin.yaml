@@ -12,11 +12,11 @@ problem:
       density_contrast: 400
       density_contrast_std: 80
       reference_depth: 5
-      constraints: {file: data/margin_basement.csv}
+      constraints: {file: data/margin_basement.csv, sigma: 0.05}
     - name: moho
       density_contrast: 480
       reference_depth: 25
-      constraints: {file: data/margin_moho.csv}
+      constraints: {file: data/margin_moho.csv, sigma: 0.4}
 derived:
   top: {at: 150}                      # of the first unknown interface
   base: {at: 150, interface: moho}

@@ -126,7 +126,8 @@ def valley(random: np.random.Generator) -> None:
 
 
 def margin(random: np.random.Generator) -> None:
-    """A rifted margin: the crust thins from 34 to 9 km under a wedge of sediments that is up to 6 km thick."""
+    """A rifted margin: the crust thins from 34 to 9 km under a wedge of sediments that is up to 6 km
+    thick."""
 
     def sea_floor(x: NDArray[np.float64]) -> NDArray[np.float64]:
         return 2.05 + 1.95 * np.tanh((x - 130) / 35)

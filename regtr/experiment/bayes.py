@@ -1,4 +1,5 @@
-"""`bayes` as a solver: the problem states its model, `inference` fits it, and the problem words the findings."""
+"""`bayes` as a solver: the problem states its model, `inference` fits it, and the problem words the
+findings."""
 
 from typing import Annotated
 
@@ -89,7 +90,12 @@ def _validate(task: Task, stating: Stating, data: Dataset, whole: Posterior, opt
             best - np.hypot(best - low, pick),
             best + np.hypot(high - best, pick),
         )
-    arrays = {"cv_predicted": predicted, "cv_lower": lower, "cv_upper": upper, "cv_fold": folds + 1.0}
+    arrays = {
+        "cv_predicted": predicted,
+        "cv_lower": lower,
+        "cv_upper": upper,
+        "cv_fold": (folds + 1).astype(float),
+    }
     is_scored, figures = ~(outliers_of(whole.predictions[data.name]) | block.is_minimum), {}  # type: ignore[operator]
     if is_scored.any():
         is_inside = (lower <= block.values) & (block.values <= upper)

@@ -91,8 +91,8 @@ class Config(Section):
     """Numbers to report with their intervals, by name: an `integral`, the solution `at` a place, a `volume`,
     or a formula in the parameters and earlier names."""
     next_wells: Annotated[Count, Field(le=_MOST_WELLS)] | None = None
-    """For gravity: so many places to drill that together most narrow the first `derived` quantity, or else the
-    map."""
+    """For gravity: so many places to drill that together most narrow the first `derived` quantity, or else
+    the map."""
     error_bound: ErrorBound | None = None
     """Write the a posteriori error bound and its terms R1..R4."""
     uncertainty: Uncertainty | None = None

@@ -22,8 +22,10 @@ _IDLE_STEPS = 2  # in which the beliefs still move and the mode hardly does: the
 _HALVINGS = 8
 _SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
 _ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next step to make up for
-# Cut parameters rest once a step has moved none by more than this many of its standard deviations, or after so
-# many steps. They can drift on for long between values that predict the same, and each step costs a solve for each.
+# Cut parameters rest once a step has moved none by more than this many of its standard deviations, or after
+# so many steps. They can drift on for long between values that predict the same, and each step costs a solve
+# for
+# each.
 _AT_REST, _CUT_STEPS, _LATER_CUT_STEPS = 0.5, 5, 2
 _HELD_OFF = 1.1  # a misfit within bounds that is so many times the free one is no accident
 
@@ -58,7 +60,9 @@ class Descent:
             state, self.learner = self.linear.state, Learner(self.linear, self._floors)
             is_learning = count < _LEARNING_STEPS
             for _ in range(3):
-                is_settled = self.learner.learn() if is_learning else not self.learner.solve()
+                if not is_learning:
+                    self.learner.solve()
+                is_settled = not is_learning or self.learner.learn()
                 z = self._mode()
                 if not (is_learning and self._is_held_off(z)):
                     break

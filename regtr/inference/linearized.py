@@ -29,8 +29,9 @@ from regtr.model.priors import VAGUE, Sizes, Trend
 from regtr.solvers.model.local import require_finite
 from regtr.solvers.outcome import Counts
 
-# The most data, or unknowns, that get a matrix, by where the two engines take equally long: for a grid of data,
-# for scattered data, and on a line. A longer line gets one all the same if J's rank is at most the last.
+# The most data, or unknowns, that get a matrix, by where the two engines take equally long: for a grid of
+# data, for scattered data, and on a line. A longer line gets one all the same if J's rank is at most the
+# last.
 _GRID, _SCATTERED, _LINE, _LOW_RANK = 700, 900, 1500, 400
 _DIRECT_ROWS, _DIRECT_ENTRIES = 700, 2**24  # of the matrix for a direct data set
 _SMALL = 300**2  # entries of a J that is quicker as a matrix
@@ -114,14 +115,16 @@ class Level:
             distance = relief = max(rms(values), least)
             if any(isinstance(prior, Trend) for prior in each.priors):
                 relief = max(float(values.std()), 0.02 * distance, least)
-            # What the data cannot see may be as large as the mean's own features, or a part of the whole change.
+            # What the data cannot see may be as large as the mean's own features, or a part of the whole
+            # change.
             found[each.name] = Sizes(distance, relief, max(relief, float(np.std(mean)), _ROOM * distance))
         return found
 
 
 class Linearized:
     def __init__(self, level: Level, state: State, shaping: Array | None = None) -> None:
-        """Priors that take their shapes from a field take them from the ξ of `shaping`, or else of the state."""
+        """Priors that take their shapes from a field take them from the ξ of `shaping`, or else of the
+        state."""
         self.level, self.state, layout, beliefs = level, state, level.layout, level.beliefs
         self.shaping = beliefs.xi = state.xi if shaping is None else shaping
         if any(surface.carried for data in level.datasets for surface in data.sees):
@@ -245,19 +248,20 @@ class Linearized:
     def follow(self, engine: Engine) -> None:
         """Find how the first coefficients make up for each cut parameter, as far as simple changes can.
 
-        Those are long waves for a smooth effect, and else a field's size and trend. The full response also sharpens or
-        blurs the field, and direct data would use that to iron it out, at any cost in the parameter.
+        Those are long waves for a smooth effect, and else a field's size and trend. The full response also
+        sharpens or blurs the field, and direct data would use that to iron it out, at any cost in the
+        parameter.
         """
         layout, self._is_followed = self.level.layout, True
         is_smooth, is_long, is_level = np.zeros((3, layout.cut.stop), bool)
         sizes = np.zeros((len(layout.seen), layout.first))
         for each in layout.model.parameters:
             is_smooth[layout.numbers[each.name]] = each.is_smooth
-        for size, each in zip(sizes, layout.seen, strict=True):
-            is_long[own := slice(layout.cosines[each.name].start, layout.terms[each.name].stop)] = True
+        for size, seen in zip(sizes, layout.seen, strict=True):
+            is_long[own := slice(layout.cosines[seen.name].start, layout.terms[seen.name].stop)] = True
             size[own] = VAGUE * self.shaping[own] / engine.root[own]
-            is_level[layout.terms[each.name]] = True
-            is_long[layout.cosines[each.name]] = layout.waves[each.name].is_longest(_LONG)
+            is_level[layout.terms[seen.name]] = True
+            is_long[layout.cosines[seen.name]] = layout.waves[seen.name].is_longest(_LONG)
         for each in layout.free:
             is_long[layout.numbers[each.name]] = is_level[layout.numbers[each.name]] = True
         long, level = (picking(np.flatnonzero(some), layout.first).toarray() for some in (is_long, is_level))
@@ -280,7 +284,8 @@ class Linearized:
         return Followed(linear, layout.cut, self.followers, is_ignored)
 
     def coefficients(self, z: Array, engine: Engine) -> Array:
-        """ξ for the variables of the joint engine, which equal ξ at the state. `engine` holds the indirect data."""
+        """ξ for the variables of the joint engine, which equal ξ at the state. `engine` holds the indirect
+        data."""
         xi, cut = z.copy(), self.level.layout.cut
         if not np.array_equal(z[cut], self.state.xi[cut]):
             xi[: cut.start] += engine.root * engine.respond(self._against(engine, z - self.state.xi))
@@ -325,7 +330,8 @@ def _handy(jacobian: Any) -> Any:
 
 
 def _groups(sampling: Any, grid: Grid, most: int) -> Any:
-    """The sparse matrix that sums the rows in each tile of the grid, for at most so many tiles that hold any."""
+    """The sparse matrix that sums the rows in each tile of the grid, for at most so many tiles that hold
+    any."""
     shape = [axis.size for axis in grid.axes]
     nodes = np.array(np.unravel_index(sampling.indices[sampling.indptr[:-1]] % grid.size, shape))
     side = 1.0

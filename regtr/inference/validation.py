@@ -1,4 +1,5 @@
-"""How well direct data are predicted by a fit that has not seen them, nor their neighbours (Roberts et al. 2017)."""
+"""How well direct data are predicted by a fit that has not seen them, nor their neighbours (Roberts et al.
+2017)."""
 
 from __future__ import annotations
 

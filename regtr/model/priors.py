@@ -61,7 +61,8 @@ class Prior:
 
 
 def matern_density(wavenumbers: Array, smoothness: Any, length: Any, dimension: int) -> Array:
-    """For a variance of 1. With κ = √(2ν)/ℓ it is ∝ (κ² + k²)^(−ν − d/2) (Rasmussen & Williams 2006, 4.15)."""
+    """For a variance of 1. With κ = √(2ν)/ℓ it is ∝ (κ² + k²)^(−ν − d/2) (Rasmussen & Williams 2006,
+    4.15)."""
     from scipy.special import gammaln
 
     square, power = 2 * smoothness / length**2, smoothness + dimension / 2

@@ -1,8 +1,9 @@
 """What the direct data teach, given the indirect ones: the `Scale`s, and their own likelihoods.
 
-Their covariance is K = B + Σ sᵢGᵢ + noise, where B is what the indirect data leave, and each variance sᵢ belongs to
-a ring of cosines or to one function. Newton steps with the average information (Gilmour, Thompson & Cullis 1995)
-find the scales' mode. Where the data are few, the scales are then averaged by importance sampling.
+Their covariance is K = B + Σ sᵢGᵢ + noise, where B is what the indirect data leave, and each variance sᵢ
+belongs to a ring of cosines or to one function. Newton steps with the average information (Gilmour, Thompson
+& Cullis 1995) find the scales' mode. Where the data are few, the scales are then averaged by importance
+sampling.
 """
 
 from __future__ import annotations
@@ -89,7 +90,9 @@ class DirectLearner:
         """For standard scores as rows: a column for each scale."""
         logs = {each: each.spread * scores[:, [i]] for i, each in enumerate(self._free)}
         zero = np.zeros((len(scores), 1))
-        free = {s: s.usual * np.exp(logs.get(s, zero) + logs.get(s.family, zero)) for s in self._used}  # type: ignore[arg-type]
+        free = {
+            s: s.usual * np.exp(sum((logs[e] for e in (s, s.family) if e in logs), zero)) for s in self._used
+        }
         return {scale: value / np.hypot(1, value / scale.most) for scale, value in free.items()}
 
     def _variances(self, scales: dict[Scale, Array], count: int) -> list[Array]:
@@ -102,7 +105,11 @@ class DirectLearner:
             return np.hstack([np.empty((count, 0)), *each])
 
         rings = [layout.waves[each.name].ring_wavenumbers for each in self._fields]
-        stds = [std for each in (*self._parameters, *self._fields) for std in trial.stds(each)]
+        stds = [
+            std
+            for each in [*map(trial.stds, self._parameters), *map(trial.stds, self._fields)]
+            for std in each
+        ]
         noise = [(e.with_sigma(trial.value(e.belief)) if e.belief else e).variance for e in self._few]
         return [
             joined(

@@ -86,7 +86,8 @@ class Block:
 
 
 class Weighed:
-    """A block with errors of size 1. Where it has a matrix, only `len(rows)` of its data are not pure noise."""
+    """A block with errors of size 1. Where it has a matrix, only `len(rows)` of its data are not pure
+    noise."""
 
     def __init__(self, block: Block, likelihood: Likelihood) -> None:
         self.block, self.linear = block, block.linear
@@ -137,7 +138,8 @@ def range_of(
     most: int,
     is_exact: bool,
 ) -> Array | None:
-    """A span, from random probes with the standard deviations `envelope` (Halko et al. 2011). None beyond `most`."""
+    """A span, from random probes with the standard deviations `envelope` (Halko et al. 2011). None beyond
+    `most`."""
     m, sizes = target.size, np.linalg.norm(linear.columns, axis=1, keepdims=True)
     span = _extended(
         np.empty((0, m)) if known is None else known, linear.columns / (sizes + (sizes == 0)), 0.0

@@ -1,4 +1,5 @@
-"""The posterior of ζ ~ N(0, I) given Aζ = y + errors of size 1, where ξ = root·ζ. Its precision is H = I + AᵀA."""
+"""The posterior of ζ ~ N(0, I) given Aζ = y + errors of size 1, where ξ = root·ζ. Its precision is H = I +
+AᵀA."""
 
 from __future__ import annotations
 
@@ -128,7 +129,8 @@ class Engine(ABC):
 
     @abstractmethod
     def respond(self, changes: Sequence[Array], name: object = None) -> Array:
-        """The change of the mean for these of the blocks' whitened targets. A name lets a later call start from it."""
+        """The change of the mean for these of the blocks' whitened targets. A name lets a later call start
+        from it."""
 
     @abstractmethod
     def covariance(self, rows: Array) -> Array:
@@ -192,7 +194,8 @@ class Engine(ABC):
         share: float = 0.0,
         record: list[tuple[float, float]] | None = None,
     ) -> Array:
-        """Conjugate gradients, until the squared error in H's norm is `allowed` + `share`·(the gain so far)."""
+        """Conjugate gradients, until the squared error in H's norm is `allowed` + `share`·(the gain so
+        far)."""
         gains: list[float] = []
         for step in conjugate_steps(
             apply or self.precision, zeta, residual, precondition or self.preconditioner

@@ -15,8 +15,8 @@ from regtr.inference.linear.layout import Followed
 from regtr.linalg.bounded import forces_of_each, hold_within
 
 _MOST_ENTRIES = 2**24  # of the covariance between all bounded values, where it is kept as a matrix
-# The springs' stiffness over a value's precision. With a matrix it is free; conjugate gradients bear so much on
-# a patch that the data just resolve.
+# The springs' stiffness over a value's precision. With a matrix it is free; conjugate gradients bear so much
+# on a patch that the data just resolve.
 _STIFF, _SOFT = 1e3, 20.0
 
 

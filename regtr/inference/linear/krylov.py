@@ -58,7 +58,7 @@ class Krylov(Engine):
         """The ζ that best fits a prior mean and these data."""
         zeta = self._memory.recall(name, self.root)
         # From the residual, since the right-hand side itself may be 1e10 times what is left of it.
-        images = self.images(self.blocks, zeta) if zeta.any() else [0.0] * len(data)
+        images = self.images(self.blocks, zeta) if zeta.any() else [np.zeros(1)] * len(data)
         residual = (
             prior - zeta + self.pulled_back(self.blocks, [a - b for a, b in zip(data, images, strict=True)])
         )

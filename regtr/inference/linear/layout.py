@@ -38,9 +38,11 @@ class Grid:
 
 
 class Layout:
-    """First come the fields and parameters that the indirect data decide, then the cut parameters, then the rest.
+    """First come the fields and parameters that the indirect data decide, then the cut parameters, then the
+    rest.
 
-    A field has its cosines, and then the functions of its priors. A parameter's ξ is its distance from its start.
+    A field has its cosines, and then the functions of its priors. A parameter's ξ is its distance from its
+    start.
     """
 
     def __init__(self, model: Model, waves: Mapping[str, Waves], known: Known) -> None:

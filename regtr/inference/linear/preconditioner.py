@@ -158,5 +158,5 @@ class Memory:
         if not pairs:
             return cosines.plus, 0.0
         images = np.array([np.concatenate([pair, *engine.images(blocks, pair)]) for pair in pairs])
-        factor = np.linalg.qr(images.T, mode="r").T
+        factor = np.transpose(np.linalg.qr(images.T, mode="r"))
         return divided(factor, np.array(pairs)), 2 * float(np.log(np.abs(np.diag(factor))).sum())

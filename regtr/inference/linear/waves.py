@@ -1,7 +1,8 @@
 """The functions in which a stationary prior is diagonal: cosines along each axis.
 
 That holds but for the mirror images in the walls of their box (Solin & Särkkä 2020), and a margin moves the
-walls away. The cosines are functions of place, not of a grid, so coefficients from a coarse grid serve a fine one.
+walls away. The cosines are functions of place, not of a grid, so coefficients from a coarse grid serve a fine
+one.
 """
 
 from __future__ import annotations

@@ -65,7 +65,8 @@ class Censored(Amended):
 
 @dataclass(frozen=True, eq=False)
 class Binding(Censored):
-    """The same by the posterior's mode: a limit that the rest would break is a measurement, and any other nothing.
+    """The same by the posterior's mode: a limit that the rest would break is a measurement, and any other
+    nothing.
 
     Under a wide prior the mean would move far from a limit that the best guess already keeps.
     """

@@ -10,7 +10,8 @@ from regtr.core.operator import Array, rms
 
 _FOOT = 0.3048
 _LIKE_FEET = 1.25  # a factor on 1/0.3048 within which a wrong unit is likelier than a wrong contrast
-# On measured surveys wells find from a third of the relief that gravity shows to all of it, with much scatter.
+# On measured surveys wells find from a third of the relief that gravity shows to all of it, with much
+# scatter.
 _FACTOR, _CLOSE = 1.5, 0.85  # so a factor beyond this counts only at such a correlation
 _SURE = 3.0  # standard errors
 _SHIFTED = 1.5  # times the rms relief; on those surveys the mean departure is under 1
@@ -22,15 +23,15 @@ def disagreement(
 ) -> str | None:
     """At the wells: the depths that they `found`, those `shown` by gravity, and the ground's.
 
-    The stated contrast would make gravity's relief `factor` times as large, and `doubt` is the standard deviation
-    of that factor's logarithm.
+    The stated contrast would make gravity's relief `factor` times as large, and `doubt` is the standard
+    deviation of that factor's logarithm.
     """
     slope, error, correlation = _regression(shown * factor, found)
     text = "The wells and the gravity disagree: "
     if slope < -_SURE * error and correlation < -0.5:
         return (
-            f"{text}the wells are deep where gravity shows a high. Check the sign of `density_contrast`, which is "
-            "below minus above, and that `depth` and `elevation` are not mixed up."
+            f"{text}the wells are deep where gravity shows a high. Check the sign of `density_contrast`, "
+            "which is below minus above, and that `depth` and `elevation` are not mixed up."
         )
     is_close = correlation > _CLOSE
     thickness = float(np.median(found - top) / max(np.median(shown - top) * factor, 1e-9))
@@ -43,22 +44,22 @@ def disagreement(
         )
     if is_close and abs(math.log(slope)) > max(math.log(_FACTOR), 2 * doubt) + 2 * error / slope:
         return (
-            f"{text}the wells find {slope:.2g} times the relief that gravity shows, as they would if the contrast "
-            f"were {1 / slope:.2g} times the stated one. Check `density_contrast` and the units."
+            f"{text}the wells find {slope:.2g} times the relief that gravity shows, as they would if the "
+            f"contrast were {1 / slope:.2g} times the stated one. Check `density_contrast` and the units."
         )
     apart = found - shown
     if abs(shift := float(apart.mean())) > max(
         _SHIFTED * relief, _SURE * apart.std() / math.sqrt(apart.size)
     ):
         return (
-            f"{text}the wells are {abs(shift):.2g} km {'deeper' if shift > 0 else 'shallower'} on average, and the "
-            "result follows them. Check their unit and datum (`from_ground`), `reference_depth`, and that they "
-            "mark the density interface."
+            f"{text}the wells are {abs(shift):.2g} km {'deeper' if shift > 0 else 'shallower'} on average, "
+            "and the result follows them. Check their unit and datum (`from_ground`), `reference_depth`, and "
+            "that they mark the density interface."
         )
     if not has_regional and rms(apart) > _UNDECLARED * relief:
         return (
-            f"{text}by {rms(apart):.2g} km rms, and the result follows the wells. Check their depths; if other "
-            "sources add to the anomaly, set `regional: learn`."
+            f"{text}by {rms(apart):.2g} km rms, and the result follows the wells. Check their depths; if "
+            "other sources add to the anomaly, set `regional: learn`."
         )
     return None
 

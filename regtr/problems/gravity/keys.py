@@ -79,7 +79,8 @@ class _OfOneInterface(Section):
     def require_contrast(self) -> None:
         if self.density_contrast is None:
             raise InputError(
-                "this key is missing; add it. It is the density below the interface minus that above, in kg/m³",
+                "this key is missing; add it. It is the density below the interface minus that above, in "
+                "kg/m³",
                 key="density_contrast",
             )
 
@@ -128,6 +129,10 @@ class Gravity(_OfOneInterface, AnyProblem):  # type: ignore[misc]
         return self.model_copy(update=own | {"interfaces": None})
 
     @property
+    def _each(self) -> "list[Boundary] | list[Self]":
+        return [self] if self.interfaces is None else self.interfaces
+
+    @property
     def main(self) -> Self:
         """That of the first unknown interface."""
         return next((self.alone(each) for each in self.interfaces or () if each.depth is None), self)
@@ -135,8 +140,7 @@ class Gravity(_OfOneInterface, AnyProblem):  # type: ignore[misc]
     @property
     def has_truth(self) -> bool:
         return all(
-            each.true_solution is not None or getattr(each, "depth", None) is not None
-            for each in self.interfaces or [self]
+            each.true_solution is not None or getattr(each, "depth", None) is not None for each in self._each
         )
 
     @property
@@ -157,7 +161,7 @@ class Gravity(_OfOneInterface, AnyProblem):  # type: ignore[misc]
 
     @property
     def obstacle_to_validation(self) -> str | None:
-        if any(each.constraints for each in self.interfaces or [self]):
+        if any(each.constraints for each in self._each):
             return None
         return (
             "this holds out `problem.constraints` in turn, and there are none. Give your wells there "

@@ -101,7 +101,7 @@ def _layer(
     anomaly: Array | None,
     context: Context,
 ) -> Layer:
-    cells, model, given = geometry.cells, geometry.model(config), entry and entry.depth
+    cells, model, given = geometry.cells, geometry.model(config), entry.depth if entry else None
     unknowns = replace(geometry.unknowns, read=_reader(cells, model.floor, context))
     # A plain profile starts level even under hills, as its saved results did.
     is_level = config.reference_follows_ground and not (cells.is_surface or whole.keys_for_bayes)

@@ -20,7 +20,8 @@ _BEST_PICK = 0.01  # of the rms relief: the error of a pick where no wells have 
 def next_wells(
     posterior: Posterior, first: Any, count: int, pick: float, cells: Cells
 ) -> list[dict[str, float]]:
-    """For `first` if it is read off an interface, and else for the map. `pick` is the error of a well's depth."""
+    """For `first` if it is read off an interface, and else for the map. `pick` is the error of a well's
+    depth."""
     name = first.answer if isinstance(first, Functional) else SOLUTION
     answer, places = posterior.answers[name], cells.places(cells.centres)
     # Where the interface rests on a bound, as outside a basin, a well would find what is known.

@@ -80,7 +80,7 @@ def _require_apart(upper: Layer, lower: Layer) -> None:
             row, more = rows[0], f", and {rows.size - 1:,} more cross too" * (rows.size > 1)
             raise InputError(
                 f"the picks cross: {picks.labels[row]} puts {own.name} at {picks.values[row]:.4g} km, "
-                f"{'above' if sign > 0 else 'below'} {other.name} at {depths[row]:.4g} km{source[row]}{more}. "
-                "Correct the depths, or state a `sigma` that covers the difference",
+                f"{'above' if sign > 0 else 'below'} {other.name} at {depths[row]:.4g} "
+                f"km{source[row]}{more}. Correct the depths, or state a `sigma` that covers the difference",
                 key=f"{own.key}.constraints",
             )

@@ -35,7 +35,8 @@ _AT_OUTCROP = 0.04  # of the relief: how far from the ground gravity may put the
 
 
 def polynomials(block: Block) -> tuple[Array, Index]:
-    """Legendre polynomials of rms 1 over the stations' extent, as weighted rows, and their ascending degrees."""
+    """Legendre polynomials of rms 1 over the stations' extent, as weighted rows, and their ascending
+    degrees."""
     places, norms = positions_of(block).T, np.sqrt(2 * np.arange(_DEGREE + 1) + 1)
     along = [
         legvander((2 * at - at.min() - at.max()) / (np.ptp(at) or 1.0), _DEGREE) * norms for at in places
@@ -93,7 +94,7 @@ def _rim_cells(block: Block, axes: tuple[Array, ...], box: Box) -> Index:
         found.insert(0, _outermost(positions_of(block)[:: 1 + block.values.size // _PLACES]))
     nodes = np.round(np.vstack(found)).astype(np.intp)
     tiles = nodes * _LATTICE[len(axes)] // box.shape
-    return np.ravel_multi_index(nodes[np.unique(tiles, axis=0, return_index=True)[1]].T, box.shape)
+    return np.ravel(np.ravel_multi_index(nodes[np.unique(tiles, axis=0, return_index=True)[1]].T, box.shape))
 
 
 def rim(
@@ -101,8 +102,8 @@ def rim(
 ) -> tuple[Field, Parameter | None, Dataset]:
     """A survey is laid out to hold its target, so at its rim the interface departs little from the reference.
 
-    How little is learned, so a rim that cuts through the relief has next to no say. The departure is a field, and
-    a level at which the interface goes on beyond the survey.
+    How little is learned, so a rim that cuts through the relief has next to no say. The departure is a field,
+    and a level at which the interface goes on beyond the survey.
     """
     box = Box(layer.unknowns.space.axes)
     count, nodes = _LATTICE[len(box.shape)], _rim_cells(block, layer.unknowns.space.axes, box)

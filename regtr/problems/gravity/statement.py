@@ -6,7 +6,8 @@
 
 The sum is over the interfaces. The first unknown one takes up whatever gravity shows, so it alone has a rim.
 Gravity fits equally well whatever the contrast, the shift and the polynomial are, and the posterior's
-mode would lean to the values that need the least relief. So gravity takes them as known, and the rest decides them.
+mode would lean to the values that need the least relief. So gravity takes them as known, and the rest decides
+them.
 """
 
 from __future__ import annotations
@@ -120,8 +121,8 @@ class Survey(Statement):
         self, block: Block, values: Array, signal: float, wells: set[str], parts: _Parts
     ) -> None:
         main, first = self.unknown[0], parts.forwards[0]
-        # Bounds tell the regional field only where much of the interface may rest on them.
-        is_resting = np.mean(main.model.reference - main.start.lower) <= 0
+        # Bounds tell the regional field only within the relief's reach. Else one spike would move all of it.
+        is_resting = np.min(main.model.reference - main.start.lower) <= terms.relief_for(main, signal)
         informers = wells | {BOUNDS} if is_resting else wells
         columns = regional.regional_terms(*regional.polynomials(block), values, signal, informers)
         shifts, inside = [of(SHIFT, main)] * bool(main.config.reference_depth_std), dict(first.inside)
@@ -215,7 +216,8 @@ class Survey(Statement):
         return ending
 
     def _regional(self, task: Task, posterior: Posterior) -> Array:
-        """All of the fitted anomaly that the delivered interfaces do not cause, with what was subtracted first."""
+        """All of the fitted anomaly that the delivered interfaces do not cause, with what was subtracted
+        first."""
         block, parameters = task.observations.main, posterior.parameters
         left = posterior.predictions[DATA].fitted - self._known(block, lambda each: each.stated())
         for layer, answer in zip(self.unknown, posterior.answers.values(), strict=True):

@@ -21,6 +21,7 @@ from regtr.solvers.outcome import Findings
 from regtr.solvers.task import Task
 
 _CUT_OFF = 0.25  # of the relief: the rim of trial surveys departed more where it cut through the basin
+_SOME_RELIEF = 4  # resolved numbers: more than a plane has
 _NAMED = 5  # wells in one message
 
 
@@ -85,9 +86,9 @@ def _tell_of_outliers(findings: Findings, wells: Block, is_outlier: Mask, fitted
     named = ", ".join(wells.labels[row] for row in rows[:_NAMED])
     named += f" and {rows.size - _NAMED:,} more" * (rows.size > _NAMED)
     findings.warnings.append(
-        f"Gravity and the other wells contradict {'the value at ' * named.startswith('line')}{named}, by up to "
-        f"{np.abs(_misses(wells, fitted)[is_outlier]).max():.3g} km. The result sets that aside; check its "
-        "depth, unit and place."
+        f"Gravity and the other wells contradict {'the value at ' * named.startswith('line')}{named}, by up "
+        f"to {np.abs(_misses(wells, fitted)[is_outlier]).max():.3g} km. The result sets that aside; check "
+        "its depth, unit and place."
     )
 
 
@@ -109,10 +110,14 @@ def judge(task: Task, layers: list[Layer], posterior: Posterior) -> None:
         if min(above.mode.std(), below.mode.std()) > 0:
             reliefs = np.corrcoef(above.mode, below.mode)[0, 1]
             findings.notes.append(f"The reliefs of {upper.name} and {lower.name} correlate at {reliefs:.2f}.")
-        text = f"Gravity cannot tell the broad relief of {upper.name} from that of {lower.name}, and both bands allow for it."
+        text = (
+            f"Gravity cannot tell the broad relief of {upper.name} from that of {lower.name}, and both bands "
+            "allow for it."
+        )
         if bare := [each.name for each in (upper, lower) if not each.wells]:
             findings.warnings.append(
-                f"{text} How they share it rests on the prior; give depths of {' and '.join(bare)} as `constraints`."
+                f"{text} How they share it rests on the prior; give depths of {' and '.join(bare)} as "
+                "`constraints`."
             )
         else:
             findings.notes.append(f"{text} Their picks decide how they share it.")
@@ -146,13 +151,13 @@ def _compare(findings: Findings, layer: Layer, posterior: Posterior, has_regiona
 
 def _tell_of_rim(findings: Findings, layer: Layer, posterior: Posterior) -> None:
     text = (
-        "Without wells that reach the interface, the regional field is what brings it near the reference depth "
-        "at the survey's rim."
+        "Without wells that reach the interface, the regional field is what brings it near the reference "
+        "depth at the survey's rim."
     )
     errors = posterior.predictions[RIM].likelihood.part(Gaussian)
     assert errors is not None and errors.belief is not None
-    answer = next(iter(posterior.answers.values()))
-    if errors.sigma / errors.belief.median <= max(_CUT_OFF * answer.mode.std(), np.median(answer.std)):
+    relief = float(posterior.fields[of(APPARENT, layer)].std())
+    if errors.sigma / errors.belief.median <= _CUT_OFF * relief or posterior.freedom < _SOME_RELIEF:
         findings.notes.append(text)
     else:
         findings.warnings.append(

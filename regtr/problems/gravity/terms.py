@@ -1,4 +1,5 @@
-"""The terms that each interface adds to the model: its doubts, its wells, and their discrepancy from gravity."""
+"""The terms that each interface adds to the model: its doubts, its wells, and their discrepancy from
+gravity."""
 
 from __future__ import annotations
 
@@ -29,11 +30,14 @@ _WELL_WAVES = {1: 512, 2: 96}  # the least, along the longest axis; what is shor
 _EXACT = 1e-4  # of the relief: the least error of a pick
 _LONGEST_STEP = 0.7  # of a factor's logarithm
 
-# The discrepancy's size, over the relief. Measured surveys have 0.1 to 1 and made ones about 0, so it is nearly
-# free. Its median is lower where the user says, by leaving out `regional: learn`, that the data are the interface's.
+# The discrepancy's size, over the relief. Measured surveys have 0.1 to 1 and made ones about 0, so it is
+# nearly free. Its median is lower where the user says, by leaving out `regional: learn`, that the data are
+# the
+# interface's.
 _USUAL = {True: 0.3, False: 0.04}
 SPREAD, OWN = 1.5, 0.8  # of the logarithm of that size, and of each term's share in it
-# Those shares. A wrong level or gain is the commonest discrepancy, and a pick is better than what it corrects.
+# Those shares. A wrong level or gain is the commonest discrepancy, and a pick is better than what it
+# corrects.
 _LEVEL, _GAIN, _TILT, _PICK = 2.0, 1.2, 0.4, 0.3
 _MOST_GAINS = 1.0, 0.7  # of the whole and of an octave: enough to ignore gravity, and no more
 _DEPTH_DOUBT = 0.2  # of a deep interface's depth: how far its level and tilt may be off, whatever the anomaly
@@ -135,7 +139,8 @@ def _off_outcrop(layer: Layer, box: Box) -> Array | float:
 
 
 def ties(layer: Layer, layers: Sequence[Layer]) -> list[Prior]:
-    """Isostasy: it may copy or mirror each known interface and each one above, by about their contrasts' ratio."""
+    """Isostasy: it may copy or mirror each known interface and each one above, by about their contrasts'
+    ratio."""
     found: list[Prior] = []
     axes, contrast = layer.unknowns.space.axes, abs(layer.model.typical_contrast)
     for index, other in enumerate(layers):
@@ -160,7 +165,8 @@ def _wide(layer: Layer, relief: float) -> float:
 def deeper(layer: Layer, layers: Sequence[Layer], relief: float) -> Field:
     """An interface below the first unknown one. Gravity cannot show its relief apart, so that is not learned.
 
-    Nor is its level open to gravity, which would trade it for a shallower first interface that needs less relief.
+    Nor is its level open to gravity, which would trade it for a shallower first interface that needs less
+    relief.
     """
     length = Box(layer.unknowns.space.axes).length
     priors = (
@@ -183,7 +189,7 @@ def wells_of(layer: Layer, depth: Surface, pick: Scale) -> Dataset:
     known = np.nan_to_num(block.sigma) ** 2 + ground + (_EXACT * np.ptp(block.values)) ** 2
     errors: Likelihood = Gaussian(1.0, belief=pick, shape=1.0 * ~is_stated, known=known)
     if block.is_minimum is not None and block.is_minimum.any():
-        errors = Binding(errors, 1.0 * block.is_minimum)
+        errors = Binding(errors, block.is_minimum.astype(float))
     errors = Robust.of(errors, Neighbours(block), np.zeros(block.values.size))
     return Dataset(
         of(WELLS, layer), Sampling(sampling), block.values, errors, (depth,), block, is_direct=True

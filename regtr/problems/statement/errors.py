@@ -41,7 +41,8 @@ class Errors(NamedTuple):
 
 
 def errors_of(block: Block, start: Array, stated: Stated, background: Array | None = None) -> Errors:
-    """`start` is the prediction at the start, and `background` holds rows of which any sum may be added to it."""
+    """`start` is the prediction at the start, and `background` holds rows of which any sum may be added to
+    it."""
     neighbours = Neighbours(block)
     left = neighbours.mended(raw := block.values - start)
     wild = raw - left

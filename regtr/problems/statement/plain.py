@@ -106,7 +106,8 @@ def unknown_of(task: Task, choices: Choices, name: str = UNKNOWN) -> tuple[Space
     is_shaped = choices.length is not None or choices.smoothness is not None
     if is_shaped and not space.is_ordered:
         task.findings.warnings.append(
-            "`correlation_length` and `smoothness` are not used: without a `grid` the unknowns have no neighbours."
+            "`correlation_length` and `smoothness` are not used: without a `grid` the unknowns have no "
+            "neighbours."
         )
     elif not is_shaped and task.start.size <= _PARAMETERS and task.observations.main.places is None:
         space = replace(space, is_ordered=False)

@@ -59,5 +59,5 @@ def test_next_wells_for_a_map_lie_in_the_basin(valley, hills, solved):
 
 
 def test_only_gravity_is_drilled(solved):
-    with pytest.raises(InputError, match="next_wells.*only a gravity interface"):
+    with pytest.raises(InputError, match=r"next_wells.*only a gravity interface"):
         solved({"kernel": "gaussian_blur", "true_solution": 1}, next_wells=2)
