@@ -15,6 +15,7 @@ from benchmarks import (
     gravity,
     layers,
     maps,
+    measured_peer,
     prisms,
     reading,
     sampler,
@@ -48,6 +49,7 @@ SECTIONS = {
     "intervals": experiments.coverage,
     "sampler": sampler.report,
     "prisms": prisms.report,
+    "measured_peer": measured_peer.report,
     "startup": startup.report,
     "reading": reading.report,
     "sweeps": sweeps.report,
@@ -58,6 +60,7 @@ APART = {
     "sampler": "CUQIpy holds NumPy back: in an environment of its own, `pip install . CUQIpy`.",
     "prisms": "invert4geom needs GMT and PyTorch: beside GMT from conda-forge, `pip install . invert4geom`.",
 }
+APART["measured_peer"] = APART["prisms"]
 
 
 def main() -> None:

@@ -106,6 +106,11 @@ def theirs(data: Array, sigma: float, damping: float, steps: int = _STEPS) -> tu
     return -inversion.model.topography.transpose("northing", "easting").to_numpy() / 1e3, inversion.iteration
 
 
+def warm_up() -> None:
+    """Have Numba compile invert4geom's kernels, outside any timing."""
+    theirs(np.ones((N, N)), 1.0, _DAMPINGS[-1], 1)
+
+
 def compare(surface: Surface) -> tuple[Run, Run, Run]:
     """`bayes`, and invert4geom's most accurate and its quickest run."""
     truth, clean = surface(_NODES, _NODES[:, None]), anomaly(surface)
@@ -115,7 +120,7 @@ def compare(surface: Surface) -> tuple[Run, Run, Run]:
     def error(depth: Array) -> float:
         return float(np.sqrt(np.mean((depth - truth) ** 2)))
 
-    theirs(data, sigma, _DAMPINGS[0], 1)  # Numba compiles here, outside the timing
+    warm_up()
     runs = []
     for damping in _DAMPINGS:
         seconds, (depth, steps) = best_time(partial(theirs, data, sigma, damping), 0, 1)
