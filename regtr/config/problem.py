@@ -23,8 +23,8 @@ from regtr.config.values import (
     bounds,
     unit_of,
 )
+from regtr.core import units
 from regtr.errors import InputError
-from regtr.formats import units
 
 NOISE_SIZES = ("delta", "relative", "sigma")
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from regtr.config.yaml_text import scalar
-from regtr.formats import units
+from regtr.core import units
 
 
 class Section(BaseModel):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from regtr.core.operator import Array
+from regtr.core.units import Unit
 from regtr.errors import InputError
-from regtr.formats.units import Unit
 from regtr.store.interfaces import Interface, interfaces, regional_on_cells, sensed, station_places
 from regtr.store.labelled import band_descriptions
 from regtr.store.result import Result, Table

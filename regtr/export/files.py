@@ -11,10 +11,11 @@ from warnings import catch_warnings, filterwarnings
 
 import numpy as np
 
+from regtr.core import units
 from regtr.core.operator import Array
 from regtr.errors import InputError, import_extra, suggest
 from regtr.export.content import Content, Grid, Layer
-from regtr.formats import crs, units, write_geotiff
+from regtr.formats import crs, write_geotiff
 from regtr.problems.gravity.frame import is_geographic
 from regtr.problems.gravity.units import unit_named
 from regtr.problems.measured import require_system

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from regtr.core import units
+from regtr.core.units import Stated
 from regtr.errors import InputError, suggest
-from regtr.formats import units
 from regtr.formats.dataset import COORDINATES, Dataset, Floats, Wanted, counted
 from regtr.formats.signs import has_minus, primes
-from regtr.formats.units import Stated
 
 LONGITUDE = {"lon", "long", "lng", "longitude"}
 LATITUDE = {"lat", "latitude"}

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core import units
 from regtr.errors import InputError, import_extra
-from regtr.formats import units
 from regtr.formats.columns import fold
 from regtr.formats.dataset import Floats, parsing
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regtr.core import limits
+from regtr.core.units import Stated
 from regtr.errors import InputError
-from regtr.formats.units import Stated
 
 Floats = NDArray[np.float64]
 Wanted = Mapping[str, str | int | None]

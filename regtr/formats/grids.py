@@ -6,6 +6,7 @@ import struct
 
 import numpy as np
 
+from regtr.core.units import LENGTH, Stated, parse
 from regtr.errors import InputError
 from regtr.formats import cells
 from regtr.formats.columns import choose, plays
@@ -19,7 +20,6 @@ from regtr.formats.dataset import (
     parsing,
     require_map,
 )
-from regtr.formats.units import LENGTH, Stated, parse
 
 _SPACE = re.compile(r"\s")
 _SURFER_BLANK = 1.7014e38  # Surfer's 1.70141e38, less what single precision may take off it

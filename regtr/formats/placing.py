@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from regtr.core import units
+from regtr.core.units import Stated
 from regtr.errors import InputError
-from regtr.formats import crs, raster, units
+from regtr.formats import crs, raster
 from regtr.formats.columns import DATUMS, datum_in, zone_in
 from regtr.formats.dataset import Dataset, parsing
 from regtr.formats.grids import equals
-from regtr.formats.units import Stated
 
 WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
 SHAPEFILE_PARTS = (".shx", ".dbf", ".cpg")

@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core import units
+from regtr.core.units import Stated
 from regtr.errors import InputError, import_extra
-from regtr.formats import units
 from regtr.formats.columns import choose
 from regtr.formats.dataset import Dataset, Floats, Wanted, check_size, damaged, parsing, require_map
 from regtr.formats.grids import numbers_from, one_layer, shaped
-from regtr.formats.units import Stated
 
 GEOTIFF = "GeoTIFF"
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core.units import Stated
 from regtr.errors import InputError, import_extra, suggest
 from regtr.formats import cells, crs
 from regtr.formats.columns import choose, label, matches, plays
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, damaged, parsing
 from regtr.formats.placing import SHAPEFILE_PARTS
-from regtr.formats.units import Stated
 
 _GEOJSON = re.compile(rb'"type"\s*:\s*"(?:Feature|(?:Multi)?(?:Point|LineString|Polygon))|"features"\s*:')
 _HEIGHT = "geometry_z"

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
+from regtr.core import units
 from regtr.core.operator import Array, Mask
-from regtr.formats import units
 from regtr.problems.gravity.fields import interpolate
 from regtr.problems.gravity.frame import KM_PER_DEGREE
 from regtr.store.labelled import CF_UNITS

@@ -18,9 +18,9 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 from regtr.core import limits
+from regtr.core.units import parse
 from regtr.errors import InputError
 from regtr.formats import as_grid, read_data, write_geotiff
-from regtr.formats.units import parse
 
 X, Y = np.array([10.0, 12, 14]), np.array([20.0, 22])
 Z = np.array([[1, 2, 3], [4, np.nan, 6.5]])

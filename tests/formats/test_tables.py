@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from regtr.core.units import parse
 from regtr.errors import InputError
-from regtr.formats.units import parse
 
 X, VALUE = [0, 950, 1200], [1.5, -2.25, 1234.5]
 ROWS = "0,1.5\n950,-2.25\n1200,1234.5\n"

@@ -11,10 +11,10 @@ from typing import IO
 
 import numpy as np
 
+from regtr.core.units import Stated
 from regtr.errors import InputError
 from regtr.formats.columns import choose, matches
 from regtr.formats.dataset import Dataset, Floats, ReadOptions, Wanted, check_size, grid_columns, parsing
-from regtr.formats.units import Stated
 
 NPY_SIGNATURE = b"\x93NUMPY"
 

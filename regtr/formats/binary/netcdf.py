@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from regtr.core import units
 from regtr.errors import InputError, suggest
-from regtr.formats import crs, units
+from regtr.formats import crs
 from regtr.formats.binary.arrays import Variable, from_variables
 from regtr.formats.binary.netcdf_file import Stored, Variables, opened
 from regtr.formats.columns import UnclearColumns, describe, matches, plays

@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from regtr.core import units
+from regtr.core.units import Stated
 from regtr.errors import InputError, import_extra
-from regtr.formats import units
 from regtr.formats.binary import hdf5
 from regtr.formats.dataset import Floats, check_size, parsing
-from regtr.formats.units import Stated
 
 CLASSIC = (b"CDF\x01", b"CDF\x02")
 SIGNATURES = (*CLASSIC, b"CDF\x05", hdf5.SIGNATURE)

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from regtr.formats import units
+from regtr.core import units
+from regtr.core.units import Stated
 from regtr.formats.cells import is_number, tidy
 from regtr.formats.columns import matches
 from regtr.formats.tables import rows
 from regtr.formats.tables.shape import Line, Shape
-from regtr.formats.units import Stated
 
 UNITS_LEAD_IN = re.compile(rf"^[{rows.COMMENT_MARKS}\s]*units?\s*[:=](?![,;|\t])", re.IGNORECASE)
 _OF_PLACES = re.compile(r"coord|distance|position|easting|^units?$", re.IGNORECASE)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from regtr.core.units import Stated
 from regtr.errors import InputError
 from regtr.formats.cells import MISSING_WORDS, is_number, missing_words, tidy
 from regtr.formats.columns import is_plain
@@ -17,7 +18,6 @@ from regtr.formats.tables.headings import (
     stated_units,
 )
 from regtr.formats.tables.shape import Line, Shape, count_named
-from regtr.formats.units import Stated
 
 _SAMPLE_ROWS = 300  # from the top, and as many again from all over the file
 _HEADER_LINES = 200

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from regtr.config.problem import MapFile, Measurements, Points
 from regtr.config.values import Column, LengthUnit, PlaceUnit, shown, unit_of
-from regtr.formats import units
+from regtr.core import units
 
 
 def _number_or_column(value: Any) -> float | str:

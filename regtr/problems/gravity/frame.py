@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from regtr.core.operator import Array
+from regtr.core.units import ANGLE
 from regtr.errors import InputError
 from regtr.formats import crs
-from regtr.formats.units import ANGLE
 from regtr.physics.gravity.tesseroid import EARTH_RADIUS
 from regtr.problems.base import Context
 from regtr.problems.measured import Columns

@@ -9,10 +9,10 @@ import numpy as np
 
 from regtr.config.problem import FieldFile, Points
 from regtr.core.operator import Array
+from regtr.core.units import ANGLE, DENSITY, LENGTH, Unit
 from regtr.errors import InputError
 from regtr.formats import Dataset, crs
 from regtr.formats.columns import plays
-from regtr.formats.units import ANGLE, DENSITY, LENGTH, Unit
 from regtr.problems.base import Context
 from regtr.problems.gravity.files import KnownDepths
 from regtr.problems.gravity.frame import Frame, Link, is_geographic, link_to

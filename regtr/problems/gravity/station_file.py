@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from regtr.core import units
 from regtr.core.operator import Array
+from regtr.core.units import ACCELERATION, ANGLE, LENGTH, Stated
 from regtr.errors import InputError
-from regtr.formats import Dataset, crs, is_vector, units
+from regtr.formats import Dataset, crs, is_vector
 from regtr.formats.columns import may_be_height, other_axis, plays, stem
 from regtr.formats.raster import GEOTIFF
-from regtr.formats.units import ACCELERATION, ANGLE, LENGTH, Stated
 from regtr.problems.base import Context
 from regtr.problems.gravity.files import ProfileData, SurfaceData
 from regtr.problems.gravity.frame import is_geographic, longitudes, scale_of

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regtr.core.operator import Array, Index
+from regtr.core.units import LENGTH
 from regtr.errors import InputError
 from regtr.formats import as_grid
-from regtr.formats.units import LENGTH
 from regtr.physics.gravity.cells import Cell, Prism, Strip
 from regtr.physics.gravity.layer import G
 from regtr.physics.gravity.operators import profile_operator

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regtr.core import units
 from regtr.core.operator import Array
+from regtr.core.units import ANGLE, LENGTH, Unit
 from regtr.errors import InputError
-from regtr.formats import Dataset, units
+from regtr.formats import Dataset
 from regtr.formats.columns import LATITUDE, LONGITUDE, stem
-from regtr.formats.units import ANGLE, LENGTH, Unit
 from regtr.problems.base import Context
 
 _EQUATOR = 40_075.0  # km

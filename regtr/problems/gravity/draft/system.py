@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from regtr.core import units
 from regtr.core.operator import Array
 from regtr.errors import InputError
-from regtr.formats import Dataset, crs, read_data, units
+from regtr.formats import Dataset, crs, read_data
 from regtr.formats.columns import DATUMS, datum_in, other_axis, plays
 from regtr.problems.gravity.draft.columns import numbers
 from regtr.problems.gravity.draft.lines import Entry

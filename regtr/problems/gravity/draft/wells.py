@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from regtr.core import units
 from regtr.core.operator import Array
-from regtr.formats import Dataset, read_data, units
+from regtr.formats import Dataset, read_data
 from regtr.formats.columns import may_be_height, plays, texts
 from regtr.problems.base import Context
 from regtr.problems.gravity.cells import near_longitude

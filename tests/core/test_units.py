@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from regtr.formats import units
+from regtr.core import units
 
 # In km, degrees, mGal and kg/m³, from the units' definitions.
 SPELLINGS = {
