@@ -1,7 +1,7 @@
 """`bayes` as a solver: the problem states its model, `inference` fits it, and the problem words the
 findings."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from regtr.config.values import NonNegative, Positive
 from regtr.core.operator import Array, norm, rms
 from regtr.inference.fit import Fit, Options
 from regtr.inference.validation import cross_validate, spatial_folds
+from regtr.model.likelihoods.registry import LIKELIHOODS
 from regtr.model.model import SOLUTION, Dataset
 from regtr.model.posterior import Posterior, reach
 from regtr.problems.statement.findings import outliers_of
@@ -49,9 +50,15 @@ def bayes(
         NonNegative | None,
         Key("The rms of errors that are not white, as a share of the data's. Default: learned."),
     ] = None,
+    likelihood: Annotated[
+        Literal[tuple(LIKELIHOODS)] | None,  # type: ignore[valid-type]
+        Key("The law of the white noise, alike everywhere. Default: Gaussian, of a size that may vary."),
+    ] = None,
 ) -> Iterates:
     statement: Statement = task.statement or Statement()
-    stating = statement.state(task, Choices(prior, prior_std, correlation_length, smoothness, model_error))
+    stating = statement.state(
+        task, Choices(prior, prior_std, correlation_length, smoothness, model_error, likelihood)
+    )
     model, options, last = stating.model, Options(task.subproblem, task.draws, task.seed), task.start
 
     def iterate(x: Array, fitted: list[Array]) -> Iterate:

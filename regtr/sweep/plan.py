@@ -24,6 +24,7 @@ from regtr.sweep.trial import Trial, try_code, try_config
 _LATER_KEYS = {
     "method.alpha_tolerance": None,
     "method.c_min": None,
+    "method.likelihood": None,
     "method.theta": None,
     "problem[gravity_surface].reference_follows_ground": False,
 } | {

@@ -12,7 +12,7 @@ from regtr.core.observations import Block
 from regtr.core.operator import Array, rms
 from regtr.model.likelihoods.base import Likelihood
 from regtr.model.likelihoods.correlated import Correlated
-from regtr.model.likelihoods.gaussian import Gaussian
+from regtr.model.likelihoods.registry import LIKELIHOODS
 from regtr.model.likelihoods.robust import Robust
 from regtr.model.likelihoods.uneven import Uneven
 from regtr.model.neighbours import Neighbours
@@ -32,6 +32,7 @@ class Stated:
     model_error: float | None = None  # the user's share of errors that are not white
     usual_model_error: float = 0.0  # the share that this kind of model leaves of measured data
     may_vary: bool = True  # with the position or the signal
+    law: str | None = None  # of the white noise
 
 
 class Errors(NamedTuple):
@@ -50,8 +51,9 @@ def errors_of(block: Block, start: Array, stated: Stated, background: Array | No
         left = left - np.linalg.lstsq(background.T, left, rcond=None)[0] @ background
     whole = rms(block.values - wild)
     signal = max(min(rms(left), whole or math.inf), _EXACT * whole) or 1.0
+    law = LIKELIHOODS[stated.law or "gaussian"]
     if stated.sigma:
-        white: Likelihood = Gaussian(stated.sigma)
+        white = law(stated.sigma, False, 0.0)
         fewest = most = (stated.model_error or 0.0) * signal
     else:
         scatters, least = (
@@ -59,11 +61,9 @@ def errors_of(block: Block, start: Array, stated: Stated, background: Array | No
             max(_EXACT * signal, stated.least),
         )
         sigma = max(rms(np.array([each.sigma for each in scatters])), least)
-        is_open = stated.may_vary and block.weights is None
+        is_open = stated.may_vary and not stated.law and block.weights is None
         white = (
-            Uneven(sigma, True, least, positions=positions_of(block))
-            if is_open
-            else Gaussian(sigma, True, least)
+            Uneven(sigma, True, least, positions=positions_of(block)) if is_open else law(sigma, True, least)
         )
         fewest = most = (stated.model_error or 0.0) * signal
         if stated.model_error is None and not stated.least:

@@ -34,6 +34,7 @@ class Choices:
     length: float | None = None
     smoothness: float | None = None
     model_error: float | None = None
+    likelihood: str | None = None
 
 
 @dataclass
@@ -98,6 +99,7 @@ def stated_errors(task: Task, choices: Choices) -> Stated:
         model_error,
         task.model_error,
         task.delta is None,
+        choices.likelihood,
     )
 
 
