@@ -32,10 +32,11 @@ def figures(number: int) -> tuple[bool, float]:
     ones."""
     case = basin(number)
     problem = {key: value for key, value in case.problem.items() if key != "constraints"}
-    result = regtr.run({"problem": problem, "derived": {"fill": {"volume": "all"}}, "next_wells": _WELLS})
+    result = regtr.run({"problem": problem, "derived": {"fill": {"volume": "all"}}})
+    wells = regtr.run({"problem": problem, "next_wells": _WELLS}).summary["next_wells"]
     x, y = (each.ravel() for each in np.meshgrid(*[np.linspace(0.1, 39.9, 200)] * 2))
     thickness = case.depth(x, y) - (case.ground(x, y) if case.ground else problem["reference_depth"])
-    fill, wells = result.summary["estimates"]["fill"], result.summary["next_wells"]
+    fill = result.summary["estimates"]["fill"]
     some = np.random.default_rng(number).choice(np.flatnonzero(thickness > _INSIDE), _WELLS, replace=False)
     chosen = _error_with_wells(case, problem, *np.array([[well["x"], well["y"]] for well in wells]).T)
     return fill["lower"] <= thickness.sum() * 0.2**2 <= fill["upper"], chosen / _error_with_wells(

@@ -62,6 +62,11 @@ class Likelihood:
     def offset(self) -> Any:
         return 0.0
 
+    @property
+    def scatter(self) -> Any:
+        """The variance of the errors themselves."""
+        return self.variance
+
     def with_sigma(self, sigma: Any) -> Self:
         return replace(self, sigma=sigma)  # type: ignore[type-var]
 
@@ -110,6 +115,10 @@ class Amended(Likelihood):
     @property
     def offset(self) -> Any:
         return self.inner.offset
+
+    @property
+    def scatter(self) -> Any:
+        return self.inner.scatter
 
     def with_sigma(self, sigma: Any) -> Self:
         return replace(self, inner=self.inner.with_sigma(sigma))

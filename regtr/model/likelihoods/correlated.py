@@ -41,10 +41,16 @@ class Correlated(Amended):
     def variance(self) -> Any:
         return self.inner.variance + self.reach * self.smooth**2
 
+    @property
+    def scatter(self) -> Any:
+        return self.inner.scatter + self.smooth**2
+
     def update(self, seen: Seen) -> Self:
         return self if self.smooth else super().update(seen)
 
     def surprise(self, seen: Seen) -> Array:
+        if not self.smooth:
+            return self.inner.surprise(seen)
         return np.abs(seen.missed) / np.sqrt(self.variance + seen.doubt)
 
     def is_patterned(self, residual: Array) -> bool:

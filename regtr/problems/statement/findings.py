@@ -9,6 +9,7 @@ import numpy as np
 
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Mask, rms
+from regtr.model.likelihoods.censored import Censored
 from regtr.model.likelihoods.correlated import Correlated
 from regtr.model.likelihoods.robust import Robust
 from regtr.model.model import Dataset
@@ -145,12 +146,11 @@ def _tell_of_errors(
             f"Errors{whose} that are not white are taken as {correlated.smooth / errors.signal:.1%} of the "
             f"data. They weigh as white noise of σ = {math.sqrt(np.mean(correlated.variance)):.3g} would."
         )
-    residual = np.where(
-        is_outlier | (np.asarray(likelihood.offset) != 0), 0.0, prediction.fitted - data.values
-    )
+    censored = likelihood.part(Censored)
+    is_limit = censored is not None and censored.side != 0
+    residual = np.where(is_outlier | is_limit, 0.0, prediction.fitted - data.values)
     if errors.stated.sigma or correlated is None:
-        own = likelihood.variance if correlated is None else correlated.inner.variance + correlated.smooth**2
-        ratio = rms(residual / np.sqrt(own))
+        ratio = rms(residual / np.sqrt(likelihood.scatter))
         allowed = 1.1 + 3 / math.sqrt(2 * residual.size)
         text = (
             f"The residual{whose} is {ratio:.2g} times the stated noise, so the band is too narrow and "

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from regtr.core.operator import Array
+from regtr.errors import InputError
 from regtr.model.forward import Scaled
 from regtr.model.likelihoods.base import Likelihood
 from regtr.model.likelihoods.censored import Censored
@@ -110,6 +111,8 @@ class Measured(Statement):
 
 def _errors(channel: Channel, task: Task, start: Array, choices: Choices) -> Errors:
     block = channel.block
+    if choices.likelihood and channel.gain is not None:
+        raise InputError("counts have their own law; remove this key", key="method.likelihood")
     errors = errors_of(block, start, stated_errors(task, choices))
     robust = errors.likelihood
     assert isinstance(robust, Robust)
