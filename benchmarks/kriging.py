@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from regtr.core.operator import Array
+from regtr.core.operator import Array, Index
 
 _MATERN = (
     lambda r: np.exp(-r),
@@ -34,3 +34,21 @@ def krige(places: Array, values: Array, targets: Array) -> Array:
             best, fit = scores[at], (shape, length, means[at], vectors @ (left[at] / variances[at]))
     shape, length, mean, weights = fit
     return mean + shape(cdist(targets, places) / length) @ weights
+
+
+def krige_with_drift(places: Array, values: Array, drift: Array, known: Index, out: Index) -> Array:
+    """The values `out` from those `known`, with an exponential covariance. Its length and nugget are by
+    REML."""
+    apart, best = cdist(places, places[known]), -math.inf
+    for length in apart.max() * np.exp(np.linspace(-6, 2, 33)):
+        spectrum, vectors = np.linalg.eigh(np.exp(-apart[known] / length))
+        columns, turned = vectors.T @ drift[known], values[known] @ vectors
+        for variances in spectrum + np.exp(np.linspace(-9, 3, 49))[:, None]:
+            normal = columns.T / variances @ columns
+            slopes = np.linalg.solve(normal, columns.T @ (turned / variances))
+            left = turned - columns @ slopes
+            score = -(known.size - slopes.size) * math.log(left @ (left / variances))
+            if (score := score - np.log(variances).sum() - np.linalg.slogdet(normal)[1]) > best:
+                best, fit = score, (length, slopes, vectors @ (left / variances))
+    length, slopes, weights = fit
+    return drift[out] @ slopes + np.exp(-apart[out] / length) @ weights
