@@ -40,7 +40,7 @@ def to_dataset(summary: Mapping[str, Any], arrays: Arrays, history: Arrays) -> A
     def add(key: str, dims: tuple[str, ...], values: Any, quantity: str | None = None) -> None:
         described = summary["quantities"].get(quantity, {})
         unit = CF_UNITS.get(described.get("unit"), described.get("unit"))
-        name = described.get("label") if key == quantity else bands.get(key)
+        name = described.get("label") if key == quantity else bands.get(key.rpartition(".")[2])
         dataset[key] = (
             dims,
             values,
@@ -51,11 +51,11 @@ def to_dataset(summary: Mapping[str, Any], arrays: Arrays, history: Arrays) -> A
     axes = {1: ("s",), 2: ("y", "x")}.get(len(shape)) or _numbered("axis", shape)
     for axis, size in zip(axes, shape, strict=True):
         add(axis, (axis,), arrays.get(axis, np.arange(size)), axis if axis in arrays else None)
-    for key in OF_UNKNOWNS:
-        if key in arrays:
-            is_many = key == "posterior_samples"
+    for key in arrays:
+        if (role := key.rpartition(".")[2]) in OF_UNKNOWNS:  # an interface's name may come first
+            is_many = role == "posterior_samples"
             values = arrays[key].reshape((-1,) * is_many + shape)
-            add(key, ("sample",) * is_many + axes, values, None if key == "outcrop" else "solution")
+            add(key, ("sample",) * is_many + axes, values, None if role == "outcrop" else "solution")
 
     dims, form = _data_axes(arrays, axes)
     if "part" in dims:

@@ -135,6 +135,7 @@ def test_a_stored_result_runs_again_and_exports_each(margin, regtr_cli, tmp_path
         (tmp_path / f"{name}.csv").unlink()
     again = regtr.run(folder / "config.yaml")
     np.testing.assert_allclose(again.arrays["moho.solution"], regtr.load(folder).arrays["moho.solution"])
+    np.testing.assert_array_equal(again.to_xarray()["moho.band_std"], again.arrays["moho.band_std"])
     assert regtr_cli("export", folder, "--format", "csv", "--out", "out").exit_code == 0
     assert "moho" in " ".join(
         path.name + path.read_text("utf-8")[:300] for path in (tmp_path / "out").iterdir()
