@@ -14,6 +14,7 @@ from hatchling.builders.wheel import WheelBuilder
 
 import regtr
 from regtr.config.document import Document
+from regtr.inference.spread import DRAWS
 from regtr.store.result import FIGURES
 from regtr.sweep.plan import without_idle_keys
 from regtr.sweep.trial import try_config
@@ -128,8 +129,10 @@ def assert_nothing_is_lost(new, old):
     assert set(old.history) - set(new.history) == set()
     assert set(old.arrays) - set(new.arrays) == set()
     for key, values in old.arrays.items():
-        kept = new.arrays[key][: len(values)] if key == "posterior_samples" else new.arrays[key]  # now more
-        assert kept.shape == values.shape, key
+        shape = values.shape
+        if key == "posterior_samples":  # 1.1.0 kept four, however many were asked for
+            shape = ((new.config.get("uncertainty") or {}).get("samples", DRAWS), *shape[1:])
+        assert (new.arrays[key].shape, new.arrays[key].dtype) == (shape, values.dtype), key
     np.testing.assert_allclose(new.arrays["data"], old.arrays["data"], rtol=1e-9)
 
 
