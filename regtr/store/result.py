@@ -71,18 +71,20 @@ FIGURES = {
     "outliers": "How many values were found to be outliers; the array `is_outlier` marks them.",
     "band_kind": "`posterior` if the band is meant to hold the truth; `noise` for the effect of noise alone.",
     "coverage": "The share of a known true solution that lies inside the band.",
-    "sigma": "The standard deviation of the white noise that `bayes` used: as stated, or learned.",
+    "sigma": "The standard deviation of the white noise that `bayes` used: as stated, or learned. Of several "
+    "data sets, their rms.",
     "model_error": "The rms of errors that are not white, as a share of the data's.",
     "prior_std": "The prior's standard deviation, in the solution's unit.",
     "correlation_length": "The prior's Matérn length: in km for gravity, else in s, ln s or pixels. For "
     "`regtr.solve`, s runs from 0 to 1.",
     "smoothness": "The prior's Matérn ν.",
-    "log_evidence": "The log probability of the data under the model. On the same data, larger is better.",
+    "log_evidence": "The log probability of the data under the model. On the same data, larger is better. "
+    "Wells count as data, and with `regional: learn` so does the rim.",
     "density_contrast": "The contrast that `bayes` used, in kg/m³; a typical one where it varies.",
     "reference_depth": "The reference depth that `bayes` used, in km; a typical one where it varies.",
     "constraint_rms": "The rms of solution minus depth at the constraints, without their outliers, in km.",
     "constraint_sigma": "The error of one depth pick, in km: as stated, or learned. The band leaves it out.",
-    "cv_rms": "The same where each constraint was held out in `validation`.",
+    "cv_rms": "The rms of prediction minus depth where each constraint was held out in `validation`, in km.",
     "cv_coverage": "The share of held-out constraints that lie inside their predicted band.",
 }
 # Every stored run has the figures down to `seconds`. Add new ones after it, and read them with `get`.
