@@ -201,6 +201,15 @@ def test_a_spectrums_empty_stretches_stay_empty():
     assert np.median(std[S > 0.7]) < std[np.argmin(np.abs(S - 0.3))] / 4
 
 
+@pytest.mark.parametrize("truth", ["sin(pi*s)^2", "s^2"])
+def test_a_curve_that_only_touches_its_bound_is_no_spectrum(truth):
+    """A true bound must not cost the 90% band its coverage."""
+    problem = {"kernel": "gaussian_blur", "grid": {"n": 32}, "true_solution": truth, "bounds": [0, None]}
+    noises = ({"noise": {"relative": 0.01, "seed": seed}} for seed in range(8))
+    runs = [run(problem | noise, method={"solver": "bayes"}) for noise in noises]
+    assert np.mean([each.summary["coverage"] for each in runs]) > 0.8
+
+
 def test_the_measured_battery_has_no_outlier(public_data):
     result = regtr.run(battery_config(public_data / "battery_impedance.csv"))
     assert (result.status, result.summary["outliers"]) == ("converged", 0)
