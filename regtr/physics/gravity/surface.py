@@ -98,10 +98,11 @@ class Surface(Operator):
         if len(shape) != 2 or min(shape) < 2:
             return None
         heights, clearance = fine.node_heights(), np.min(layer.reference) + np.min(fine.height)
-        if np.ptp(heights) <= _LEVEL * clearance and (clearance > 0 or fine.is_on_nodes):
+        if np.ptp(heights) <= _LEVEL * clearance:
             heights = float(np.mean(fine.height))
-        elif not fine.is_on_nodes:  # a station then feels mostly what lies right under it
-            return None
+        side = max(np.multiply(fine.sides, fine.grid[::-1]) / shape[::-1])
+        if not (fine.is_on_nodes or (np.ndim(heights) == 0 and clearance >= side / 2)):
+            return None  # a station then feels mostly what lies right under it
         rows, columns = (
             _CoarseAxis(*axis)
             for axis in zip((fine.y, fine.x), shape, margins or ((0, 0), (0, 0)), strict=True)

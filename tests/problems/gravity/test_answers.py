@@ -17,7 +17,7 @@ def test_the_area_and_a_depth_on_a_profile(basin, solved):
 
 
 def test_the_volume_in_a_polygon(valley, hills, vector_file, solved):
-    licence = vector_file("licence.geojson", ["POLYGON ((10 1, 19 1, 19 15, 10 15, 10 1))"], None)
+    licence = vector_file("licence.shp", ["POLYGON ((10 1, 19 1, 19 15, 10 15, 10 1))"], None)
     derived = {"east": {"volume": str(licence)}, "all": {"volume": "all"}}
     found = solved(valley, derived=derived).summary["estimates"]
     whole = hills.thickness(*np.meshgrid(*[np.arange(0, 20, 0.05)] * 2)).sum() * 0.05**2
