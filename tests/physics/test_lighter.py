@@ -73,9 +73,11 @@ def test_heights_on_most_nodes_coarsen_as_heights_on_all():
     assert gap(op.coarsened((4, 4)).forward(u), expected[1::3, 1::3].ravel()) < 1e-8
 
 
-def test_what_has_no_nodes_has_no_coarse_form():
+def test_scattered_stations_have_a_coarse_form_only_over_a_deep_layer():
     x = np.arange(9.0)
-    assert surface(x, x, stations=(x + 0.2, x)).coarsened((3, 3)) is None
+    depth, deep = np.linspace(5, 6, 9), surface(x, x, stations=(x + 0.2, x)).coarsened((3, 3))
+    np.testing.assert_allclose(deep.forward(depth), surface(x, x).coarsened((3, 3)).forward(depth))
+    assert surface(x, x, stations=(x + 0.2, x), reference_depth=1).coarsened((3, 3)) is None
     assert profile_operator(x, x, height=0, contrast=1, reference_depth=1).coarsened((3,)) is None
 
 
