@@ -18,7 +18,7 @@ from regtr.model.model import Dataset, Field, Surface
 from regtr.model.parameter import Parameter, Scale
 from regtr.model.priors import Matern, Trend
 from regtr.problems.gravity.layers import Layer
-from regtr.problems.gravity.terms import CURVED, LEVEL, OUTCROP, OWN, PLANE, RIM, SPREAD, ground_error
+from regtr.problems.gravity.terms import CURVED, LEVEL, OUTCROP, OWN, PLANE, RIM, SPREAD, ground_error, of
 from regtr.problems.statement.errors import positions_of
 
 _DEGREE = 4  # of the regional field: it turns at most three times across the survey
@@ -30,7 +30,7 @@ _PLACES = 20_000  # stations, which outline a survey as well as more would
 _OFFSET = 2.0  # of the anomaly's spread: about how far a basin's mean anomaly lies from that at its rim
 _DEPARTURE = 0.15  # of the relief, at the rim; it is nearly free too
 _UNEVEN = 0.2  # of that departure: its white part
-_OUTCROPS = 100  # cells, which fix a regional field as well as all would
+_OUTCROPS = 200  # cells, which outline a basin as well as gravity resolves it
 _AT_OUTCROP = 0.04  # of the relief: how far from the ground gravity may put the interface there
 
 
@@ -59,7 +59,7 @@ def regional_terms(
     # A tilt that is steep beside the rest of the anomaly is mostly the regional field's.
     share = (np.square(tilt) + (signal / 2) ** 2) / (np.square(tilt) + (signal / 2) ** 2 + signal**2)
     start, std = np.r_[level, share * tilt], signal * np.r_[_OFFSET, np.sqrt(share)]
-    informed_by = frozenset({RIM, OUTCROP, *informers})
+    informed_by = frozenset({RIM, *informers})
     curvature = Scale(_CURVED * signal, 0.7, is_relative=False)
     return {
         Parameter(PLANE, start, std, informed_by=informed_by, is_rough=True, is_smooth=True): terms[is_flat],
@@ -121,7 +121,7 @@ def rim(
 
 
 def outcrop(layer: Layer, apparent: str) -> Dataset:
-    """The bounds hold the interface there. As data, the outcrop also tells the regional field."""
+    """As data on what gravity sees. Bounds hold the delivered interface there exactly."""
     assert layer.model.outcrop is not None
     cells = np.flatnonzero(layer.model.outcrop)
     cells = np.sort(np.random.default_rng(0).permutation(cells)[:_OUTCROPS])
@@ -130,4 +130,4 @@ def outcrop(layer: Layer, apparent: str) -> Dataset:
     )
     errors = Gaussian(1.0, belief=Scale(_AT_OUTCROP, SPREAD), known=error**2)
     forward = Sampling(picking(cells, layer.model.size))
-    return Dataset(OUTCROP, forward, ground, errors, (Surface({apparent: 1.0}),), is_direct=True)
+    return Dataset(of(OUTCROP, layer), forward, ground, errors, (Surface({apparent: 1.0}),), is_direct=True)

@@ -23,16 +23,16 @@ from regtr.core.compose import Sampled
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
 from regtr.model.forward import Scaled, Summed
-from regtr.model.model import Dataset, Field, Formula, Model, Surface
+from regtr.model.model import SOLUTION, Dataset, Field, Formula, Functional, Model, Surface
 from regtr.model.parameter import BOUNDS, Parameter
 from regtr.model.posterior import Posterior
 from regtr.model.priors import SharpFeatures
 from regtr.problems.gravity import regional, survey_findings, terms
 from regtr.problems.gravity.cells import Cells
 from regtr.problems.gravity.layers import Layer
-from regtr.problems.gravity.next_wells import next_wells
+from regtr.problems.gravity.next_wells import Plan
 from regtr.problems.gravity.shallow import with_shallow_sources
-from regtr.problems.gravity.terms import APPARENT, CONTRAST, SHIFT, WELLS, Discrepancy, of
+from regtr.problems.gravity.terms import APPARENT, CONTRAST, OUTCROP, SHIFT, WELLS, Discrepancy, of
 from regtr.problems.statement.errors import Errors, errors_of
 from regtr.problems.statement.plain import DATA, Choices, Statement, Stating, stated_errors, unknown_of
 from regtr.solvers.outcome import Halt
@@ -93,6 +93,8 @@ class Survey(Statement):
 
     def state(self, task: Task, choices: Choices) -> Stating:
         main, block, parts = self.unknown[0], task.observations.main, _Parts()
+        if choices.mean is None and main.config.initial_guess is None:
+            choices = replace(choices, mean=_uncapped(main))
         space, apparent = unknown_of(task, choices, of(APPARENT, main))
         plane = None
         if self.has_regional:
@@ -123,7 +125,7 @@ class Survey(Statement):
         main, first = self.unknown[0], parts.forwards[0]
         # Bounds tell the regional field only within the relief's reach. Else one spike would move all of it.
         is_resting = np.min(main.model.reference - main.start.lower) <= terms.relief_for(main, signal)
-        informers = wells | {BOUNDS} if is_resting else wells
+        informers = {*wells, of(OUTCROP, main), *[BOUNDS] * bool(is_resting)}
         columns = regional.regional_terms(*regional.polynomials(block), values, signal, informers)
         shifts, inside = [of(SHIFT, main)] * bool(main.config.reference_depth_std), dict(first.inside)
         departure, level, rim = regional.rim(
@@ -135,8 +137,6 @@ class Survey(Statement):
         parts.parameters += [*columns, *filter(None, [level])]
         parts.fields.append(departure)
         parts.direct.append(rim)
-        if main.model.outcrop is not None:
-            parts.direct.append(regional.outcrop(main, of(APPARENT, main)))
 
     def _add(
         self,
@@ -168,12 +168,14 @@ class Survey(Statement):
                 carried = tuple(each.name for each in fields[1 : 2 if self.has_regional else 3])
             depth = terms.delivered(layer, [each.name for each in fields])
             parts.direct.append(terms.wells_of(layer, depth, discrepancy.pick))
+        upper = layer.start.upper
+        if model.outcrop is not None:  # gravity may see a little more there, as under weathered rock
+            parts.direct.append(regional.outcrop(layer, apparent.name))
+            upper = np.where(model.outcrop, np.inf, upper)
         parts.fields += fields
         parts.quantities |= {p + name: each for p in self.prefixes(layer) for name, each in doubted.items()}
         parts.forwards.append(Scaled(operator, factors, inside))
-        parts.seen.append(
-            Surface({apparent.name: 1.0}, layer.start.lower, layer.start.upper, carried=carried)
-        )
+        parts.seen.append(Surface({apparent.name: 1.0}, layer.start.lower, upper, carried=carried))
         parts.depths.append(depth)
 
     def _stating(self, task: Task, errors: Errors, parts: _Parts) -> Stating:
@@ -205,15 +207,32 @@ class Survey(Statement):
         for layer, answer in zip(self.unknown, posterior.answers, strict=True):
             survey_findings.record(task, layer, answer, self.prefixes(layer), posterior)
         survey_findings.judge(task, self.unknown, posterior)
-        if self.has_regional or self.unknown[0].wells:
+        if self.has_regional or any(each.wells or each.config.outcrop for each in self.unknown):
             task.findings.per_datum["regional"] = self._regional(task, posterior)
         if self.next_wells:
             first = next(iter(self.derived.values()), None)
-            pick = task.findings.figures.get("constraint_sigma", 0.0)
-            task.findings.figures["next_wells"] = next_wells(
-                posterior, first, self.next_wells, pick, self.cells
-            )
+            task.findings.figures["next_wells"] = self._next_wells(task, posterior, first)
         return ending
+
+    def _next_wells(self, task: Task, posterior: Posterior, first: object) -> list[dict[str, float | None]]:
+        """For the first quantity if it is read off an interface, and else for the map."""
+        goal = first if isinstance(first, Functional) else None
+        name = goal.answer if goal else SOLUTION
+        layer = self.unknown[list(posterior.answers).index(name)]
+        pick = task.findings.figures.get(f"{self.prefixes(layer)[0]}constraint_sigma", 0.0)
+        plan = Plan(posterior, name, goal, pick, self.cells.places(self.cells.centres))
+        doubts = (
+            None if layer.wells else terms.expected_discrepancy(layer, plan.answer.mode, self.has_regional)
+        )
+        cells, centres = plan.choose(self.next_wells, doubts), self.cells.centres
+        return [
+            {
+                "x": centres["x"][cell],
+                "y": centres["y"][cell] if "y" in centres else None,
+                "variance_left": left,
+            }
+            for cell, left in zip(cells, plan.variances_left(cells), strict=True)
+        ]
 
     def _regional(self, task: Task, posterior: Posterior) -> Array:
         """All of the fitted anomaly that the delivered interfaces do not cause, with what was subtracted
@@ -237,3 +256,13 @@ def _weighted(operator: Operator, block: Block) -> Operator:
     from scipy.sparse import diags
 
     return Sampled(operator, diags(block.weights).tocsr())
+
+
+def _uncapped(layer: Layer) -> Array:
+    """The start without the steps that an outcrop or an upper bound cut into it. No smooth field undoes
+    those."""
+    (start, _, upper), lowered = layer.start, layer.start.x - layer.resting
+    is_free = start < upper
+    return (
+        start if not is_free.any() else np.where(is_free, start, layer.resting + np.median(lowered[is_free]))
+    )

@@ -124,6 +124,16 @@ class Discrepancy:
         return cls(field, size(_PICK, spread=1.2))
 
 
+def expected_discrepancy(layer: Layer, depth: Array, has_regional: bool) -> tuple[Array, float]:
+    """Before any well: its level, tilts and gain as rows of their usual sizes, and the rms of the rest."""
+    axes, size = layer.unknowns.space.axes, _USUAL[has_regional] * float(depth.std())
+    tilts = np.meshgrid(*(np.linspace(-1, 1, axis.size) for axis in axes), indexing="ij")
+    gain = _GAIN * _USUAL[has_regional] * (depth - depth.mean())
+    return np.array(
+        [np.full(depth.size, _LEVEL * size), *(_TILT * size * t.ravel() for t in tilts), gain]
+    ), size
+
+
 def well_waves(layer: Layer) -> int:
     dimension, count = len(layer.unknowns.space.axes), layer.wells.values.size if layer.wells else 0
     return max(_WELL_WAVES[dimension], round(2 * count ** (1 / dimension)))

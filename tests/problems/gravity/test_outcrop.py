@@ -102,3 +102,13 @@ def test_a_blank_is_no_bound(valley, built, table, vector_file, kind):
     )
     problem = built(valley | GRID | {"bounds": [block, None]})[0]
     assert_allclose(problem.lower, np.where(is_set, 2, problem.arrays["ground_depth"]).ravel())
+
+
+def test_true_outcrop_does_not_roughen_the_basin(valley, table, hills, solved):
+    x, y = np.meshgrid(np.arange(1.0, 20), np.arange(1.0, 16))
+    is_rock = np.hypot(x - 10, y - 8) > 8
+    outcrop = {"outcrop": table("rock.csv", x=x[is_rock], y=y[is_rock]), "regional": "learn"}
+    plain, mapped = solved(valley | {"regional": "learn"}), solved(valley | outcrop)
+    truth = hills.depth(*np.meshgrid(plain.arrays["x"], plain.arrays["y"]))
+    assert np.std(mapped.x - truth) < 1.2 * np.std(plain.x - truth)
+    assert mapped.summary["sigma"] < 1.5 * plain.summary["sigma"]
