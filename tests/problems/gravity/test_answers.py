@@ -39,8 +39,14 @@ def test_the_volume_on_a_sphere_counts_each_cell_by_its_latitude(table, built):
 
 
 def test_the_best_well_for_a_site_is_at_the_site(basin, solved):
-    (well,) = solved(basin.problem, derived={"site": {"at": 11}}, next_wells=1).summary["next_wells"]
-    assert well["x"] == pytest.approx(11, abs=0.4) and well["variance_left"] < 0.5
+    result = solved(basin.problem, derived={"site": {"at": 11}}, next_wells=1)
+    (well,), std, pick = (
+        result.summary["next_wells"],
+        result.summary["estimates"]["site"]["std"],
+        result.x.std() / 100,
+    )
+    assert well["x"] == pytest.approx(11, abs=0.4)
+    assert well["variance_left"] == pytest.approx(pick**2 / (pick**2 + std**2), abs=0.2)
 
 
 def test_a_next_well_leaves_the_variance_that_the_draws_show(basin, solved):
@@ -53,9 +59,9 @@ def test_a_next_well_leaves_the_variance_that_the_draws_show(basin, solved):
     assert left[0] == pytest.approx(1 - np.corrcoef(there, draws.sum(axis=1))[0, 1] ** 2, abs=0.05)
 
 
-def test_next_wells_for_a_map_lie_in_the_basin(valley, hills, solved):
+def test_a_doubtful_contrast_sends_the_first_well_to_the_deep(valley, hills, solved):
     wells = solved(valley | {"density_contrast_std": 60}, next_wells=2).summary["next_wells"]
-    assert len(wells) == 2 and all(hills.thickness(well["x"], well["y"]) > 0.1 for well in wells)
+    assert len(wells) == 2 and hills.thickness(wells[0]["x"], wells[0]["y"]) > 0.6
 
 
 def test_only_gravity_is_drilled(solved):
