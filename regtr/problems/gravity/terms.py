@@ -41,6 +41,7 @@ SPREAD, OWN = 1.5, 0.8  # of the logarithm of that size, and of each term's shar
 _LEVEL, _GAIN, _TILT, _PICK = 2.0, 1.2, 0.4, 0.3
 _MOST_GAINS = 1.0, 0.7  # of the whole and of an octave: enough to ignore gravity, and no more
 _DEPTH_DOUBT = 0.2  # of a deep interface's depth: how far its level and tilt may be off, whatever the anomaly
+_DEEP_PICK = 0.02  # of that depth: what the doubt about seismic velocities makes of a pick
 _UNPICKED = 0.3  # of a deep interface's relief: the part that gravity may add to what its picks show
 _FADE = 0.05  # of the survey's length: how far from an outcrop the discrepancy is back at its size
 
@@ -121,6 +122,9 @@ class Discrepancy:
             units=_off_outcrop(layer, box),
             waves=well_waves(layer),
         )
+        if relief:  # its picks are few, and their error would be lost among the ties
+            depth = float(np.mean(layer.start.x - layer.model.floor))
+            return cls(field, Scale(math.hypot(_DEEP_PICK * depth, _PICK * usual * relief), 0.5, False))
         return cls(field, size(_PICK, spread=1.2))
 
 
@@ -188,7 +192,7 @@ def deeper(layer: Layer, layers: Sequence[Layer], relief: float) -> Field:
 
 
 def plane_of(layer: Layer, relief: float) -> Field:
-    return Field(of("plane", layer), (Trend(*[_wide(layer, relief)] * 2),), waves=1)
+    return Field(of("plane", layer), (Trend(_wide(layer, relief), Scale(relief, SPREAD, False)),), waves=1)
 
 
 def wells_of(layer: Layer, depth: Surface, pick: Scale) -> Dataset:
