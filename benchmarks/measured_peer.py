@@ -28,7 +28,7 @@ from scipy.interpolate import RegularGridInterpolator
 import regtr
 from benchmarks import prisms
 from benchmarks.harness import duration, table, targets, times
-from regtr.core.operator import Array
+from regtr.core.operator import Array, Mask
 
 SURVEYS = ("thwaites", "bonin_north")
 _TRIALS = 8  # four to start its search, and four that its Gaussian process chooses
@@ -74,7 +74,7 @@ def _sample(x: Array, y: Array, values: Array, places: Array) -> Array:
     return RegularGridInterpolator((x, y), values.T)(np.clip(places, [x[0], y[0]], [x[-1], y[-1]]))
 
 
-def ours(survey: Survey, out: Array) -> Prediction:
+def ours(survey: Survey, out: Mask) -> Prediction:
     with tempfile.TemporaryDirectory() as folder:
         path, wells = Path(folder, "depths.csv"), survey.problem["constraints"]
         header = ",".join(wells[key] for key in ("x", "y", "depth"))
@@ -105,7 +105,7 @@ def _gridded(survey: Survey) -> tuple[Any, Array]:
     return grid, survey.metres(survey.depths) - corner
 
 
-def theirs(survey: Survey, out: Array) -> Iterator[Prediction]:
+def theirs(survey: Survey, out: Mask) -> Iterator[Prediction]:
     """Its surface after each stage."""
     import invert4geom
     import pandas
