@@ -130,8 +130,8 @@ def _layer(
     slab = slab_depths(model, np.zeros(1) if anomaly is None else anomaly, config)
     padding, length = config.padding, unknowns.space.length
     if config.regional == "learn" and not padding:
-        depth = max(slab.mean(), start.x.mean()) + slab.std() - np.mean(model.floor)
-        padding = min(_BEYOND * depth, _MOST_BEYOND * length) if cells.is_surface else EARTH_DEPTH
+        deepest = max(slab.max(), start.x.max()) - np.min(model.floor)
+        padding = min(_BEYOND * deepest, _MOST_BEYOND * length) if cells.is_surface else EARTH_DEPTH
     operator = geometry.operator(model, padding)
     layer = Layer(
         entry.name if entry else "", key, config, model, unknowns, operator,
