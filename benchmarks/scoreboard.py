@@ -69,7 +69,7 @@ class Survey:
                 {"problem": self.problem | {"data": data, "constraints": wells | {"file": str(path)}}}
             )
         axes = [result.arrays[name] for name in ("yx" if result.x.ndim == 2 else "s")]
-        at = np.clip(self.unit * self.depths[out, -3::-1], *([axis[end] for axis in axes] for end in (0, -1)))
+        at = np.clip(self.unit * self.depths[out, -3::-1], [a[0] for a in axes], [a[-1] for a in axes])
         best, lower, upper = (
             RegularGridInterpolator(axes, result.arrays[key])(at)
             for key in ("solution", "band_lower", "band_upper")
