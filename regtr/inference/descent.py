@@ -50,7 +50,7 @@ class Descent:
         level, cut = self.level, self.level.layout.cut
         has_moves = bool(level.layout.model.direct) or cut.stop > cut.start
         moves_left = has_moves * (_LATER_CUT_STEPS if level.beliefs.scales else _CUT_STEPS)
-        idle = 0
+        idle, is_carrying = 0, any(surface.carried for data in level.datasets for surface in data.sees)
         for count in range(10**6):
             # The start's fields are not yet those of ξ, on which the direct data's terms build.
             self._is_resting = not moves_left or state.unexplained > 0.5
@@ -68,9 +68,8 @@ class Descent:
                     break
             new, is_done = self._move(state, z, 0.7 ** max(count - _LEARNING_STEPS, 0))
             if not self._is_resting:
-                moves_left = (moves_left - 1) * (
-                    self._cut_move(z - state.xi) > _AT_REST or not (is_settled and count)
-                )
+                is_moving = self._cut_move(z - state.xi) > _AT_REST or not (is_settled and count)
+                moves_left = (moves_left - 1) * (is_moving or is_carrying)
             if new is not state:
                 yield (state := new)
             idle = (idle + 1) * (is_done and not moves_left)

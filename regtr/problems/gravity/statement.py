@@ -67,6 +67,11 @@ class Survey(Statement):
     def unknown(self) -> list[Layer]:
         return [each for each in self.layers if not each.is_known]
 
+    @property
+    def has_other_sources(self) -> bool:
+        """Each unknown interface is one for the others."""
+        return self.has_regional or len(self.unknown) > 1
+
     def prefixes(self, layer: Layer) -> list[str]:
         """Of its results' names."""
         return [""] * (layer is self.unknown[0]) + [f"{layer.name}."] * bool(layer.name)
@@ -127,6 +132,8 @@ class Survey(Statement):
         is_resting = np.min(main.model.reference - main.start.lower) <= terms.relief_for(main, signal)
         informers = {*wells, of(OUTCROP, main), *[BOUNDS] * bool(is_resting)}
         columns = regional.regional_terms(*regional.polynomials(block), values, signal, informers)
+        if self.unknown[1:]:  # a deeper interface holds what is curved, and the two would chase each other
+            columns = {each: rows for each, rows in columns.items() if each.name == terms.PLANE}
         shifts, inside = [of(SHIFT, main)] * bool(main.config.reference_depth_std), dict(first.inside)
         departure, level, rim = regional.rim(
             block, main, of(APPARENT, main), shifts, None if self.unknown[1:] else wells
@@ -161,7 +168,7 @@ class Survey(Statement):
             doubted["reference_depth"] = lambda known: model.typical_reference + known[shift]
         depth, carried = terms.delivered(layer, [apparent.name]), tuple[str, ...]()
         if layer.wells:
-            discrepancy = Discrepancy.of(layer, apparent.name, self.has_regional, relief, self.layers)
+            discrepancy = Discrepancy.of(layer, apparent.name, self.has_other_sources, relief, self.layers)
             fields.append(discrepancy.field)
             if relief:  # gravity sees it as its picks show it, but for a plane that the regional field holds
                 fields.append(terms.plane_of(layer, relief))

@@ -95,7 +95,7 @@ def _tell_of_outliers(findings: Findings, wells: Block, is_outlier: Mask, fitted
 def judge(task: Task, layers: list[Layer], posterior: Posterior) -> None:
     """Of the unknown interfaces together."""
     findings, main, has_regional = task.findings, layers[0], PLANE in posterior.parameters
-    is_level_known = bool(main.wells and _compare(findings, main, posterior, has_regional))
+    is_level_known = bool(main.wells and _compare(findings, main, posterior, has_regional or len(layers) > 1))
     if has_regional and not is_level_known and main.model.outcrop is None:
         _tell_of_rim(findings, main, posterior)
     estimates = findings.figures["estimates"]

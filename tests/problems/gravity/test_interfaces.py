@@ -71,7 +71,7 @@ def test_three_interfaces_attract_as_prisms_do(built, attraction):
 
 def test_a_margin_is_found_and_its_layers_never_cross(margin, solved):
     derived = {"crust": {"at": 150, "interface": "moho"}, "top": {"at": 150}, "thick": "crust - top"}
-    result = solved(margin, derived=derived, validation={"folds": 2})
+    result = solved(margin, derived=derived, validation={"folds": 4})
     arrays, summary = result.arrays, result.summary
     assert result.status == "converged" and arrays["interface_names"].tolist() == [
         "water",
@@ -179,3 +179,25 @@ def test_a_faulty_list_is_refused(margin, table, change, words):
 def test_other_solvers_refuse_several(margin):
     with pytest.raises(InputError, match=r"problem\.interfaces.*bayes"):
         run(margin, solver="tikhonov")
+
+
+@pytest.mark.parametrize("keys", [{}, {"regional": "learn"}], ids=["stated", "learned"])
+def test_a_moho_that_cancels_most_of_a_basin(table, attraction, solved, keys):
+    def bowl(x, y, width):
+        return np.exp(-((x - 150) ** 2 + (y - 140) ** 2) / width**2)
+
+    random, (x, y) = np.random.default_rng(0), np.meshgrid(*[np.linspace(0, 300, 16)] * 2)
+    layers = {"basement": (400, 2, 4, 50, 12), "moho": (450, 30, -3, 70, 7)}
+    value, interfaces, truths = random.normal(0, 0.5, x.size), [], {}
+    for name, (contrast, level, size, width, count) in layers.items():
+        truths[name], at = level + size * bowl(x, y, width), random.uniform(50, 250, (2, count))
+        value += attraction((x, y, 0 * x), x, y, 20, level, truths[name], -contrast)
+        picks = table(f"{name}.csv", x=at[0], y=at[1], depth=level + size * bowl(*at, width))
+        interfaces.append(
+            {"name": name, "density_contrast": contrast, "reference_depth": level, "constraints": picks}
+        )
+    data = table("g.csv", x=x, y=y, value=value)
+    arrays = solved({"type": "gravity_surface", "data": data, "interfaces": interfaces} | keys).arrays
+    for name, truth in truths.items():
+        error = rms(arrays[f"{name}.solution"] - truth)
+        assert error < 0.6 * truth.std() and error < 1.645 * rms(arrays[f"{name}.band_std"])
