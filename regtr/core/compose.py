@@ -132,6 +132,15 @@ class Sampled(Wrapper):
         return self.inner.curvature(x, self._transposed @ residual)
 
 
+def weighted(operator: Operator, weights: Array | None) -> Operator:
+    """With each value times its weight."""
+    if weights is None:
+        return operator
+    from scipy.sparse import diags
+
+    return Sampled(operator, diags(weights).tocsr())
+
+
 def sampled(inner: Jacobian, sampling: Any) -> Jacobian:
     """SJ, for a sparse S."""
     if isinstance(inner, np.ndarray):

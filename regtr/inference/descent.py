@@ -23,9 +23,7 @@ _HALVINGS = 8
 _SMALL_GAIN = 0.5  # in χ², or 1% of the resolved numbers: a tenth of a standard deviation in each
 _ABSORBED = 0.4  # of a cut parameter's effect: so much may be left for the next step to make up for
 # Cut parameters rest once a step has moved none by more than this many of its standard deviations, or after
-# so many steps. They can drift on for long between values that predict the same, and each step costs a solve
-# for
-# each.
+# so many steps. They can drift on for long between values that predict the same, and each step is dear.
 _AT_REST, _CUT_STEPS, _LATER_CUT_STEPS = 0.5, 5, 2
 _HELD_OFF = 1.1  # a misfit within bounds that is so many times the free one is no accident
 
@@ -50,7 +48,7 @@ class Descent:
         level, cut = self.level, self.level.layout.cut
         has_moves = bool(level.layout.model.direct) or cut.stop > cut.start
         moves_left = has_moves * (_LATER_CUT_STEPS if level.beliefs.scales else _CUT_STEPS)
-        idle, is_carrying = 0, any(surface.carried for data in level.datasets for surface in data.sees)
+        idle = 0
         for count in range(10**6):
             # The start's fields are not yet those of ξ, on which the direct data's terms build.
             self._is_resting = not moves_left or state.unexplained > 0.5
@@ -69,7 +67,7 @@ class Descent:
             new, is_done = self._move(state, z, 0.7 ** max(count - _LEARNING_STEPS, 0))
             if not self._is_resting:
                 is_moving = self._cut_move(z - state.xi) > _AT_REST or not (is_settled and count)
-                moves_left = (moves_left - 1) * (is_moving or is_carrying)
+                moves_left = (moves_left - 1) * (is_moving or level.is_carrying)
             if new is not state:
                 yield (state := new)
             idle = (idle + 1) * (is_done and not moves_left)

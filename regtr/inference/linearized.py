@@ -81,6 +81,10 @@ class Level:
         """Averaged data bring theirs."""
         return self.beliefs.likelihoods[data.name] if self.grid is self.fine else data.likelihood
 
+    @property
+    def is_carrying(self) -> bool:
+        return any(surface.carried for data in self.datasets for surface in data.sees)
+
     def carried(self, data: Dataset) -> Array | float:
         if not any(surface.carried for surface in data.sees):
             return 0.0
@@ -127,7 +131,7 @@ class Linearized:
         state."""
         self.level, self.state, layout, beliefs = level, state, level.layout, level.beliefs
         self.shaping = beliefs.xi = state.xi if shaping is None else shaping
-        if any(surface.carried for data in level.datasets for surface in data.sees):
+        if level.is_carrying:
             self.state = state = level.state(state.xi, state.fields, state.unexplained)
         self.parameters = layout.parameters(state.xi)
         beliefs.measured |= level.measure(state)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from regtr.config.problem import DataFile, MapFile, Noise
-from regtr.core.compose import Sampled
+from regtr.core.compose import weighted
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
 from regtr.errors import InputError
@@ -260,9 +260,7 @@ def observe(operator: Operator, columns: Columns, config: Any, **layout: Any) ->
         is_open = config.noise is None or config.noise.is_counts
         delta = None if is_open else stated_level(config.noise, values)
         return operator, Block(values, delta, **layout)
-    from scipy.sparse import diags
-
     typical = math.sqrt(np.mean(columns["sigma"] ** 2))
     weights = typical / columns["sigma"]
     delta = typical * math.sqrt(values.size) if config.noise is None else stated_level(config.noise, values)
-    return Sampled(operator, diags(weights).tocsr()), Block(values * weights, delta, weights, **layout)
+    return weighted(operator, weights), Block(values * weights, delta, weights, **layout)

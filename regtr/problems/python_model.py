@@ -14,7 +14,7 @@ from regtr.config.values import (
     Text,
     shown,
 )
-from regtr.core.compose import Sampled
+from regtr.core.compose import weighted
 from regtr.core.observations import Block, Observations
 from regtr.core.operator import Array, norm
 from regtr.core.space import Space
@@ -191,11 +191,9 @@ def with_sigma(problem: Problem, sigma: Any) -> Problem:
     typical = norm(given) / math.sqrt(given.size)
     block, operator = replace(block, delta=typical * math.sqrt(m)), problem.operator
     if np.ptp(given):
-        from scipy.sparse import diags
-
         weights = np.tile(typical / given.ravel(), parts)
         block = replace(block, values=block.values * weights, weights=weights)
-        operator = Sampled(operator, diags(weights).tocsr())
+        operator = weighted(operator, weights)
     assert isinstance(problem.statement, Measured)
     channel = replace(problem.statement.channels[0], block=block, operator=operator)
     if channel.signal:

@@ -19,7 +19,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from regtr.core.compose import Sampled
+from regtr.core.compose import weighted
 from regtr.core.observations import Block
 from regtr.core.operator import Array, Operator
 from regtr.model.forward import Scaled, Summed
@@ -120,7 +120,7 @@ class Survey(Statement):
             relief = terms.relief_for(each, errors.signal)
             self._add(each, terms.deeper(each, self.layers, relief), relief, wells, block, parts)
         if self.has_regional:
-            others = start - _weighted(main.operator, block).forward(task.start)
+            others = start - weighted(main.operator, block.weights).forward(task.start)
             self._add_regional(block, task.data - others, errors.signal, wells, parts)
         return self._stating(replace(task, space=space), errors, parts)
 
@@ -155,7 +155,7 @@ class Survey(Statement):
         parts: _Parts,
     ) -> None:
         """One unknown interface. The first has no `relief` before gravity has shown it."""
-        config, model, operator = layer.config, layer.model, _weighted(layer.operator, block)
+        config, model, operator = layer.config, layer.model, weighted(layer.operator, block.weights)
         contrast, shift, doubted = of(CONTRAST, layer), of(SHIFT, layer), dict[str, Formula]()
         factors, inside, fields = (), {}, [apparent]  # type: ignore[var-annotated]
         if config.density_contrast_std:
@@ -205,7 +205,9 @@ class Survey(Statement):
         return Stating(model, {DATA: errors}, dict(zip(names, map(self.prefixes, self.unknown), strict=True)))
 
     def _known(self, block: Block, operator: Callable[[Layer], Operator]) -> Array:
-        each = (_weighted(operator(one), block).forward(one.start.x) for one in self.layers if one.is_known)
+        each = (
+            weighted(operator(one), block.weights).forward(one.start.x) for one in self.layers if one.is_known
+        )
         return sum(each, np.zeros(block.values.size))
 
     def explain(self, task: Task, stating: Stating, posterior: Posterior) -> Halt:
@@ -247,7 +249,7 @@ class Survey(Statement):
         block, parameters = task.observations.main, posterior.parameters
         left = posterior.predictions[DATA].fitted - self._known(block, lambda each: each.stated())
         for layer, answer in zip(self.unknown, posterior.answers.values(), strict=True):
-            operator, model = _weighted(layer.stated(), block), layer.model
+            operator, model = weighted(layer.stated(), block.weights), layer.model
             own = operator.forward(answer.mode)
             if (shift := parameters.get(of(SHIFT, layer))) is not None:
                 own = own - operator.forward(
@@ -255,14 +257,6 @@ class Survey(Statement):
                 )
             left = left - math.exp(parameters.get(of(CONTRAST, layer), [0.0])[0]) * own
         return self.subtracted + (left if block.weights is None else left / block.weights)
-
-
-def _weighted(operator: Operator, block: Block) -> Operator:
-    if block.weights is None:
-        return operator
-    from scipy.sparse import diags
-
-    return Sampled(operator, diags(block.weights).tocsr())
 
 
 def _uncapped(layer: Layer) -> Array:
